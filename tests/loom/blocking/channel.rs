@@ -3,9 +3,9 @@ use std::task::Poll;
 use loom::future::block_on;
 use unlatched::blocking::{RecvError, SendError, TryRecvError, TrySendError, channel};
 
+use super::{FINITE, poll};
 use crate::race::{Count, bump, threads};
 use crate::support::{Ledger, model};
-use crate::{FINITE, poll};
 
 #[test]
 fn a_send_wakes_a_receiver() {

@@ -1,4 +1,4 @@
-//! loom models of the lock-free structures, and of the per-thread state under them.
+//! The loom models. Each module is named for the source that it checks.
 
 #![cfg(unlatched_loom)]
 
@@ -10,8 +10,10 @@ mod race;
 mod sequential;
 
 mod atomic;
+mod blocking;
 mod buffer;
 mod counter;
+mod lock;
 mod rcu;
 mod stack;
 mod threads;

@@ -1,7 +1,7 @@
 use loom::future::block_on;
 use unlatched::blocking::Semaphore;
 
-use crate::FINITE;
+use super::FINITE;
 use crate::race::{Count, bump, threads};
 use crate::support::model;
 

@@ -3,15 +3,9 @@
 //!
 //! Models have no clock: a finite timeout ends exactly when its thread would go to sleep.
 
-#![cfg(unlatched_loom)]
-
 mod channel;
 mod condvar;
-#[path = "../loom_lock/race.rs"]
-mod race;
 mod semaphore;
-#[path = "../support/mod.rs"]
-mod support;
 
 use std::task::{Context, Poll, Waker};
 use std::time::Duration;

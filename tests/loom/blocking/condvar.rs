@@ -1,7 +1,7 @@
 use unlatched::blocking::Condvar;
 use unlatched::lock::{Mutex, lock_api, raw};
 
-use crate::FINITE;
+use super::FINITE;
 use crate::race::{Count, bump, threads};
 use crate::support::model;
 

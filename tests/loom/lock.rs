@@ -1,19 +1,15 @@
 //! Every lock under loom. Each module is named for the source file whose orderings it checks.
 
-#![cfg(unlatched_loom)]
-
-mod race;
 #[path = "../locks/subject.rs"]
 mod subject;
-#[path = "../support/mod.rs"]
-mod support;
 
-use race::{Count, Job, bump, race, threads};
 use subject::{Handle, Lock};
-use support::model;
 use unlatched::lock::raw::RawAnderson;
 use unlatched::lock::wait::Spin;
 use unlatched::lock::*;
+
+use crate::race::{Count, Job, bump, run_jobs, threads};
+use crate::support::model;
 
 /// What a thread does next.
 #[derive(Clone, Copy)]
@@ -33,7 +29,7 @@ fn contend<L: Lock<Count>>(scripts: &'static [&'static [Step]]) -> impl Fn() + S
             bump(count);
             stays.set(stays.get() + 1);
         };
-        race(handles.iter_mut().zip(scripts).map(|(handle, script)| -> Job<'_> {
+        run_jobs(handles.iter_mut().zip(scripts).map(|(handle, script)| -> Job<'_> {
             Box::new(move || {
                 for step in *script {
                     match step {
