@@ -13,6 +13,7 @@ mod atomic;
 mod blocking;
 mod buffer;
 mod counter;
+mod deadlock;
 mod lock;
 mod rcu;
 mod stack;

@@ -7,6 +7,7 @@
 #![allow(dead_code, unused_imports, unused_macros)]
 
 pub mod atomic;
+pub mod channel;
 pub mod controls;
 pub mod counter;
 mod history;

@@ -4,6 +4,7 @@
 
 #![cfg(unlatched_shuttle)]
 
+mod blocking;
 mod freeze;
 mod linearizability;
 mod lock_freedom;

@@ -1,0 +1,1 @@
+//! Checked locks, and taking several locks at once.

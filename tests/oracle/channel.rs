@@ -1,0 +1,1 @@
+//! The channel, with its ends coming and going.

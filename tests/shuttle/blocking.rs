@@ -1,0 +1,1 @@
+//! Histories with calls that wait are linearizable.
