@@ -36,7 +36,12 @@ fn in_child(ended_well: fn(&ExitStatus) -> bool, work: fn()) {
 }
 
 fn filter_membarrier(action: SeccompAction) {
-    let (rules, arch) = ([(libc::SYS_membarrier, vec![])], env::consts::ARCH.try_into().unwrap());
+    filter_membarrier_if(Vec::new(), action);
+}
+
+/// With no rules, every call matches.
+fn filter_membarrier_if(rules: Vec<seccompiler::SeccompRule>, action: SeccompAction) {
+    let (rules, arch) = ([(libc::SYS_membarrier, rules)], env::consts::ARCH.try_into().unwrap());
     let filter = SeccompFilter::new(rules.into(), SeccompAction::Allow, action, arch).unwrap();
     seccompiler::apply_filter(&BpfProgram::try_from(filter).unwrap()).unwrap();
 }
@@ -123,6 +128,73 @@ fn a_barrier_that_starts_failing_strands_one_version() {
         drop(cell);
         assert_eq!(ledger.alive(), 0);
     });
+}
+
+/// A stand-in for a kernel that has forgotten the registration. Linux itself never does.
+#[cfg(target_arch = "x86_64")]
+mod forgetful_kernel {
+    use std::sync::atomic::AtomicUsize;
+    use std::sync::atomic::Ordering::Relaxed;
+
+    use libc::{REG_RAX, REG_RDI, c_int, c_void};
+    use seccompiler::{SeccompCmpArgLen, SeccompCmpOp, SeccompCondition, SeccompRule};
+
+    use super::*;
+
+    static REGISTRATIONS: AtomicUsize = AtomicUsize::new(0);
+    static BARRIERS: AtomicUsize = AtomicUsize::new(0);
+
+    /// Without flags, the kernel ignores the third argument. This one gets past the filter.
+    const PASS: c_int = 1;
+
+    extern "C" fn answer(_: c_int, _: *mut libc::siginfo_t, context: *mut c_void) {
+        // SAFETY: a handler's third argument is the interrupted thread's context.
+        let registers = unsafe { &mut (*context.cast::<libc::ucontext_t>()).uc_mcontext.gregs };
+        let command = registers[REG_RDI as usize] as c_int;
+        if command == libc::MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED {
+            REGISTRATIONS.fetch_add(1, Relaxed);
+        } else if REGISTRATIONS.load(Relaxed) == 0 {
+            registers[REG_RAX as usize] = (-libc::EPERM).into();
+            return;
+        } else {
+            BARRIERS.fetch_add(1, Relaxed);
+        }
+        // SAFETY: the call takes three integers.
+        registers[REG_RAX as usize] =
+            unsafe { libc::syscall(libc::SYS_membarrier, command, 0, PASS) };
+    }
+
+    /// Sends the library's calls to `answer`.
+    fn install() {
+        // SAFETY: zeros are a valid `sigaction`, and the handler has the type that the flag names.
+        unsafe {
+            let mut action: libc::sigaction = std::mem::zeroed();
+            (action.sa_sigaction, action.sa_flags) = (answer as *const () as _, libc::SA_SIGINFO);
+            assert_eq!(libc::sigaction(libc::SIGSYS, &action, std::ptr::null_mut()), 0);
+        }
+        let ours = SeccompCondition::new(2, SeccompCmpArgLen::Dword, SeccompCmpOp::Ne, PASS as u64);
+        let rule = SeccompRule::new(vec![ours.unwrap()]).unwrap();
+        filter_membarrier_if(vec![rule], SeccompAction::Trap);
+    }
+
+    #[test]
+    fn a_lost_registration_is_made_again() {
+        in_child(ExitStatus::success, || {
+            let ledger = Ledger::new();
+            let cell = Rcu::new(ledger.track(0));
+            settle(&cell);
+            install();
+            cell.store(ledger.track(1));
+            assert_eq!((ledger.alive(), REGISTRATIONS.load(Relaxed)), (1, 1));
+            cell.synchronize();
+
+            // Versions go on settling, under that one registration.
+            let barriers = BARRIERS.load(Relaxed);
+            check_prompt_reclamation();
+            assert!(barriers > 0 && BARRIERS.load(Relaxed) > barriers);
+            assert_eq!(REGISTRATIONS.load(Relaxed), 1);
+        });
+    }
 }
 
 #[test]
