@@ -211,5 +211,5 @@ macro_rules! value_cell {
     };
 }
 
-value_cell!(Atomic, AtomicU64, u64, word::is_narrow::<T>() || word::is_lock_free_64());
+value_cell!(Atomic, AtomicU64, u64, word::is_lock_free_for::<T>());
 value_cell!(WideAtomic, AtomicU128, u128, word::is_lock_free_128());

@@ -33,8 +33,13 @@ pub(super) fn is_lock_free_64() -> bool {
     MODEL || portable_atomic::AtomicU64::is_lock_free()
 }
 
+/// Whether the atomic that an `Atomic<T>` uses is lock-free. Even a narrow one may not be.
+pub(super) fn is_lock_free_for<T>() -> bool {
+    if is_narrow::<T>() { portable_atomic::AtomicU32::is_lock_free() } else { is_lock_free_64() }
+}
+
 /// Whether a `T` is kept in a 32-bit atomic: on a 32-bit target, which may have no wider one.
-pub(super) const fn is_narrow<T>() -> bool {
+const fn is_narrow<T>() -> bool {
     size_of::<T>() <= 4 && size_of::<usize>() <= 4 && !MODEL
 }
 
