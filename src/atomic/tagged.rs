@@ -1,8 +1,8 @@
 //! A pointer and a version tag in one double-width word.
 //!
 //! Every write adds one to the tag, so a word never recurs until the tag wraps. The word is only
-//! ever accessed whole, and `SeqCst`, because callers choose no ordering. A pointer cannot keep its
-//! provenance inside an integer, so it is exposed on the way in.
+//! ever written whole, and every access is `SeqCst`, because callers choose no ordering. A pointer
+//! cannot keep its provenance inside an integer, so it is exposed on the way in.
 
 use core::marker::PhantomData;
 use core::{fmt, ptr};
@@ -109,6 +109,17 @@ impl<T> AtomicTagged<T> {
         Tagged::unpack(self.pair.load(SeqCst))
     }
 
+    /// A cheaper load, whose tag may be older than its pointer. The pointer is as good as `load`'s.
+    /// If the tag is older, a write has replaced it, so a CAS that expects the pair fails.
+    #[inline]
+    pub(crate) fn load_torn(&self) -> Tagged<T> {
+        #[cfg(target_pointer_width = "64")]
+        let pair = crate::sys::Halves(&self.pair);
+        #[cfg(not(target_pointer_width = "64"))]
+        let pair = &self.pair;
+        Tagged::unpack(pair.load(SeqCst))
+    }
+
     /// Replaces the pointer, and bumps the tag. Lock-free.
     #[inline]
     pub fn store(&self, ptr: *mut T) {
@@ -120,7 +131,7 @@ impl<T> AtomicTagged<T> {
     pub fn swap(&self, ptr: *mut T) -> Tagged<T> {
         let mut backoff = Backoff::new();
         loop {
-            if let Ok(previous) = self.compare_exchange(self.load(), ptr) {
+            if let Ok(previous) = self.compare_exchange(self.load_torn(), ptr) {
                 return previous;
             }
             backoff.pause();

@@ -2,8 +2,9 @@
 //!
 //! A thread may follow links through nodes that have since been popped and reused. That is safe
 //! because nodes are never freed while the stack is shared and their links are atomic, and it is
-//! harmless because the head's tag has then changed, so the CAS fails. Each operation takes effect
-//! at its successful CAS, or at the load that finds the list empty.
+//! harmless because the head's tag has then changed, so the CAS fails. The same goes for a write
+//! between the loads of the head's tag and its pointer. Each operation takes effect at its successful
+//! CAS, or at the load of the pointer that finds the list empty.
 
 use std::ptr::{self, NonNull};
 
@@ -109,7 +110,7 @@ impl<T> List<T> {
 
     #[inline]
     pub(super) fn first(&self) -> Option<Link<T>> {
-        Link::from_raw(self.head.load().ptr())
+        Link::from_raw(self.head.load_torn().ptr())
     }
 
     /// Gives the list the nodes from `first` to `last`, which the caller owned.
@@ -117,7 +118,7 @@ impl<T> List<T> {
     pub(super) fn push(&self, first: Link<T>, last: Link<T>) {
         let mut backoff = Backoff::new();
         loop {
-            let head = self.head.load();
+            let head = self.head.load_torn();
             last.set_next(Link::from_raw(head.ptr()));
             if self.head.compare_exchange(head, first.0.as_ptr()).is_ok() {
                 return;
@@ -131,7 +132,7 @@ impl<T> List<T> {
     pub(super) fn pop(&self, most: usize) -> Option<Chain<T>> {
         let mut backoff = Backoff::new();
         loop {
-            let head = self.head.load();
+            let head = self.head.load_torn();
             let (chain, rest) = Chain::starting_at(Link::from_raw(head.ptr())?, most);
             if self.head.compare_exchange(head, Link::into_raw(rest)).is_ok() {
                 return Some(chain);

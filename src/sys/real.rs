@@ -8,13 +8,23 @@ pub(crate) use portable_atomic::{
 pub(crate) use std::thread::{sleep, yield_now};
 
 cfg_select! {
-    all(target_arch = "x86_64", target_pointer_width = "64", not(any(miri, target_feature = "cmpxchg16b"))) => {
+    all(target_arch = "x86_64", target_pointer_width = "64", not(any(miri, unlatched_thread_sanitizer))) => {
         #[path = "x86_64.rs"]
         mod x86_64;
-        pub(crate) use x86_64::AtomicU128;
+        pub(crate) use x86_64::{AtomicU128, Halves};
     }
     _ => {
         pub(crate) use portable_atomic::AtomicU128;
+
+        /// A word that may be read as two halves, from two moments. Here it is read whole.
+        pub(crate) struct Halves<'a>(pub(crate) &'a AtomicU128);
+
+        impl Halves<'_> {
+            #[inline]
+            pub(crate) fn load(&self, order: super::Ordering) -> u128 {
+                self.0.load(order)
+            }
+        }
     }
 }
 

@@ -1,14 +1,16 @@
-//! The 128-bit CAS, inline.
+//! The 128-bit CAS and loads, inline.
 //!
-//! Unless the build enables `cmpxchg16b`, `portable-atomic` reaches the instruction through a function
-//! pointer and returns its result through memory. Testing a cached flag instead is faster.
-//! Sanitizers cannot see into it: for ThreadSanitizer, enable the feature, which leaves this out.
+//! Unless the build enables `cmpxchg16b` and `avx`, `portable-atomic` reaches the instructions through
+//! function pointers. Testing a cached flag instead is faster.
+//!
+//! ThreadSanitizer makes 128-bit accesses atomic with a lock of its own, which assembly would ignore,
+//! so its builds leave this file out.
 
 use core::arch::asm;
 use core::ops::Deref;
 use core::sync::atomic::Ordering;
 
-/// `portable-atomic`'s type, with one method replaced.
+/// `portable-atomic`'s type, with two methods replaced.
 #[derive(Debug)]
 pub(crate) struct AtomicU128(portable_atomic::AtomicU128);
 
@@ -19,6 +21,31 @@ impl AtomicU128 {
 
     pub(crate) fn into_inner(self) -> u128 {
         self.0.into_inner()
+    }
+
+    #[inline]
+    pub(crate) fn load(&self, order: Ordering) -> u128 {
+        #[cfg(all(feature = "std", target_feature = "sse2"))]
+        if portable_atomic::AtomicU128::is_lock_free() && std::is_x86_feature_detected!("avx") {
+            let (low, high): (u64, u64);
+            // SAFETY: Intel and AMD make an aligned 16-byte load atomic on every processor with AVX,
+            // and no writer uses a lock. A plain load gives any ordering, since every `SeqCst`
+            // write ends in a full fence.
+            unsafe {
+                asm!(
+                    "vmovdqa {both}, xmmword ptr [{word}]",
+                    "vmovq {low}, {both}",
+                    "vpextrq {high}, {both}, 1",
+                    word = in(reg) self.0.as_ptr(),
+                    both = out(xmm_reg) _,
+                    low = lateout(reg) low,
+                    high = lateout(reg) high,
+                    options(nostack, preserves_flags),
+                );
+            }
+            return join(low, high);
+        }
+        self.0.load(order)
     }
 
     #[inline]
@@ -48,7 +75,41 @@ impl AtomicU128 {
                 options(nostack),
             );
         }
-        if won != 0 { Ok(current) } else { Err(u128::from(high) << 64 | u128::from(low)) }
+        if won != 0 { Ok(current) } else { Err(join(low, high)) }
+    }
+}
+
+#[inline]
+fn join(low: u64, high: u64) -> u128 {
+    u128::from(high) << 64 | u128::from(low)
+}
+
+/// A word that is read as two halves, the high one first. Each half is one that the word held, but
+/// perhaps never with the other.
+pub(crate) struct Halves<'a>(pub(crate) &'a AtomicU128);
+
+impl Halves<'_> {
+    #[inline]
+    pub(crate) fn load(&self, order: Ordering) -> u128 {
+        if !portable_atomic::AtomicU128::is_lock_free() {
+            core::hint::cold_path();
+            return self.0.0.load(order);
+        }
+        let (low, high): (u64, u64);
+        // SAFETY: the word is aligned, so each load is atomic, and no writer uses a lock. Rust
+        // forbids atomics of two sizes on one word, but the processor does not: it keeps the loads
+        // in order, and they give any ordering, as in `AtomicU128::load`.
+        unsafe {
+            asm!(
+                "mov {high}, qword ptr [{word} + 8]",
+                "mov {low}, qword ptr [{word}]",
+                word = in(reg) self.0.as_ptr(),
+                high = out(reg) high,
+                low = lateout(reg) low,
+                options(nostack, preserves_flags),
+            );
+        }
+        join(low, high)
     }
 }
 

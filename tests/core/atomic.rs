@@ -1,4 +1,6 @@
 use std::num::{NonZeroU64, NonZeroU128};
+use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
+use std::thread;
 
 use unlatched::atomic::{Atomic, AtomicTagged, NoUninit, WideAtomic};
 
@@ -73,6 +75,55 @@ fn racing_updates_are_neither_lost_nor_torn() {
     });
     assert_eq!(narrow.load().map(u64::from), [THREADS * ROUNDS; 2]);
     assert_eq!(wide.load(), [THREADS * ROUNDS; 2]);
+}
+
+/// ThreadSanitizer reports a race on the message if either side's access is hidden from it.
+#[test]
+fn a_wide_write_publishes_what_came_before() {
+    let (flag, mut message) = (WideAtomic::new(0_u128), 0_u64);
+    let message = AtomicPtr::new(&raw mut message);
+    thread::scope(|s| {
+        s.spawn(|| {
+            // SAFETY: the other thread waits for the flag.
+            unsafe { message.load(Relaxed).write(7) };
+            flag.update(|_| u128::MAX);
+        });
+        while flag.load() == 0 {
+            thread::yield_now();
+        }
+        // SAFETY: the flag is set, so the write is over.
+        assert_eq!(unsafe { *message.load(Relaxed) }, 7);
+    });
+}
+
+#[test]
+fn no_wide_operation_sees_half_of_another() {
+    let (cell, whole) =
+        (WideAtomic::new([0_u64; 2]), |[low, high]: [u64; 2]| assert_eq!(low, high));
+    on_threads(|_| {
+        for round in 0..ROUNDS {
+            whole(cell.load());
+            cell.store([round; 2]);
+            whole(cell.swap([!round; 2]));
+            whole(cell.compare_exchange([!round; 2], [1; 2]).unwrap_or_else(|seen| seen));
+            cell.update(|seen| {
+                whole(seen);
+                seen.map(|half| half.wrapping_add(1))
+            });
+        }
+    });
+}
+
+#[test]
+fn a_tagged_load_never_pairs_a_pointer_with_another_tag() {
+    let cell = AtomicTagged::<u8>::default();
+    on_threads(|_| {
+        for _ in 0..ROUNDS {
+            let seen = cell.load();
+            assert_eq!(seen.ptr().addr(), seen.tag());
+            let _ = cell.compare_exchange(seen, seen.ptr().wrapping_add(1));
+        }
+    });
 }
 
 #[test]

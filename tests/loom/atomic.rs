@@ -94,3 +94,16 @@ fn a_tagged_cas_fails_after_any_write_even_of_the_same_pointer() {
         assert_eq!(cell.load().tag(), 1 + usize::from(exchanged));
     });
 }
+
+/// `swap` reads the halves apart. Neither it nor `load` may return a pair that was never there.
+#[test]
+fn a_torn_pair_is_never_returned() {
+    model(|| {
+        let cell = Pointer::default();
+        let swap = |address| cell.swap(ptr::without_provenance_mut(address));
+        let seen = race(cold, [&|| swap(10), &|| swap(20), &|| cell.load()]);
+        let [first, second, loaded] = seen.map(|seen| (seen.ptr().addr(), seen.tag()));
+        assert!(matches!((first, second), ((0, 0), (10, 1)) | ((20, 1), (0, 0))));
+        assert!([first, second, (cell.load().ptr().addr(), 2)].contains(&loaded));
+    });
+}
