@@ -1,7 +1,7 @@
 //! Criterion benchmarks of single, uncontended operations, over the report's contenders.
 
 #[macro_use]
-#[expect(dead_code, reason = "only the report reads a contender's approach")]
+#[expect(dead_code, reason = "only the report uses every contender and all of each")]
 mod contenders;
 
 use contenders::Name;
@@ -43,7 +43,7 @@ fn seated_add<R: Seated>() -> Bench {
 
 fn push_pop<P: Pool>() -> Bench {
     bench(P::NAME, P::bounded(CAPACITY), |pool| {
-        assert!(pool.put(Item::pack(7)));
+        assert!(pool.put(Item::pack(7)).is_ok());
         assert_eq!(pool.take().map(Item::unpack), Some(7));
     })
 }

@@ -29,6 +29,26 @@ pub trait Storable: Updatable {
     fn set(&self, value: Self::Value);
 }
 
+/// A cell whose guard a task can keep across an `await`.
+pub trait Guarded: Storable<Value: Copy> {
+    /// Takes a guard, which the result reads through.
+    fn hold(&self) -> impl Fn() -> Self::Value;
+}
+
+impl<T: Data + Copy> Guarded for Rcu<T> {
+    fn hold(&self) -> impl Fn() -> T {
+        let guard = self.read();
+        move || *guard
+    }
+}
+
+impl<T: Data + Copy> Guarded for ArcSwap<T> {
+    fn hold(&self) -> impl Fn() -> T {
+        let guard = self.load();
+        move || **guard
+    }
+}
+
 impl<L: Lock, T: Data> Readable for Locked<L, T> {
     type Value = T;
 

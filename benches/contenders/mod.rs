@@ -10,6 +10,7 @@ mod name;
 pub mod pools;
 pub mod reclaimers;
 pub mod seated;
+pub mod tasks;
 pub mod waiting;
 
 pub use name::{Approach, Contender, Name};

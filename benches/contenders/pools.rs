@@ -6,13 +6,14 @@ use super::reclaimers::Treiber;
 use super::{Contender, Name};
 use crossbeam_queue::ArrayQueue;
 use std::collections::VecDeque;
+use std::convert::identity;
 use unlatched::{Buffer, EpochStack, Stack};
 
 /// The capacity of a buffer or channel, unless an experiment varies it.
 pub const CAPACITY: usize = 1024;
 
 /// A value that carries a number below 2^61.
-pub trait Item: Data + Copy {
+pub trait Item: Data + Sized {
     fn pack(number: u64) -> Self;
 
     /// Reads all of the value, so that no part of a copy can be optimised away.
@@ -43,25 +44,37 @@ impl Item for [u64; 8] {
     }
 }
 
+impl Item for Box<u64> {
+    #[inline(always)]
+    fn pack(number: u64) -> Self {
+        Box::new(number)
+    }
+
+    #[inline(always)]
+    fn unpack(self) -> u64 {
+        *self
+    }
+}
+
 pub trait Pool: Contender {
     type Item: Item;
 
     /// An empty pool. Stacks have no bound and ignore `capacity`.
     fn bounded(capacity: usize) -> Self;
 
-    /// Returns whether there was room.
-    fn put(&self, item: Self::Item) -> bool;
+    /// Gives the item back if there was no room.
+    fn put(&self, item: Self::Item) -> Result<(), Self::Item>;
 
     fn take(&self) -> Option<Self::Item>;
 }
 
 macro_rules! pool {
-    ($ty:ident, $name:expr, |$capacity:pat_param| $new:expr, |$pushed:pat_param| $had_room:expr) => {
-        impl<T: Item> Contender for $ty<T> {
+    ($ty:ident $(: $bound:path)?, $name:expr, |$capacity:pat_param| $new:expr, $outcome:expr) => {
+        impl<T: Item $(+ $bound)?> Contender for $ty<T> {
             const NAME: Name = $name;
         }
 
-        impl<T: Item> Pool for $ty<T> {
+        impl<T: Item $(+ $bound)?> Pool for $ty<T> {
             type Item = T;
 
             fn bounded($capacity: usize) -> Self {
@@ -69,9 +82,8 @@ macro_rules! pool {
             }
 
             #[inline(always)]
-            fn put(&self, item: T) -> bool {
-                let $pushed = self.push(item);
-                $had_room
+            fn put(&self, item: T) -> Result<(), T> {
+                $outcome(self.push(item))
             }
 
             #[inline(always)]
@@ -82,11 +94,11 @@ macro_rules! pool {
     };
 }
 
-pool!(Stack, Name::ours("Stack", Optimistic), |_| Self::new(), |()| true);
-pool!(EpochStack, Name::ours("EpochStack", Optimistic), |_| Self::new(), |()| true);
-pool!(Treiber, Name::peer("crossbeam-epoch", Optimistic), |_| Self::empty(), |()| true);
-pool!(Buffer, Name::ours("Buffer", Optimistic), |n| Self::new(n), |pushed| pushed.is_ok());
-pool!(ArrayQueue, Name::peer("ArrayQueue", Optimistic), |n| Self::new(n), |pushed| pushed.is_ok());
+pool!(Stack, Name::ours("Stack", Optimistic), |_| Self::new(), Ok);
+pool!(EpochStack, Name::ours("EpochStack", Optimistic), |_| Self::new(), Ok);
+pool!(Treiber: Copy, Name::peer("crossbeam-epoch", Optimistic), |_| Self::empty(), Ok);
+pool!(Buffer, Name::ours("Buffer", Optimistic), |n| Self::new(n), identity);
+pool!(ArrayQueue, Name::peer("ArrayQueue", Optimistic), |n| Self::new(n), identity);
 
 /// A single-threaded pool, to be put under a lock.
 pub trait Sequential: Data {
@@ -94,7 +106,7 @@ pub trait Sequential: Data {
 
     fn bounded(capacity: usize) -> Self;
 
-    fn put(&mut self, item: Self::Item) -> bool;
+    fn put(&mut self, item: Self::Item) -> Result<(), Self::Item>;
 
     fn take(&mut self) -> Option<Self::Item>;
 }
@@ -107,9 +119,9 @@ impl<T: Item> Sequential for Vec<T> {
     }
 
     #[inline(always)]
-    fn put(&mut self, item: T) -> bool {
+    fn put(&mut self, item: T) -> Result<(), T> {
         self.push(item);
-        true
+        Ok(())
     }
 
     #[inline(always)]
@@ -142,12 +154,12 @@ impl<T: Item> Sequential for Ring<T> {
     }
 
     #[inline(always)]
-    fn put(&mut self, item: T) -> bool {
-        let has_room = !self.is_full();
-        if has_room {
-            self.items.push_back(item);
+    fn put(&mut self, item: T) -> Result<(), T> {
+        if self.is_full() {
+            return Err(item);
         }
-        has_room
+        self.items.push_back(item);
+        Ok(())
     }
 
     #[inline(always)]
@@ -164,7 +176,7 @@ impl<L: Lock, S: Sequential> Pool for Locked<L, S> {
     }
 
     #[inline(always)]
-    fn put(&self, item: S::Item) -> bool {
+    fn put(&self, item: S::Item) -> Result<(), S::Item> {
         L::with(&self.0, |pool| pool.put(item))
     }
 

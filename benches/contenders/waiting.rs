@@ -4,6 +4,7 @@ use super::Approach::{Optimistic, SleepingLock};
 use super::locks::{Data, Everyday, Lock, ParkingLot, Std};
 use super::pools::{Ring, Sequential};
 use super::{Contender, Name};
+use std::sync::{Mutex, mpsc};
 use unlatched::blocking;
 
 /// A lock that has a condition variable.
@@ -70,11 +71,17 @@ pub trait Channel: Contender {
     fn send(&self, value: u64);
 
     fn recv(&self) -> u64;
+
+    /// `recv`, for a thread that will call it many times and knows whether others will.
+    #[inline(always)]
+    fn listener(&self, _is_alone: bool) -> impl FnMut() -> u64 {
+        || self.recv()
+    }
 }
 
 macro_rules! channel {
     ($ty:ident, $name:expr, $module:ident::$new:ident) => {
-        pub struct $ty($module::Sender<u64>, $module::Receiver<u64>);
+        pub struct $ty(pub $module::Sender<u64>, pub $module::Receiver<u64>);
 
         impl Contender for $ty {
             const NAME: Name = $name;
@@ -102,6 +109,39 @@ macro_rules! channel {
 channel!(OurChannel, Name::ours("channel", Optimistic), blocking::channel);
 channel!(CrossbeamChannel, Name::peer("crossbeam-channel", Optimistic), crossbeam_channel::bounded);
 
+/// std's channel has one receiver, so several consumers take turns with it under a mutex.
+pub struct StdChannel(mpsc::SyncSender<u64>, Mutex<mpsc::Receiver<u64>>);
+
+impl Contender for StdChannel {
+    const NAME: Name = Name::peer("std mpsc", Optimistic);
+}
+
+impl Channel for StdChannel {
+    fn bounded(capacity: usize) -> Self {
+        let (sender, receiver) = mpsc::sync_channel(capacity);
+        Self(sender, Mutex::new(receiver))
+    }
+
+    #[inline(always)]
+    fn send(&self, value: u64) {
+        self.0.send(value).expect("the receiver is alive");
+    }
+
+    #[inline(always)]
+    fn recv(&self) -> u64 {
+        self.1.lock().unwrap().recv().expect("the sender is alive")
+    }
+
+    #[inline(always)]
+    fn listener(&self, is_alone: bool) -> impl FnMut() -> u64 {
+        let held = is_alone.then(|| self.1.lock().unwrap());
+        move || match &held {
+            Some(receiver) => receiver.recv().expect("the sender is alive"),
+            None => self.recv(),
+        }
+    }
+}
+
 /// The textbook bounded queue: a mutex and two condition variables.
 pub struct MonitorQueue<M: Monitor> {
     ring: M::Of<Ring<u64>>,
@@ -124,8 +164,10 @@ impl<M: Monitor> Channel for MonitorQueue<M> {
 
     #[inline(always)]
     fn send(&self, value: u64) {
-        M::after::<Ring<u64>, _>(&self.ring, &self.has_room, |r| r.is_full(), |r| r.put(value));
+        let put = |ring: &mut Ring<u64>| ring.put(value);
+        let outcome = M::after(&self.ring, &self.has_room, |r| r.is_full(), put);
         M::wake_one(&self.has_value);
+        outcome.expect("the ring was not full");
     }
 
     #[inline(always)]

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 #[derive(Debug, Parser)]
 #[command(name = "report", bin_name = "cargo bench --bench report --")]
 pub struct Options {
-    /// Few rounds: a rough picture in under 20 seconds
+    /// Few rounds: a rough picture in under 30 seconds
     #[arg(long, conflicts_with = "full")]
     pub quick: bool,
 

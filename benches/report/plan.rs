@@ -19,6 +19,8 @@ pub struct Plan {
     pub threads: Vec<usize>,
     /// If given, only these contenders race.
     pub contenders: Option<Vec<&'static str>>,
+    /// Whether rounds are long even with a CPU for each thread, as for data beyond the cache.
+    pub patient: bool,
 }
 
 impl Plan {
@@ -30,7 +32,7 @@ impl Plan {
         }
         threads.sort_unstable();
         threads.dedup();
-        Self { length, cpus, threads, contenders: None }
+        Self { length, cpus, threads, contenders: None, patient: false }
     }
 
     pub fn pick<T>(&self, quick: T, default: T, full: T) -> T {
@@ -45,16 +47,31 @@ impl Plan {
         threads > self.cpus.len()
     }
 
+    pub fn has_long_rounds(&self, threads: usize) -> bool {
+        self.patient || self.is_crowded(threads)
+    }
+
+    pub fn wants(&self, contender: &str) -> bool {
+        self.contenders.as_ref().is_none_or(|wanted| wanted.contains(&contender))
+    }
+
+    /// How many structures, at different addresses, share a contender's rounds.
+    pub fn instances(&self) -> usize {
+        self.pick(2, 4, 8)
+    }
+
     /// Rounds for each contender. They thin out as thread counts are added, so that a run takes
     /// about as long on a large machine as on a small one.
     pub fn rounds(&self, threads: usize) -> usize {
         let crowded = self.is_crowded(threads);
         let alike = self.threads.iter().filter(|&&n| self.is_crowded(n) == crowded).count();
         if crowded {
-            self.pick(1, 7, 23usize).div_ceil(alike.max(1))
+            self.pick(1, 5, 17usize).div_ceil(alike.max(1))
+        } else if self.patient {
+            self.pick(1, 5, 17)
         } else {
             // The experiments with a fixed number of threads weigh as much as two thread counts.
-            (self.pick(4, 31, 111) * 4 / (alike.max(2) + 2)).max(2)
+            (self.pick(4, 24, 88) * 4 / (alike.max(2) + 2)).max(2)
         }
     }
 

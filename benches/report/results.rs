@@ -2,6 +2,7 @@
 
 use crate::contenders::Approach;
 use serde::{Deserialize, Serialize};
+use std::cmp::Ordering;
 use std::path::Path;
 
 pub const VERSION: u64 = 1;
@@ -56,11 +57,55 @@ pub struct Experiment {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(from = "StoredMetric", into = "StoredMetric")]
 pub struct Metric {
     pub name: String,
     pub unit: String,
     pub better: Better,
     pub rows: Vec<Row>,
+}
+
+/// A metric in the file. `rows` has each setting at one distance, so a reader that knows nothing
+/// of distances still finds one row for a contender and setting, and compares like with like.
+#[derive(Serialize, Deserialize)]
+struct StoredMetric {
+    name: String,
+    unit: String,
+    better: Better,
+    rows: Vec<Row>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    rows_at_other_distance: Vec<Row>,
+}
+
+impl From<Metric> for StoredMetric {
+    fn from(metric: Metric) -> Self {
+        let (rows, rows_at_other_distance) =
+            metric.rows.iter().cloned().partition(|row| metric.is_at_usual_distance(row));
+        let Metric { name, unit, better, .. } = metric;
+        Self { name, unit, better, rows, rows_at_other_distance }
+    }
+}
+
+impl From<StoredMetric> for Metric {
+    fn from(stored: StoredMetric) -> Self {
+        let rows = [stored.rows, stored.rows_at_other_distance].concat();
+        Self { name: stored.name, unit: stored.unit, better: stored.better, rows }
+    }
+}
+
+/// How far apart the cores were.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Distance {
+    Near,
+    Far,
+}
+
+/// A setting at one distance. Only the rows of one place are compared with each other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Place<'a> {
+    pub setting: &'a str,
+    pub distance: Option<Distance>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -77,6 +122,9 @@ pub struct Row {
     pub ours: bool,
     pub setting: String,
     pub threads: usize,
+    /// `None` on one CPU, and wherever it was not measured.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub distance: Option<Distance>,
     #[serde(flatten)]
     pub figure: Figure,
 }
@@ -90,8 +138,14 @@ pub struct Figure {
     /// The value with no round set aside.
     pub unfiltered: f64,
     pub rounds: usize,
-    /// How many of the rounds had a thread off its core.
+    /// How many of the rounds had a thread off its core, or saw the distance change.
     pub set_aside: usize,
+    /// The median of the slowest of the contender's instances.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub slowest: Option<f64>,
+    /// The median time to hand a cache line from core to core around the rounds.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub hand_over_ns: Option<f64>,
 }
 
 impl Results {
@@ -109,6 +163,8 @@ impl Results {
             version: u64,
         }
 
+        // Some editors and shells put a byte-order mark first.
+        let text = text.strip_prefix('\u{feff}').unwrap_or(text);
         let damaged = |error| format!("is damaged or is not a results file: {error}");
         match serde_json::from_str::<Header>(text).map_err(damaged)?.version {
             0 => return Err("is damaged: there is no format version 0".into()),
@@ -156,6 +212,10 @@ impl Experiment {
             _ => setting.into(),
         }
     }
+
+    pub fn describe_place(&self, place: Place) -> String {
+        with_distance(&self.describe(place.setting), place.distance)
+    }
 }
 
 impl Metric {
@@ -169,22 +229,75 @@ impl Metric {
         distinct(self.rows.iter().map(|row| row.contender.as_str()))
     }
 
-    pub fn row(&self, contender: &str, setting: &str) -> Option<&Row> {
-        self.rows.iter().find(|row| row.contender == contender && row.setting == setting)
+    /// By setting, and then near before far.
+    pub fn places(&self) -> Vec<Place<'_>> {
+        let settings = self.settings().into_iter();
+        let all = settings.flat_map(|s| Distance::ANY.map(|d| Place { setting: s, distance: d }));
+        all.filter(|&place| self.rows.iter().any(|row| row.place() == place)).collect()
     }
 
-    /// The rows of one setting, best first.
-    pub fn ranking(&self, setting: &str) -> Vec<&Row> {
-        let mut rows: Vec<_> = self.rows.iter().filter(|row| row.setting == setting).collect();
-        rows.sort_by(|a, b| match self.better {
-            Better::Higher => b.figure.value.total_cmp(&a.figure.value),
-            Better::Lower => a.figure.value.total_cmp(&b.figure.value),
-        });
+    /// The distances that were met, or a lone `None` if no row has one.
+    pub fn distances(&self) -> Vec<Option<Distance>> {
+        let was_met = |distance: &_| self.rows.iter().any(|row| row.distance == *distance);
+        let met: Vec<_> = Distance::ANY[1..].iter().copied().filter(was_met).collect();
+        if met.is_empty() { vec![None] } else { met }
+    }
+
+    pub fn row(&self, contender: &str, place: Place) -> Option<&Row> {
+        self.rows.iter().find(|row| row.contender == contender && row.place() == place)
+    }
+
+    /// The rows of one place, best first.
+    pub fn ranking(&self, place: Place) -> Vec<&Row> {
+        let mut rows: Vec<_> = self.rows.iter().filter(|row| row.place() == place).collect();
+        rows.sort_by(|a, b| self.better.rank(a.figure.value, b.figure.value));
         rows
+    }
+
+    /// Whether this is the distance that the row's setting met most, which is recorded first.
+    pub fn is_at_usual_distance(&self, row: &Row) -> bool {
+        let first = self.rows.iter().find(|first| first.setting == row.setting);
+        first.is_some_and(|first| first.distance == row.distance)
+    }
+
+    /// Whether every contender that ran at this setting did so at this distance.
+    pub fn is_complete(&self, place: Place) -> bool {
+        let mut rows = self.rows.iter().filter(|row| row.setting == place.setting);
+        rows.all(|row| self.row(&row.contender, place).is_some())
     }
 }
 
+impl Better {
+    /// Orders the better value first.
+    pub fn rank(self, a: f64, b: f64) -> Ordering {
+        if self == Self::Higher { b.total_cmp(&a) } else { a.total_cmp(&b) }
+    }
+}
+
+impl Distance {
+    /// Cores that share a cache hand a line over in less than this many nanoseconds.
+    pub const BOUNDARY: f64 = 120.0;
+    pub const ANY: [Option<Self>; 3] = [None, Some(Self::Near), Some(Self::Far)];
+
+    pub fn of(hand_over_ns: f64) -> Self {
+        if hand_over_ns < Self::BOUNDARY { Self::Near } else { Self::Far }
+    }
+
+    pub fn label(self) -> &'static str {
+        if self == Self::Near { "near" } else { "far" }
+    }
+}
+
+/// Such as "2 threads, cores near".
+pub fn with_distance(words: &str, distance: Option<Distance>) -> String {
+    distance.map_or(words.into(), |distance| format!("{words}, cores {}", distance.label()))
+}
+
 impl Row {
+    pub fn place(&self) -> Place<'_> {
+        Place { setting: &self.setting, distance: self.distance }
+    }
+
     /// The one slowest operation is too much a matter of chance to rank or compare by.
     pub fn is_maximum(&self) -> bool {
         self.setting == "max"
@@ -195,6 +308,7 @@ impl Figure {
     fn is_sane(&self) -> bool {
         [0.0, self.low, self.value, self.high, 1e30].is_sorted()
             && self.unfiltered >= 0.0
+            && [self.slowest, self.hand_over_ns].iter().flatten().all(|&extra| extra >= 0.0)
             && self.set_aside <= self.rounds
             && self.rounds <= u32::MAX as usize
     }

@@ -1,10 +1,13 @@
 //! Every workload accepts a right contender and fails a wrong one.
 
-use crate::contenders::cells::{Readable, Storable, Updatable};
+use crate::contenders::cells::{Guarded, Readable, Storable, Updatable};
 use crate::contenders::counters::Count;
 use crate::contenders::locks::{Locked, Std};
 use crate::contenders::pools::{Pool, Ring};
-use crate::contenders::waiting::{Channel, CrossbeamChannel, MonitorSemaphore, Permits};
+use crate::contenders::tasks::{TaskPermit, TokioChannel};
+use crate::contenders::waiting::{
+    Channel, CrossbeamChannel, MonitorSemaphore, Permits, StdChannel,
+};
 use crate::contenders::{Approach, Contender, Name};
 use crate::harness::Stop;
 use crate::harness::entry::Entry;
@@ -13,10 +16,14 @@ use crate::harness::race::{Watch, race};
 use crate::plan::{Length, Plan};
 use crate::workloads::cells::{Pair, reads, stores, updates};
 use crate::workloads::counts::{Walk, adds, increments, packed, spaced};
-use crate::workloads::pools::{Order, fill_and_empty, pairs, round_trip, stream};
-use crate::workloads::waiting::{messages, permits, turns};
+use crate::workloads::pools::{
+    Order, Wait, aged_stream, fill_and_empty, pairs, round_trip, stream,
+};
+use crate::workloads::tasks::{guard_burst, permit_shares, sender_shares};
+use crate::workloads::waiting::{echoes, messages, one_shots, permits, turns};
 
 type Queue = Locked<Std, Ring<u64>>;
+type Boxes = Locked<Std, Ring<Box<u64>>>;
 type Pile = Locked<Std, Vec<u64>>;
 type Cell = Locked<Std, Pair>;
 type Total = Locked<Std, u64>;
@@ -81,6 +88,32 @@ impl Storable for Forgetful {
     fn set(&self, _: Pair) {}
 }
 
+impl Guarded for Faulty<Cell> {
+    fn hold(&self) -> impl Fn() -> Pair {
+        || self.view(|pair| *pair)
+    }
+}
+
+impl Updatable for Faulty<Cell> {
+    fn modify(&self, f: impl FnMut(&Pair) -> Pair) {
+        self.0.modify(f);
+    }
+}
+
+impl Storable for Faulty<Cell> {
+    fn set(&self, value: Pair) {
+        self.0.set(value);
+    }
+}
+
+impl TaskPermit for Faulty<Total> {
+    fn of_one() -> Self {
+        Self::zero()
+    }
+
+    async fn take(&self) -> impl Sized {}
+}
+
 impl Pool for Faulty<Queue> {
     type Item = u64;
 
@@ -88,7 +121,7 @@ impl Pool for Faulty<Queue> {
         Self(Queue::bounded(capacity))
     }
 
-    fn put(&self, item: u64) -> bool {
+    fn put(&self, item: u64) -> Result<(), u64> {
         self.0.put(item + 1)
     }
 
@@ -141,8 +174,10 @@ fn a_wrong_sum_count_or_order_is_caught() {
         (updates::<Cell>(2), updates::<Forgetful>(2)),
         (pairs::<Queue>(2), pairs::<Faulty<Queue>>(2)),
         (round_trip::<Queue>(), round_trip::<Faulty<Queue>>()),
-        (stream::<Queue>(), stream::<Faulty<Queue>>()),
-        (stream::<Queue>(), stream::<Pile>()),
+        (stream::<Queue>(Wait::BackOff), stream::<Faulty<Queue>>(Wait::BackOff)),
+        (stream::<Queue>(Wait::Spin), stream::<Pile>(Wait::Spin)),
+        (aged_stream::<Boxes>(Wait::Yield), aged_stream::<Faulty<Queue>>(Wait::Yield)),
+        (one_shots::<CrossbeamChannel>(), one_shots::<Faulty<CrossbeamChannel>>()),
         (
             fill_and_empty::<Queue>(5, Order::OldestFirst),
             fill_and_empty::<Pile>(5, Order::OldestFirst),
@@ -159,10 +194,26 @@ fn a_wrong_sum_count_or_order_is_caught() {
 #[test]
 fn a_wrong_result_fails_the_race_and_names_the_contender() {
     let plan = Plan::new(Length::Quick, vec![0], Vec::new());
-    let right = [turns::<Std>(), messages::<CrossbeamChannel>(), stream::<Queue>()];
-    race(&plan, 2, &right.each_ref(), Watch::Throughput).unwrap();
-    let outcome = race(&plan, 2, &[&right[0], &adds::<Faulty<Total>>()], Watch::Throughput);
-    assert!(
-        matches!(outcome, Err(Stop::Failed(why)) if why.starts_with("wrong result from faulty"))
-    );
+    let right = [
+        turns::<Std>(),
+        messages::<CrossbeamChannel>(),
+        stream::<Boxes>(Wait::BackOff),
+        echoes::<StdChannel>(),
+    ];
+    race(&plan, 2, &right.each_ref().map(std::slice::from_ref), Watch::Throughput).unwrap();
+    for wrong in [adds::<Faulty<Total>>(), echoes::<Faulty<CrossbeamChannel>>()] {
+        let outcome = race(&plan, 2, &[&right[..1], &[wrong]], Watch::Throughput);
+        assert!(
+            matches!(outcome, Err(Stop::Failed(why)) if why.starts_with("wrong result from faulty"))
+        );
+    }
+}
+
+#[test]
+fn tasks_get_even_shares_from_tokio_and_a_wrong_guard_or_permit_is_caught() {
+    assert!(sender_shares::<TokioChannel>().1().unwrap() > 95.0);
+    assert!(permit_shares::<tokio::sync::Semaphore>().1().unwrap() > 95.0);
+    assert!(permit_shares::<Faulty<Total>>().1().unwrap_err().contains("two tasks"));
+    assert!(guard_burst::<arc_swap::ArcSwap<Pair>>(20).1().is_ok());
+    assert!(guard_burst::<Faulty<Cell>>(20).1().unwrap_err().contains("is 0, not 20"));
 }

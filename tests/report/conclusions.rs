@@ -5,7 +5,7 @@ use crate::analysis::duel::{Duel, Verdict};
 use crate::analysis::findings::{Scoreboard, crossovers, faults, losses};
 use crate::analysis::noise::Noise;
 use crate::analysis::targets::{Status, scores};
-use crate::made_up::{by_threads, row, sweep};
+use crate::made_up::{by_threads, results, row, sweep};
 use crate::results::{Better, Results};
 
 fn counter() -> Results {
@@ -85,15 +85,15 @@ fn targets_are_judged_at_their_own_thread_counts_and_at_the_worst_mix() {
     assert_eq!(
         judged(&results),
         [
-            ("2 threads".into(), 4.0, Status::OnTarget),
-            ("8 threads".into(), 2.0, Status::AboveFloor),
+            ("2 threads".into(), 4.0, Status::AboveFloor),
+            ("8 threads".into(), 2.0, Status::BelowFloor),
             ("2 threads".into(), 2.25, Status::BelowFloor),
         ]
     );
     for row in results.experiments[0].metrics[0].rows.iter_mut().filter(|row| row.threads == 2) {
         row.figure.set_aside = row.figure.rounds;
     }
-    assert_eq!(judged(&results), [("8 threads".into(), 2.0, Status::AboveFloor)]);
+    assert_eq!(judged(&results), [("8 threads".into(), 2.0, Status::BelowFloor)]);
     results = counter();
     results.machine.cpus = 1;
     assert_eq!(judged(&results), []);
@@ -101,6 +101,37 @@ fn targets_are_judged_at_their_own_thread_counts_and_at_the_worst_mix() {
     let mix =
         sweep("rcu-mix", &[("Rcu", [9.0, 5.0, 90.0, 90.0]), ("hazarc", [1.0, 10.0, 10.0, 10.0])]);
     assert_eq!(judged(&mix), [("worst: 10 operations per write".into(), 0.5, Status::BelowFloor)]);
+}
+
+#[test]
+fn a_cost_has_a_ceiling_and_is_set_against_the_best_rival_or_its_own_earlier_figure() {
+    let judged = |name, rows| {
+        let mut results = results(name, "case", rows);
+        let metric = &mut results.experiments[0].metrics[0];
+        (metric.name, metric.better) = ("cost".into(), Better::Lower);
+        let scores = scores(&results).into_iter();
+        Vec::from_iter(scores.map(|s| format!("{} {} {:?}", s.rival, s.ratio(), s.status())))
+    };
+    let cases = [("alone", [5.0, 10.0, 20.0]), ("busy", [30.0, 40.0, 10.0])];
+    let rows = cases.into_iter().flat_map(|(case, values)| {
+        let names = ["channel", "std mpsc", "crossbeam-channel"].into_iter();
+        names.zip(values).map(move |(name, value)| row(name, case, 2, value))
+    });
+    assert_eq!(
+        judged("wait-one-core", rows.collect()),
+        ["std mpsc 0.5 OnTarget", "crossbeam-channel 3 BelowFloor"]
+    );
+    let rows = vec![row("Rcu", "a store before", 1, 10.0), row("Rcu", "a store after", 1, 15.0)];
+    assert_eq!(judged("burst-threads", rows), ["a store before 1.5 AboveFloor"]);
+}
+
+#[test]
+fn one_slow_instance_misses_its_target() {
+    let mut results =
+        by_threads("buffer-pairs-8", &[("Buffer", [9.0; 3]), ("ArrayQueue", [9.0; 3])]);
+    results.experiments[0].metrics[0].rows[0].figure.slowest = Some(3.0);
+    let missed = scores(&results).into_iter().filter(|score| score.status() == Status::BelowFloor);
+    assert_eq!(Vec::from_iter(missed.map(|score| score.setting)), ["slowest instance: 1 thread"]);
 }
 
 #[test]

@@ -33,6 +33,13 @@ fn a_version_1_file_opens_and_loses_nothing_when_written_again() {
 }
 
 #[test]
+fn a_byte_order_mark_changes_nothing() {
+    let file = folder("marked").join("results.json");
+    fs::write(&file, format!("\u{feff}{}", fs::read_to_string(stored_file()).unwrap())).unwrap();
+    assert_eq!(Results::open(&file).unwrap(), stored());
+}
+
+#[test]
 fn a_newer_damaged_or_missing_file_is_refused_with_the_cause() {
     let text = fs::read_to_string(stored_file()).unwrap();
     assert!(error_for("newer", r#"{"version": 2, "shape": "new"}"#).contains("version 2, newer"));
@@ -98,7 +105,10 @@ fn the_page_loads_nothing_opens_with_findings_and_has_no_dead_link() {
     assert!(page.find("<h2>Findings").unwrap() < page.find("<svg").unwrap());
     let metrics: usize =
         results.experiments.iter().map(|experiment| experiment.metrics.len()).sum();
-    assert_eq!(page.matches("<svg").count(), metrics);
+    let findings = page.matches("<figcaption>").count();
+    assert_eq!(page.matches("<svg").count(), findings + metrics);
+    assert!(page.find("<svg").unwrap() < page.find("<table").unwrap());
+    assert_eq!(page.rfind("<h2>"), page.find("<h2>Speed targets"));
     assert_eq!(page.matches("<details").count(), metrics);
     for link in page.split("href=\"").skip(1) {
         let target = link.split('"').next().unwrap().strip_prefix('#').unwrap();

@@ -1,6 +1,7 @@
 //! Results with chosen figures.
 
 use crate::contenders::Approach::{Hardware, Optimistic, SleepingLock, SpinLock};
+use crate::harness::stats::exact;
 use crate::results::{Better, Experiment, Figure, Metric, Results, Row};
 use std::path::{Path, PathBuf};
 
@@ -30,8 +31,9 @@ pub fn row(contender: &str, setting: &str, threads: usize, value: f64) -> Row {
         other => (Optimistic, other.starts_with(char::is_uppercase)),
     };
     let (low, high) = (value * 0.98, value * 1.02);
-    let figure = Figure { value, low, high, unfiltered: value, rounds: 10, set_aside: 0 };
-    Row { contender: contender.into(), approach, ours, setting: setting.into(), threads, figure }
+    let figure = Figure { low, high, rounds: 10, ..exact(value) };
+    let (contender, setting) = (contender.into(), setting.into());
+    Row { contender, approach, ours, setting, threads, distance: None, figure }
 }
 
 /// One throughput experiment on two CPUs, about the first row's contender.

@@ -26,6 +26,7 @@ mod workloads;
 mod checks;
 mod command;
 mod conclusions;
+mod distances;
 mod files;
 mod made_up;
 mod rounds;

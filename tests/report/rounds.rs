@@ -5,6 +5,7 @@ use crate::harness::os::Usage;
 use crate::harness::race::{Round, Watch, histogram, race};
 use crate::harness::{allocator, stats};
 use crate::plan::{Length, Plan};
+use crate::results::Better;
 use crate::workloads::counts::adds;
 use std::time::Duration;
 
@@ -15,9 +16,9 @@ fn round(throughput: u64, disturbed: bool) -> Round {
     Round {
         window: Duration::from_secs(1),
         counts: vec![throughput * 1_000_000],
-        retries_per_operation: 0.0,
         disturbed,
         latencies: Some(latencies),
+        ..Round::default()
     }
 }
 
@@ -31,6 +32,25 @@ fn disturbed_rounds_are_set_aside_counted_and_kept_in_the_unfiltered_figure() {
     let slowest = stats::latency(&rounds, 1.0, 5.0);
     assert_eq!([slowest.value, slowest.high, slowest.unfiltered], [30.0, 35.0, 200.0]);
     assert_eq!(stats::median(&rounds[2..], Round::throughput).value, 200.0, "one is too few");
+}
+
+#[test]
+fn the_slowest_instance_is_judged_by_its_median_and_not_by_one_round() {
+    let rounds = [(0, 90), (0, 10), (0, 80), (1, 30), (1, 40), (2, 1)];
+    let rounds =
+        rounds.map(|(instance, throughput)| Round { instance, ..round(throughput, false) });
+    assert_eq!(stats::slowest(&rounds, Round::throughput, Better::Higher), Some(35.0));
+    assert_eq!(stats::slowest(&rounds, Round::throughput, Better::Lower), Some(80.0));
+    assert_eq!(stats::slowest(&rounds[..4], Round::throughput, Better::Higher), None);
+}
+
+#[test]
+fn instances_take_turns_and_one_cpu_has_no_distance() {
+    let plan = Plan::new(Length::Quick, vec![0], Vec::new());
+    let instances = [(); 2].map(|()| adds::<Locked<Mcs, u64>>());
+    let played = race(&plan, 1, &[&instances], Watch::Throughput).unwrap();
+    assert_eq!([played[0][0].instance, played[0][1].instance], [0, 1]);
+    assert!(played[0].iter().all(|round| round.distance.is_none()));
 }
 
 #[test]
@@ -51,7 +71,7 @@ fn a_queue_lock_with_four_threads_on_one_cpu_finishes_its_rounds() {
     let cpu = core_affinity::get_core_ids().and_then(|ids| Some(ids.first()?.id)).unwrap_or(0);
     let plan = Plan::new(Length::Quick, vec![cpu], Vec::new());
     for watch in [Watch::Throughput, Watch::Latency] {
-        let played = race(&plan, 4, &[&adds::<Locked<Mcs, u64>>()], watch).unwrap();
+        let played = race(&plan, 4, &[&[adds::<Locked<Mcs, u64>>()]], watch).unwrap();
         assert_eq!(played[0][0].counts.len(), 4);
         assert!(!played[0][0].disturbed);
     }

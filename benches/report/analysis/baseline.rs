@@ -1,7 +1,7 @@
 //! What changed since an earlier run.
 
 use super::duel::{Duel, Verdict};
-use crate::results::{Experiment, Metric, Results};
+use crate::results::{Experiment, Metric, Results, Row};
 
 pub struct Change<'a> {
     pub experiment: &'a Experiment,
@@ -25,17 +25,24 @@ impl Comparison<'_> {
     }
 }
 
+/// A row with no distance, as in a file from before they were recorded, matches either.
+fn is_counterpart(old: &Row, new: &Row) -> bool {
+    (&old.contender, &old.setting) == (&new.contender, &new.setting)
+        && old.distance.zip(new.distance).is_none_or(|(old, new)| old == new)
+}
+
 /// Compares the main metric of each experiment, and memory.
 pub fn compare<'a>(now: &'a Results, before: &'a Results) -> Comparison<'a> {
     let pairs = now.rows().filter_map(|(experiment, metric, row)| {
         let counts = metric.name == experiment.metrics[0].name || metric.name == "memory";
         let old = before.experiment(&experiment.name)?.metric(&metric.name)?;
-        let old_row = old.row(&row.contender, &row.setting)?;
+        let old_row = old.rows.iter().find(|old| is_counterpart(old, row))?;
         (counts && !row.is_maximum() && old.unit == metric.unit && old_row.threads == row.threads)
             .then(|| Change { experiment, metric, duel: Duel::new(metric.better, row, old_row) })
     });
     let mut changes: Vec<_> = pairs.collect();
     let compared = changes.len();
+    let is_blind = changes.iter().any(|c| c.duel.row.distance != c.duel.rival.distance);
     changes.retain(|change| change.duel.verdict != Verdict::Level);
     changes.sort_by(|a, b| a.duel.advantage.total_cmp(&b.duel.advantage));
 
@@ -46,6 +53,13 @@ pub fn compare<'a>(now: &'a Results, before: &'a Results) -> Comparison<'a> {
             "The baseline is from another machine: {}, {} CPUs.",
             old.processor, old.cpus
         ));
+    }
+    if is_blind {
+        warnings.push(
+            "One of the runs does not say how far apart the cores were, which can move a \
+             contended figure severalfold."
+                .into(),
+        );
     }
     let peers = changes.iter().filter(|change| !change.duel.row.ours).count();
     if peers > 0 {

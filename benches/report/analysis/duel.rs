@@ -1,7 +1,7 @@
 //! One figure against another.
 
 use crate::output::number::figure;
-use crate::results::{Better, Metric, Row};
+use crate::results::{Better, Metric, Place, Row};
 
 /// Figures closer than this ratio are level, however tight their spreads.
 const LEVEL: f64 = 1.1;
@@ -43,13 +43,13 @@ impl<'a> Duel<'a> {
     /// `contender` against the best of the other rows that `is_rival` accepts.
     pub fn against_best(
         metric: &'a Metric,
-        setting: &str,
+        place: Place,
         contender: &str,
         is_rival: impl Fn(&Row) -> bool,
     ) -> Option<Self> {
-        let mut others = metric.ranking(setting).into_iter().filter(|r| r.contender != contender);
+        let mut others = metric.ranking(place).into_iter().filter(|r| r.contender != contender);
         let rival = others.find(|row| is_rival(row))?;
-        Some(Self::new(metric.better, metric.row(contender, setting)?, rival))
+        Some(Self::new(metric.better, metric.row(contender, place)?, rival))
     }
 
     /// The winner's ratio, such as "2.31×".

@@ -3,25 +3,34 @@
 use super::duel::{Duel, Verdict};
 use crate::contenders::Approach;
 use crate::output::number::figure;
-use crate::results::{Experiment, Metric, Results, Row, distinct};
+use crate::results::{Distance, Experiment, Metric, Place, Results, Row, distinct, with_distance};
 
 /// A conclusion, and the experiment that shows it.
 pub struct Finding<'a> {
     pub experiment: &'a Experiment,
     pub text: String,
+    /// The rows that its chart is drawn from.
+    pub evidence: Metric,
+}
+
+fn excerpt(metric: &Metric, is_shown: impl Fn(&Row) -> bool) -> Metric {
+    let mut excerpt = metric.clone();
+    excerpt.rows.retain(is_shown);
+    excerpt
 }
 
 /// Each optimistic structure against the best lock for the same job.
 pub struct Scoreboard<'a> {
-    /// One thread, the most that had a CPU each, and the most of all: those that were measured.
-    pub threads: Vec<usize>,
+    /// One thread, the most that had a CPU each, and the most of all: those that were measured,
+    /// at each distance that they met.
+    pub columns: Vec<(usize, Option<Distance>)>,
     pub lines: Vec<(&'a Experiment, Vec<Option<Duel<'a>>>)>,
 }
 
-fn against_locks<'a>(experiment: &'a Experiment, setting: &str) -> Option<Duel<'a>> {
+fn against_locks<'a>(experiment: &'a Experiment, place: Place) -> Option<Duel<'a>> {
     let (metric, subject) = (experiment.metric("throughput")?, experiment.subject.as_ref()?);
-    Duel::against_best(metric, setting, subject, |row| row.approach.is_lock())
-        .filter(|duel| duel.row.approach == Approach::Optimistic)
+    Duel::against_best(metric, place, subject, |row| row.approach.is_lock())
+        .filter(|duel| duel.row.approach == Approach::Optimistic && metric.is_complete(place))
 }
 
 /// Whether the settings vary something other than the number of threads.
@@ -35,20 +44,46 @@ fn throughputs(results: &Results) -> impl Iterator<Item = (&Experiment, &Metric)
 
 impl<'a> Scoreboard<'a> {
     pub fn of(results: &'a Results) -> Self {
-        let races: Vec<_> = throughputs(results).filter(|(_, metric)| !is_sweep(metric)).collect();
+        let races: Vec<_> =
+            throughputs(results).filter(|(e, m)| e.ordered && !is_sweep(m)).collect();
         let counts = || races.iter().flat_map(|(_, metric)| &metric.rows).map(|row| row.threads);
         let fitting = counts().filter(|&n| n <= results.machine.cpus).max();
         let threads = distinct([counts().find(|&n| n == 1), fitting, counts().max()]);
-        let threads: Vec<_> = threads.into_iter().flatten().collect();
+        let duel = |experiment, metric: &Metric, (threads, distance)| {
+            let row =
+                metric.rows.iter().find(|r| (r.threads, r.distance) == (threads, distance))?;
+            against_locks(experiment, row.place())
+        };
+        let columns = threads.into_iter().flatten().flat_map(|n| Distance::ANY.map(|d| (n, d)));
+        let columns: Vec<_> =
+            columns.filter(|&c| races.iter().any(|&(e, m)| duel(e, m, c).is_some())).collect();
         let lines = races.iter().filter_map(|&(experiment, metric)| {
-            let duel = |&threads: &usize| {
-                let row = metric.rows.iter().find(|row| row.threads == threads)?;
-                against_locks(experiment, &row.setting)
-            };
-            let duels: Vec<_> = threads.iter().map(duel).collect();
+            let duels: Vec<_> = columns.iter().map(|&c| duel(experiment, metric, c)).collect();
             duels.iter().any(Option::is_some).then_some((experiment, duels))
         });
-        Self { lines: lines.collect(), threads }
+        Self { lines: lines.collect(), columns }
+    }
+
+    /// The widest win over the best lock, and the widest loss to it.
+    pub fn extremes(&self) -> Vec<Finding<'a>> {
+        let all = self.lines.iter().flat_map(|(e, duels)| duels.iter().flatten().map(|d| (*e, d)));
+        let mut all: Vec<_> = all.collect();
+        all.sort_by(|a, b| a.1.advantage.total_cmp(&b.1.advantage));
+        let ends = [(all.last(), Verdict::Ahead, "win"), (all.first(), Verdict::Behind, "loss")];
+        let findings = ends.into_iter().filter_map(|(end, verdict, kind)| {
+            let &(experiment, duel) = end.filter(|(_, duel)| duel.verdict == verdict)?;
+            let place = duel.row.place();
+            let text = format!(
+                "The widest {kind}: against the best lock, {}, {} is {} ({}).",
+                duel.rival.contender,
+                duel.row.contender,
+                duel.standing(),
+                experiment.describe_place(place)
+            );
+            let evidence = excerpt(experiment.metric("throughput")?, |row| row.place() == place);
+            Some(Finding { experiment, text, evidence })
+        });
+        findings.collect()
     }
 
     /// How the same races went against the two textbook spin locks, where they took part.
@@ -56,7 +91,7 @@ impl<'a> Scoreboard<'a> {
         let score = |lock| {
             let duels = self.lines.iter().filter_map(|(experiment, duels)| {
                 let (row, metric) = (duels[column]?.row, experiment.metric("throughput")?);
-                Some(Duel::new(metric.better, row, metric.row(lock, &row.setting)?).verdict)
+                Some(Duel::new(metric.better, row, metric.row(lock, row.place())?).verdict)
             });
             let verdicts: Vec<_> = duels.collect();
             let wins = verdicts.iter().filter(|&&verdict| verdict == Verdict::Ahead).count();
@@ -70,7 +105,7 @@ impl<'a> Scoreboard<'a> {
 
     /// A conclusion for each thread count.
     pub fn conclusions(&self, cpus: usize) -> Vec<String> {
-        let sentence = |(column, &threads): (usize, &usize)| {
+        let sentence = |(column, &(threads, distance)): (usize, &(usize, _))| {
             let mut duels: Vec<_> = self.lines.iter().filter_map(|line| line.1[column]).collect();
             duels.sort_by(|a, b| a.advantage.total_cmp(&b.advantage));
             let side = |verdict| {
@@ -86,7 +121,7 @@ impl<'a> Scoreboard<'a> {
                 _ if threads <= cpus => format!("With {threads} threads, each on its own CPU"),
                 _ => format!("With {threads} threads, more than there are CPUs"),
             };
-            let total = duels.len();
+            let (place, total) = (with_distance(&place, distance), duels.len());
             (total > 0).then(|| {
                 format!(
                     "{place}, the optimistic structure wins {ahead} of {total} workloads{up} and \
@@ -95,16 +130,21 @@ impl<'a> Scoreboard<'a> {
                 )
             })
         };
-        self.threads.iter().enumerate().filter_map(sentence).collect()
+        self.columns.iter().enumerate().filter_map(sentence).collect()
     }
 }
 
 /// For each sweep, the stretches over which the optimistic contender or the best lock leads.
 pub fn crossovers(results: &Results) -> Vec<Finding<'_>> {
-    let sweeps = throughputs(results).filter(|(_, metric)| is_sweep(metric));
-    let finding = |(experiment, metric): (_, &Metric)| {
-        let settings = metric.settings().into_iter();
-        let duels: Vec<_> = settings.filter_map(|s| against_locks(experiment, s)).collect();
+    let sweeps = throughputs(results).filter(|(e, metric)| e.ordered && is_sweep(metric));
+    let sweeps = sweeps.flat_map(|(e, m)| m.distances().into_iter().map(move |d| (e, m, d)));
+    let finding = |(experiment, metric, distance): (_, &Metric, _)| {
+        let places = metric.places().into_iter().filter(|place| place.distance == distance);
+        let duels: Vec<_> = places.filter_map(|place| against_locks(experiment, place)).collect();
+        // One setting, met at this distance in passing, shows no change.
+        if duels.len() < 2 {
+            return None;
+        }
         let subject = &duels.first()?.row.contender;
         let stretches = duels.chunk_by(|a, b| a.verdict == b.verdict).map(|stretch| {
             let (first, last) = (&stretch[0].row.setting, &stretch[stretch.len() - 1].row.setting);
@@ -124,35 +164,37 @@ pub fn crossovers(results: &Results) -> Vec<Finding<'_>> {
                 Verdict::Behind => format!("{range}, a lock leads by {up_to}{margin} ({rival})"),
             }
         });
-        let text = format!("By {}: {}.", experiment.axis, Vec::from_iter(stretches).join("; "));
-        Some(Finding { experiment, text })
+        let axis = with_distance(&experiment.axis, distance);
+        let text = format!("By {axis}: {}.", Vec::from_iter(stretches).join("; "));
+        Some(Finding {
+            experiment,
+            text,
+            evidence: excerpt(metric, |row| row.distance == distance),
+        })
     };
     sweeps.filter_map(finding).collect()
 }
 
 /// What stalled threads did.
 pub fn faults(results: &Results) -> Vec<Finding<'_>> {
-    let finding = |experiment: &Experiment| {
-        let metric = experiment.metrics.first()?;
-        match metric.name.as_str() {
-            "blocked" => Some(blocked(metric)),
-            "versions alive" => {
-                let rows = metric.ranking(metric.settings().first()?);
-                let counts =
-                    rows.iter().map(|r| format!("{} {}", r.contender, figure(r.figure.value)));
-                Some(format!(
-                    "Versions alive {}: {}.",
-                    rows[0].setting,
-                    Vec::from_iter(counts).join(", ")
-                ))
-            }
-            _ => None,
+    results.experiments.iter().filter_map(fault).collect()
+}
+
+fn fault(experiment: &Experiment) -> Option<Finding<'_>> {
+    let metric = experiment.metrics.first()?;
+    // The chart is of the case in which something other than a lock did worst.
+    let lockless = metric.rows.iter().rev().filter(|row| !row.approach.is_lock());
+    let place = lockless.max_by(|a, b| a.figure.value.total_cmp(&b.figure.value))?.place();
+    let text = match metric.name.as_str() {
+        "blocked" => blocked(metric),
+        "versions alive" => {
+            let rows = metric.ranking(place).into_iter();
+            let counts = rows.map(|row| format!("{} {}", row.contender, figure(row.figure.value)));
+            format!("Versions alive {}: {}.", place.setting, Vec::from_iter(counts).join(", "))
         }
+        _ => return None,
     };
-    let experiments = results.experiments.iter();
-    experiments
-        .filter_map(|experiment| Some(Finding { text: finding(experiment)?, experiment }))
-        .collect()
+    Some(Finding { experiment, text, evidence: excerpt(metric, |row| row.place() == place) })
 }
 
 fn blocked(metric: &Metric) -> String {
@@ -186,7 +228,7 @@ fn blocked(metric: &Metric) -> String {
 /// The setting at which a subject is furthest behind one kind of rival.
 pub struct Loss<'a> {
     pub worst: Duel<'a>,
-    /// At how many settings it is behind, and how many there are.
+    /// At how many places it is behind, and how many there are.
     pub settings: (usize, usize),
 }
 
@@ -202,9 +244,9 @@ pub fn losses(results: &Results) -> Vec<(&Experiment, [Option<Loss<'_>>; 2])> {
 
 fn loss(experiment: &Experiment, is_rival: fn(&Row) -> bool) -> Option<Loss<'_>> {
     let (metric, subject) = (experiment.metrics.first()?, experiment.subject.as_ref()?);
-    let settings =
-        distinct(metric.rows.iter().filter(|row| !row.is_maximum()).map(|row| &row.setting));
-    let duels = settings.iter().filter_map(|s| Duel::against_best(metric, s, subject, is_rival));
+    let rows = metric.rows.iter().filter(|row| !row.is_maximum());
+    let settings = distinct(rows.map(Row::place));
+    let duels = settings.iter().filter_map(|&s| Duel::against_best(metric, s, subject, is_rival));
     let lost: Vec<_> = duels.filter(|duel| duel.verdict == Verdict::Behind).collect();
     let worst = *lost.iter().min_by(|a, b| a.advantage.total_cmp(&b.advantage))?;
     Some(Loss { worst, settings: (lost.len(), settings.len()) })

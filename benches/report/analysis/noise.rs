@@ -1,6 +1,7 @@
 //! How disturbed the machine was.
 
-use crate::results::Results;
+use crate::harness::stats::middle;
+use crate::results::{Distance, Results};
 
 /// Above either of these shares, a run is too noisy to trust.
 const MOST_SET_ASIDE: f64 = 0.3;
@@ -14,6 +15,21 @@ pub struct Noise {
     pub spread: f64,
     /// Whether any timed figure, crowded or not, rests on one round.
     has_single_rounds: bool,
+}
+
+/// The distances between the cores that the run met, as a sentence.
+pub fn distances(results: &Results) -> Option<String> {
+    let met = [Distance::Near, Distance::Far].into_iter().filter_map(|distance| {
+        let rows = results.rows().filter(|(.., row)| row.distance == Some(distance));
+        let typical = middle(rows.filter_map(|(.., row)| row.figure.hand_over_ns))?;
+        Some(format!("{} ({typical:.0} ns)", distance.label()))
+    });
+    let extent = match &met.collect::<Vec<_>>()[..] {
+        [near, far] => format!("at times {near} and at times {far}"),
+        [only] => format!("{only} for every figure"),
+        _ => return None,
+    };
+    Some(format!("By the time to hand over a cache line, the cores were {extent}."))
 }
 
 impl Noise {

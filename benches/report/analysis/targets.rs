@@ -1,68 +1,36 @@
-//! The speed targets: ratios of throughputs taken side by side in one run.
+//! Scores a run against the goals. Both figures of a ratio are from one distance between the cores.
 
+use super::goals::{Against, At, GOALS, Goal};
 use crate::plan::CROWD;
-use crate::results::{Experiment, Results, distinct};
-use At::{Crowd, Threads, Worst};
-
-#[derive(Clone, Copy)]
-enum At {
-    Threads(usize),
-    /// Four threads a CPU.
-    Crowd,
-    /// The setting with the lowest ratio.
-    Worst,
-}
-
-/// Experiment, contender, rival, where, the least ratio to release with, and the one aimed at.
-type Goal = (&'static str, &'static str, &'static str, &'static [At], f64, f64);
-
-const ONE: At = Threads(1);
-const TWO: At = Threads(2);
-
-const GOALS: &[Goal] = &[
-    ("rcu-read", "Rcu", "arc-swap", &[ONE, TWO], 2.0, 3.5),
-    ("rcu-read", "Rcu", "hazarc", &[ONE, TWO], 1.7, 3.0),
-    ("rcu-read", "Rcu", "crossbeam-epoch", &[ONE, TWO], 1.7, 3.0),
-    ("rcu-read", "Rcu", "TtasLock", &[TWO], 5.0, 12.0),
-    ("rcu-read", "Rcu", "McsLock", &[TWO], 50.0, 300.0),
-    ("rcu-store", "Rcu", "arc-swap", &[ONE], 1.5, 3.0),
-    ("rcu-mix", "Rcu", "arc-swap", &[Worst], 0.9, 1.3),
-    ("rcu-mix", "Rcu", "hazarc", &[Worst], 0.75, 1.0),
-    ("buffer-pairs-8", "Buffer", "ArrayQueue", &[ONE], 0.75, 1.0),
-    ("buffer-pairs-8", "Buffer", "ArrayQueue", &[TWO, Crowd], 0.8, 1.5),
-    ("buffer-stream-8", "Buffer", "ArrayQueue", &[TWO, Crowd], 0.6, 1.2),
-    ("buffer-pairs-64", "Buffer", "ArrayQueue", &[ONE, TWO, Crowd], 0.9, 1.5),
-    ("buffer-stream-64", "Buffer", "ArrayQueue", &[TWO, Crowd], 0.9, 1.5),
-    ("stack", "Stack", "crossbeam-epoch", &[ONE, TWO, Crowd], 2.5, 5.0),
-    ("stack", "Stack", "TtasLock", &[TWO], 1.2, 2.5),
-    ("stack", "Stack", "TtasLock", &[Crowd], 2.0, 6.0),
-    ("counter", "Counter", "TtasLock", &[TWO, Crowd], 1.5, 3.0),
-    ("counter", "ShardedCounter", "fetch_add", &[TWO], 5.0, 10.0),
-    ("locks", "TtasLock", "spin", &[ONE, TWO], 0.9, 1.0),
-    ("locks", "McsLock", "mcslock", &[ONE, TWO], 0.9, 1.0),
-    ("locks", "Mutex", "parking_lot", &[ONE, TWO, Crowd], 0.8, 1.0),
-    ("channel", "channel", "crossbeam-channel", &[TWO, Crowd], 0.7, 1.2),
-];
+use crate::results::{Better, Distance, Experiment, Metric, Place, Results, Row, distinct};
 
 /// Everything that a target names in this experiment.
 pub fn contenders_in(experiment: &str) -> Vec<&'static str> {
-    let goals = GOALS.iter().filter(|goal| goal.0 == experiment);
-    distinct(goals.flat_map(|&(_, contender, rival, ..)| [contender, rival]))
+    let goals = GOALS.iter().filter(|goal| goal.experiment == experiment);
+    distinct(goals.flat_map(|goal| {
+        let rivals = if let Against::Best(rivals) = goal.against { rivals } else { &[] };
+        [goal.contender].into_iter().chain(rivals.iter().copied())
+    }))
 }
 
 #[derive(Debug)]
 pub struct Score<'a> {
     pub experiment: &'a Experiment,
+    pub metric: &'a Metric,
     pub contender: &'static str,
-    pub rival: &'static str,
+    pub rival: &'a str,
     pub setting: String,
-    /// The two throughputs.
+    pub distance: Option<Distance>,
+    /// Ours and theirs.
     pub values: [f64; 2],
     pub floor: f64,
     pub target: f64,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// One target's scores: one for each distance at which it was measured, and at least one.
+pub struct Line<'a>(pub Vec<Score<'a>>);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Status {
     BelowFloor,
     AboveFloor,
@@ -85,55 +53,116 @@ impl Score<'_> {
     }
 
     pub fn status(&self) -> Status {
-        match self.ratio() {
-            ratio if ratio >= self.target => Status::OnTarget,
-            ratio if ratio >= self.floor => Status::AboveFloor,
+        let meets = |bound| self.metric.better.rank(self.ratio(), bound).is_le();
+        match (meets(self.target), meets(self.floor)) {
+            (true, _) => Status::OnTarget,
+            (_, true) => Status::AboveFloor,
             _ => Status::BelowFloor,
         }
+    }
+
+    /// Such as "≥ 0.9".
+    pub fn bound(&self, ratio: f64) -> String {
+        format!("{} {ratio}", if self.metric.better == Better::Higher { '≥' } else { '≤' })
+    }
+}
+
+impl Line<'_> {
+    /// The score at the less flattering distance.
+    pub fn worst(&self) -> &Score<'_> {
+        let worst = self.0.iter().max_by(|a, b| a.metric.better.rank(a.ratio(), b.ratio()));
+        worst.expect("a line has a score")
     }
 }
 
 /// The targets that this run measured.
-pub fn scores(results: &Results) -> Vec<Score<'_>> {
-    let places = GOALS.iter().flat_map(|goal| goal.3.iter().map(move |&at| (goal, at)));
-    places.filter_map(|(goal, at)| score(results, goal, at)).collect()
+pub fn lines(results: &Results) -> Vec<Line<'_>> {
+    GOALS.iter().filter_map(|goal| judge(results, goal)).flatten().collect()
 }
 
-/// Such as "38 of 40 targets were measured: 20 on target, 17 above their floor, 1 below it."
-pub fn tally(scores: &[Score]) -> String {
-    let count = |status| scores.iter().filter(|score| score.status() == status).count();
+pub fn scores(results: &Results) -> Vec<Score<'_>> {
+    lines(results).into_iter().flat_map(|line| line.0).collect()
+}
+
+/// Such as "38 targets were measured: 20 on target, 17 above their floor, 1 below it."
+pub fn tally(lines: &[Line]) -> String {
+    let count = |status| lines.iter().filter(|line| line.worst().status() == status).count();
     format!(
-        "{} of {} targets were measured: {} on target, {} above their floor, {} below it.",
-        scores.len(),
-        GOALS.iter().map(|goal| goal.3.len()).sum::<usize>(),
+        "{} targets were measured: {} on target, {} above their floor, {} below it.",
+        lines.len(),
         count(Status::OnTarget),
         count(Status::AboveFloor),
         count(Status::BelowFloor)
     )
 }
 
-fn score<'a>(results: &'a Results, goal: &Goal, at: At) -> Option<Score<'a>> {
-    let &(name, contender, rival, _, floor, target) = goal;
-    let experiment = results.experiment(name)?;
-    let metric = experiment.metric("throughput")?;
-    let rows = metric.rows.iter().filter(|row| match at {
-        _ if row.contender != contender => false,
-        // Two threads on one CPU would be another workload.
-        Threads(threads) => row.threads == threads && threads <= results.machine.cpus,
-        Crowd => row.threads == results.machine.cpus.saturating_mul(CROWD),
-        Worst => true,
-    });
-    let scores = rows.filter_map(|row| {
-        let figures = [&row.figure, &metric.row(rival, &row.setting)?.figure];
-        // With hardly a round in which all threads ran, the ratio would be that of another workload.
-        if figures.iter().any(|figure| figure.set_aside > 0 && figure.rounds < figure.set_aside + 2)
-        {
-            return None;
+fn judge<'a>(results: &'a Results, goal: &Goal) -> Option<Vec<Line<'a>>> {
+    let experiment = results.experiment(goal.experiment)?;
+    let metric = experiment.metric(goal.metric)?;
+    let cpus = results.machine.cpus;
+    let mut lines = Vec::new();
+    for &at in goal.places {
+        let is_there = |row: &&Row| match at {
+            _ if row.contender != goal.contender => false,
+            // Two threads on one CPU would be another workload.
+            At::Threads(threads) => row.threads == threads && threads <= cpus,
+            At::Crowd => row.threads == cpus.saturating_mul(CROWD),
+            At::SlowestInstance => row.threads == 1,
+            At::Worst => true,
+            At::Case(setting) => row.setting == setting,
+            At::Each(part) => row.setting.contains(part),
+        };
+        let rows: Vec<_> = metric.rows.iter().filter(is_there).collect();
+        let group = |row: &'a Row| matches!(at, At::Each(_)).then_some(&row.setting);
+        for wanted in distinct(rows.iter().map(|row| group(row))) {
+            let worst_at = |distance| {
+                let rows = rows.iter().filter(|r| group(r) == wanted && r.distance == distance);
+                let scores = rows.filter_map(|row| score(experiment, metric, goal, at, row));
+                scores.max_by(|a, b| metric.better.rank(a.ratio(), b.ratio()))
+            };
+            lines.push(Line(Distance::ANY.into_iter().filter_map(worst_at).collect()));
         }
-        let values = figures.map(|figure| figure.value);
-        let prefix = if let Worst = at { "worst: " } else { "" };
-        let setting = format!("{prefix}{}", experiment.describe(&row.setting));
-        Some(Score { experiment, contender, rival, setting, values, floor, target })
-    });
-    scores.min_by(|a, b| a.ratio().total_cmp(&b.ratio()))
+    }
+    lines.retain(|line| !line.0.is_empty());
+    Some(lines)
+}
+
+fn score<'a>(
+    experiment: &'a Experiment,
+    metric: &'a Metric,
+    goal: &Goal,
+    at: At,
+    row: &'a Row,
+) -> Option<Score<'a>> {
+    let (rival, theirs) = match goal.against {
+        Against::Best(rivals) => {
+            let rows = rivals.iter().map(|rival| metric.row(rival, row.place()));
+            let rows = rows.collect::<Option<Vec<_>>>()?.into_iter();
+            let best = rows.min_by(|a, b| metric.better.rank(a.figure.value, b.figure.value))?;
+            (best.contender.as_str(), best.figure)
+        }
+        Against::Itself(setting) => {
+            (setting, metric.row(goal.contender, Place { setting, ..row.place() })?.figure)
+        }
+    };
+    // With hardly a round in which all threads ran, the ratio would be that of another workload.
+    if [row.figure, theirs].iter().any(|f| f.set_aside > 0 && f.rounds < f.set_aside + 2) {
+        return None;
+    }
+    let (prefix, ours) = match at {
+        At::Worst => ("worst: ", row.figure.value),
+        At::SlowestInstance => ("slowest instance: ", row.figure.slowest?),
+        _ => ("", row.figure.value),
+    };
+    Some(Score {
+        experiment,
+        metric,
+        contender: goal.contender,
+        rival,
+        setting: format!("{prefix}{}", experiment.describe(&row.setting)),
+        distance: row.distance,
+        values: [ours, theirs.value],
+        floor: goal.floor,
+        target: goal.target,
+    })
 }

@@ -8,7 +8,7 @@ use std::sync::atomic::AtomicU64;
 
 macro_rules! arrays {
     ($layout:ident $walk:tt) => {
-        &each!($layout $walk: Locked<Ttas, u64>, Locked<Std, u64>, AtomicU64)
+        &|| each!($layout $walk: Locked<Ttas, u64>, Locked<Std, u64>, AtomicU64)
     };
 }
 
@@ -22,13 +22,13 @@ pub const SPECS: &[Spec] = &[Spec {
     axis: Axis::Cases("layout"),
     run: |lab| {
         lab.needs_two_cpus()?;
-        let cases = [
+        let cases: [(_, &dyn Fn() -> _); _] = [
             (at("one thread", 1), arrays!(packed(Walk::OwnArray))),
             (at("two threads, separate arrays", 2), arrays!(packed(Walk::OwnArray))),
             (at("two threads, one array", 2), arrays!(packed(Walk::SameArray))),
             (at("two threads, alternate elements, packed", 2), arrays!(packed(Walk::Alternate))),
             (at("two threads, alternate elements, padded", 2), arrays!(padded(Walk::Alternate))),
         ];
-        cases.iter().try_for_each(|(setting, entries)| lab.race(setting, entries, &[COST]))
+        cases.iter().try_for_each(|(setting, entries)| lab.race(setting, *entries, &[COST]))
     },
 }];

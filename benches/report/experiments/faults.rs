@@ -97,7 +97,7 @@ mod blocking {
     ) -> Result<Vec<String>, Stop> {
         let mut redrawn = Vec::new();
         for entry in entries {
-            let outcome = probe(lab.plan, entry, stall, trials)?;
+            let outcome = probe(&lab.plan, entry, stall, trials)?;
             lab.record(
                 BLOCKED,
                 entry.name,

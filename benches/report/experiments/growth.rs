@@ -1,7 +1,9 @@
 //! Cost and memory as capacity, depth and the number of live threads grow tenfold and more.
 
+use super::idlers::with_idlers;
 use super::lab::{COST, Lab, Quantity, at};
 use super::{Axis, Spec};
+use crate::contenders::Name;
 use crate::contenders::pools::{CAPACITY, Item, Pool};
 use crate::contenders::reclaimers::Treiber;
 use crate::harness::entry::Entry;
@@ -11,8 +13,7 @@ use crate::results::{Better, Figure};
 use crate::workloads::cells::{Pair, reads, stores};
 use crate::workloads::counts::adds;
 use crate::workloads::pools::{Order, fill_and_empty, pairs};
-use std::sync::{RwLock, mpsc};
-use std::thread;
+use std::sync::Mutex;
 use unlatched::{Buffer, Rcu, ShardedCounter, Stack};
 
 const MEMORY: Quantity = Quantity("memory", "KiB", Better::Lower);
@@ -25,7 +26,7 @@ pub const SPECS: &[Spec] = &[
             push or one pop. Memory is what the full buffer has asked of the allocator.",
         subject: Some("Buffer"),
         axis: Axis::Scale("slots"),
-        run: |lab| sizes(lab, |size| buffers!(filled(size, Order::OldestFirst), u64)),
+        run: |lab| sizes(lab, buffers!(filled(), u64), Order::OldestFirst),
     },
     Spec {
         name: "growth-depth",
@@ -34,7 +35,7 @@ pub const SPECS: &[Spec] = &[
             or one pop. Memory is what the stack has asked of the allocator at that depth.",
         subject: Some("Stack"),
         axis: Axis::Scale("values"),
-        run: |lab| sizes(lab, |size| stacks!(filled(size, Order::NewestFirst), u64)),
+        run: |lab| sizes(lab, stacks!(filled(), u64), Order::NewestFirst),
     },
     Spec {
         name: "growth-threads",
@@ -44,9 +45,12 @@ pub const SPECS: &[Spec] = &[
         subject: None,
         axis: Axis::Scale("idle threads"),
         run: |lab| {
-            let mut entries = vec![adds::<ShardedCounter>(), reads::<Rcu<Pair>>()];
-            entries.extend(each!(pairs(1): Stack<u64>, Treiber<u64>, Buffer<u64>));
-            among_idlers(lab, entries, 1)
+            let roster = || {
+                let mut entries = vec![adds::<ShardedCounter>(), reads::<Rcu<Pair>>()];
+                entries.extend(each!(pairs(1): Stack<u64>, Treiber<u64>, Buffer<u64>));
+                entries
+            };
+            among_idlers(lab, &roster, 1)
         },
     },
     Spec {
@@ -57,7 +61,7 @@ pub const SPECS: &[Spec] = &[
         subject: Some("Rcu"),
         axis: Axis::Scale("idle readers"),
         // The workload reads once before its first operation.
-        run: |lab| among_idlers(lab, versioned_cells!(stores(1), Pair), 0),
+        run: |lab| among_idlers(lab, &|| versioned_cells!(stores(1), Pair), 0),
     },
 ];
 
@@ -65,65 +69,61 @@ fn kibibytes(bytes: isize) -> Figure {
     stats::exact(bytes.max(0) as f64 / 1024.0)
 }
 
-/// An entry, and the bytes that its contender holds with `size` values in it.
-fn filled<P: Pool>(size: usize, order: Order) -> (Entry, isize) {
-    // Leaked: a collector would free the nodes later, in the middle of another's count.
-    let fill = || {
-        let pool = P::bounded(size);
-        assert!((0..size as u64).all(|n| pool.put(Item::pack(n))));
-        std::mem::forget(pool);
-    };
-    // The first also sets up this thread's own state.
-    fill();
-    let ((), bytes) = allocator::watch(fill);
-    (fill_and_empty::<P>(size, order), bytes)
+struct Filled {
+    name: Name,
+    entry: fn(usize, Order) -> Entry,
+    /// What the contender holds with so many values in it.
+    bytes: fn(usize) -> isize,
 }
 
-fn sizes(lab: &mut Lab, entries: impl Fn(usize) -> Vec<(Entry, isize)>) -> Result<(), Stop> {
+fn filled<P: Pool>() -> Filled {
+    let bytes = |size| {
+        // Leaked: a collector would free the nodes later, in the middle of another's count.
+        let fill = || {
+            let pool = P::bounded(size);
+            assert!((0..size as u64).all(|n| pool.put(Item::pack(n)).is_ok()));
+            std::mem::forget(pool);
+        };
+        // The first also sets up this thread's own state.
+        fill();
+        allocator::watch(fill).1
+    };
+    Filled { name: P::NAME, entry: fill_and_empty::<P>, bytes }
+}
+
+fn sizes(lab: &mut Lab, pools: Vec<Filled>, order: Order) -> Result<(), Stop> {
     // All memory is counted before a race can leave garbage behind.
-    for (size, entries) in [CAPACITY, 10 * CAPACITY].map(|size| (size, entries(size))) {
+    let count = |size| (size, Vec::from_iter(pools.iter().map(|pool| (pool.bytes)(size))));
+    for (size, bytes) in [CAPACITY, 10 * CAPACITY].map(count) {
         let setting = at(grouped(size as u64), 1);
-        let (entries, bytes): (Vec<_>, Vec<_>) = entries.into_iter().unzip();
-        lab.race(&setting, &entries, &[COST])?;
-        for (entry, bytes) in entries.iter().zip(bytes) {
-            lab.record(MEMORY, entry.name, &setting, kibibytes(bytes));
+        let roster = || pools.iter().map(|pool| (pool.entry)(size, order)).collect();
+        lab.race(&setting, &roster, &[COST])?;
+        for (pool, bytes) in pools.iter().zip(bytes) {
+            lab.record(MEMORY, pool.name, &setting, kibibytes(bytes));
         }
     }
     Ok(())
 }
 
-/// Races one thread while ever more others, having done `operations` on each entry, sleep.
-fn among_idlers(lab: &mut Lab, entries: Vec<Entry>, operations: usize) -> Result<(), Stop> {
-    let entries = &entries;
-    let bed = &RwLock::new(());
-    let (report, reports) = mpsc::channel::<Vec<isize>>();
-    thread::scope(|scope| {
-        let _until_the_end = bed.write();
-        let (mut idlers, mut bytes) = (0, vec![0; entries.len()]);
-        for wanted in [1, 10, 100, 1_000] {
-            while idlers < wanted {
-                idlers += 1;
-                let report = report.clone();
-                let idle = move || {
-                    let visit =
-                        |entry: &Entry| allocator::watch(|| entry.step(idlers, operations)).1;
-                    let _ = report.send(entries.iter().map(visit).collect());
-                    drop(bed.read());
-                };
-                let builder = thread::Builder::new().stack_size(128 << 10);
-                if let Err(error) = builder.spawn_scoped(scope, idle) {
-                    return Err(Stop::Skipped(format!(
-                        "it cannot start {wanted} threads: {error}"
-                    )));
-                }
-                let added = reports.recv().expect("the idler reports");
-                bytes.iter_mut().zip(added).for_each(|(sum, added)| *sum += added);
-            }
-            let setting = at(grouped(wanted as u64), 1);
-            lab.race(&setting, entries, &[COST])?;
-            for (entry, &bytes) in entries.iter().zip(&bytes) {
-                lab.record(MEMORY, entry.name, &setting, kibibytes(bytes));
-            }
+/// Races one thread while ever more others, having done `operations` on each instance, sleep.
+fn among_idlers(
+    lab: &mut Lab,
+    roster: &dyn Fn() -> Vec<Entry>,
+    operations: usize,
+) -> Result<(), Stop> {
+    let field = lab.field(roster);
+    let bytes = Mutex::new(vec![0; field.0.len()]);
+    let visit = |idler: usize| {
+        for (instances, sum) in field.0.iter().zip(&mut *bytes.lock().unwrap()) {
+            *sum += allocator::watch(|| instances[0].step(idler, operations)).1;
+            instances[1..].iter().for_each(|entry| entry.step(idler, operations));
+        }
+    };
+    with_idlers(&[1, 10, 100, 1_000], &visit, &mut |idlers| {
+        let setting = at(grouped(idlers as u64), 1);
+        lab.race_field(&setting, &field, &[COST])?;
+        for (instances, &bytes) in field.0.iter().zip(&*bytes.lock().unwrap()) {
+            lab.record(MEMORY, instances[0].name, &setting, kibibytes(bytes));
         }
         Ok(())
     })

@@ -1,11 +1,11 @@
 //! What an experiment runs its races with, and records its rows in.
 
 use crate::contenders::{Approach, Name};
-use crate::harness::entry::Entry;
+use crate::harness::entry::{Entry, Trial};
 use crate::harness::race::{Round, Watch, race};
-use crate::harness::{Stop, stats};
+use crate::harness::{Stop, distance, stats};
 use crate::plan::Plan;
-use crate::results::{Better, Figure, Metric, Row};
+use crate::results::{Better, Distance, Figure, Metric, Row};
 
 /// A metric's name, unit and direction.
 #[derive(Clone, Copy, PartialEq)]
@@ -16,6 +16,7 @@ pub const FAIRNESS: Quantity =
     Quantity("fairness", "slowest thread, % of an even share", Better::Higher);
 pub const RETRIES: Quantity = Quantity("retries", "retries/op", Better::Lower);
 pub const COST: Quantity = Quantity("cost", "ns/op", Better::Lower);
+pub const PROCESSOR_TIME: Quantity = Quantity("processor time", "ns/op", Better::Lower);
 
 /// The most threads a CPU that a spin lock is raced with. Letting the last waiter of a queue lock
 /// go takes time that grows as the square of this.
@@ -25,21 +26,33 @@ const MOST_SPINNERS: usize = 16;
 pub struct Setting {
     label: String,
     threads: usize,
+    distance: Option<Distance>,
 }
 
 pub fn at(label: impl ToString, threads: usize) -> Setting {
-    Setting { label: label.to_string(), threads }
+    Setting { label: label.to_string(), threads, distance: None }
 }
 
-pub struct Lab<'a> {
-    pub plan: &'a Plan,
+impl Setting {
+    /// At the distance that these rounds were played at.
+    pub fn during(self, rounds: &[Round]) -> Self {
+        Self { distance: rounds[0].distance, ..self }
+    }
+}
+
+/// The contenders of a race, each with its instances.
+pub struct Field(pub Vec<Vec<Entry>>);
+
+pub struct Lab {
+    /// This experiment's own copy.
+    pub plan: Plan,
     pub metrics: Vec<Metric>,
     pub notes: Vec<String>,
 }
 
-impl<'a> Lab<'a> {
-    pub fn new(plan: &'a Plan) -> Self {
-        Self { plan, metrics: Vec::new(), notes: Vec::new() }
+impl Lab {
+    pub fn new(plan: &Plan) -> Self {
+        Self { plan: plan.clone(), metrics: Vec::new(), notes: Vec::new() }
     }
 
     pub fn record(&mut self, quantity: Quantity, name: Name, setting: &Setting, figure: Figure) {
@@ -59,53 +72,114 @@ impl<'a> Lab<'a> {
             ours: name.ours,
             setting: setting.label.clone(),
             threads: setting.threads,
+            distance: setting.distance,
             figure,
         });
     }
 
-    /// Records a race of `entries`, with those of the quantities that mean something for each.
-    pub fn race(
+    /// Makes the roster once for each instance, and keeps the contenders that the plan wants.
+    pub fn field(&self, roster: &dyn Fn() -> Vec<Entry>) -> Field {
+        let (mut field, mut gaps) = (Vec::<Vec<Entry>>::new(), Vec::new());
+        for _ in 0..self.plan.instances() {
+            // Shifts what follows, so that instances do not lie a regular step apart.
+            gaps.push(std::hint::black_box(Vec::<u8>::with_capacity(fastrand::usize(1..8192))));
+            let entries = roster();
+            field.resize_with(entries.len(), Vec::new);
+            field.iter_mut().zip(entries).for_each(|(instances, entry)| instances.push(entry));
+        }
+        field.retain(|instances| self.plan.wants(instances[0].name.label));
+        Field(field)
+    }
+
+    /// Races a field, and returns each contender's rounds at each distance.
+    pub fn play(
         &mut self,
-        setting: &Setting,
-        entries: &[Entry],
-        quantities: &[Quantity],
-    ) -> Result<(), Stop> {
-        let wanted = self.plan.contenders.as_ref();
-        let is_wanted = |entry: &&Entry| wanted.is_none_or(|w| w.contains(&entry.name.label));
-        let mut entries: Vec<_> = entries.iter().filter(is_wanted).collect();
-        if setting.threads > MOST_SPINNERS * self.plan.cpus.len() {
-            entries.retain(|entry| entry.name.approach != Approach::SpinLock);
+        threads: usize,
+        field: &Field,
+        watch: Watch,
+    ) -> Result<Vec<(Name, Vec<Round>)>, Stop> {
+        let mut entries: Vec<_> = field.0.iter().map(Vec::as_slice).collect();
+        if threads > MOST_SPINNERS * self.plan.cpus.len() {
+            entries.retain(|instances| instances[0].name.approach != Approach::SpinLock);
             self.notes.push(format!(
-                "Spin locks are left out at {} threads, where one round could take minutes.",
-                setting.threads
+                "Spin locks are left out at {threads} threads, where one round could take minutes."
             ));
         }
-        let played = race(self.plan, setting.threads, &entries, Watch::Throughput)?;
-        for (entry, rounds) in entries.iter().zip(played) {
+        let played = distance::split(race(&self.plan, threads, &entries, watch)?);
+        let names = || entries.iter().map(|instances| instances[0].name);
+        let named = played.into_iter().flat_map(|at_one_distance| names().zip(at_one_distance));
+        Ok(named.filter(|(_, rounds)| !rounds.is_empty()).collect())
+    }
+
+    /// Records a race, with those of the quantities that mean something for each contender.
+    pub fn race_field(
+        &mut self,
+        setting: &Setting,
+        field: &Field,
+        quantities: &[Quantity],
+    ) -> Result<(), Stop> {
+        for (name, rounds) in self.play(setting.threads, field, Watch::Throughput)? {
+            let setting = at(&setting.label, setting.threads).during(&rounds);
             for &quantity in quantities {
                 let of: fn(&Round) -> f64 = match quantity {
                     THROUGHPUT => Round::throughput,
                     COST => Round::cost,
+                    PROCESSOR_TIME => |round| round.processor_time,
                     FAIRNESS if rounds[0].counts.len() > 1 => Round::fairness,
-                    RETRIES if !entry.name.approach.is_lock() => |r| r.retries_per_operation,
+                    RETRIES if !name.approach.is_lock() => |r| r.retries_per_operation,
                     _ => continue,
                 };
-                self.record(quantity, entry.name, setting, stats::median(&rounds, of));
+                let mut figure = stats::median(&rounds, of);
+                if matches!(quantity, THROUGHPUT | COST) {
+                    figure.slowest = stats::slowest(&rounds, of, quantity.2);
+                }
+                self.record(quantity, name, &setting, figure);
             }
         }
         Ok(())
     }
 
+    /// Records a race of new instances.
+    pub fn race(
+        &mut self,
+        setting: &Setting,
+        roster: &dyn Fn() -> Vec<Entry>,
+        quantities: &[Quantity],
+    ) -> Result<(), Stop> {
+        self.race_field(setting, &self.field(roster), quantities)
+    }
+
+    /// Records what is not a loop: the contenders take turns at so many whole trials.
+    pub fn trials(
+        &mut self,
+        quantity: Quantity,
+        setting: &Setting,
+        count: usize,
+        mut contenders: Vec<Trial>,
+    ) -> Result<(), Stop> {
+        contenders.retain(|(name, _)| self.plan.wants(name.label));
+        let mut values = vec![Vec::new(); contenders.len()];
+        for _ in 0..count {
+            for ((name, trial), values) in contenders.iter().zip(&mut values) {
+                values.push(trial().map_err(|what| Stop::wrong(*name, &what))?);
+            }
+        }
+        for ((name, _), values) in contenders.iter().zip(values) {
+            self.record(quantity, *name, setting, stats::of_trials(&values));
+        }
+        Ok(())
+    }
+
     /// Throughput and fairness at each thread count.
-    pub fn by_threads(&mut self, entries: impl Fn(usize) -> Vec<Entry>) -> Result<(), Stop> {
-        let mut counts = self.plan.threads.iter();
-        counts.try_for_each(|&n| self.race(&at(n, n), &entries(n), &[THROUGHPUT, FAIRNESS]))
+    pub fn by_threads(&mut self, roster: impl Fn(usize) -> Vec<Entry>) -> Result<(), Stop> {
+        let mut counts = self.plan.threads.clone().into_iter();
+        counts.try_for_each(|n| self.race(&at(n, n), &|| roster(n), &[THROUGHPUT, FAIRNESS]))
     }
 
     /// Throughput with half of each thread count producing and half consuming.
-    pub fn by_sides(&mut self, entries: impl Fn() -> Vec<Entry>) -> Result<(), Stop> {
+    pub fn by_sides(&mut self, roster: impl Fn() -> Vec<Entry>) -> Result<(), Stop> {
         self.plan.paired().into_iter().try_for_each(|n| {
-            self.race(&at(format!("{0}+{0}", n / 2), n), &entries(), &[THROUGHPUT, FAIRNESS])
+            self.race(&at(format!("{0}+{0}", n / 2), n), &roster, &[THROUGHPUT, FAIRNESS])
         })
     }
 

@@ -4,7 +4,7 @@ use super::lab::{Lab, Quantity, at};
 use super::waiting::every_lock;
 use super::{Axis, Spec};
 use crate::harness::entry::Entry;
-use crate::harness::race::{Watch, race};
+use crate::harness::race::Watch;
 use crate::harness::{Stop, stats};
 use crate::plan::CROWD;
 use crate::results::Better;
@@ -69,14 +69,14 @@ pub const SPECS: &[Spec] = &[
         axis: AXIS,
         run: |lab| {
             let threads = CROWD * lab.plan.cpus.len();
-            percentiles(lab, threads, &every_lock(threads))
+            percentiles(lab, threads, &|| every_lock(threads))
         },
     },
 ];
 
 fn contended(lab: &mut Lab, entries: impl Fn(usize) -> Vec<Entry>) -> Result<(), Stop> {
     let threads = lab.contended()?;
-    percentiles(lab, threads, &entries(threads))
+    percentiles(lab, threads, &|| entries(threads))
 }
 
 /// The shortest time that the clock can show, in nanoseconds.
@@ -88,17 +88,17 @@ fn clock_step() -> f64 {
     (0..1000).filter_map(step).min().unwrap_or(0) as f64
 }
 
-fn percentiles(lab: &mut Lab, threads: usize, entries: &[Entry]) -> Result<(), Stop> {
+fn percentiles(lab: &mut Lab, threads: usize, roster: &dyn Fn() -> Vec<Entry>) -> Result<(), Stop> {
     let step = clock_step();
     lab.notes
         .push(format!("Each time includes a reading of the clock, which takes about {step} ns."));
-    let played = race(lab.plan, threads, &Vec::from_iter(entries), Watch::Latency)?;
+    let played = lab.play(threads, &lab.field(roster), Watch::Latency)?;
     for (label, quantile) in QUANTILES {
-        for (entry, rounds) in entries.iter().zip(&played) {
+        for (name, rounds) in &played {
             lab.record(
                 LATENCY,
-                entry.name,
-                &at(label, threads),
+                *name,
+                &at(label, threads).during(rounds),
                 stats::latency(rounds, quantile, step),
             );
         }

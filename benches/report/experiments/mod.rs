@@ -1,10 +1,13 @@
 //! The catalogue of experiments.
 
+mod bursts;
 mod cache;
 mod faults;
 mod growth;
+mod idlers;
 mod lab;
 mod latency;
+mod streams;
 mod structures;
 mod sweeps;
 mod waiting;
@@ -33,14 +36,16 @@ enum Axis {
 const THREADS: Axis = Axis::Scale("threads");
 const SIDES: Axis = Axis::Scale("producers + consumers");
 
-const SECTIONS: [(&str, &[Spec]); 7] = [
+const SECTIONS: [(&str, &[Spec]); 9] = [
     ("Structures", structures::SPECS),
+    ("Styles of stream", streams::SPECS),
     ("Locks and waiting", waiting::SPECS),
     ("Where the winner changes", sweeps::SPECS),
     ("Latency", latency::SPECS),
     ("Stalled threads", faults::SPECS),
     ("Cache effects", cache::SPECS),
     ("Growth", growth::SPECS),
+    ("Bursts and short lives", bursts::SPECS),
 ];
 
 pub fn all() -> impl Iterator<Item = &'static Spec> {

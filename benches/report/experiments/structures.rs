@@ -6,7 +6,7 @@ use crate::contenders::cells::PlainLoad;
 use crate::output::number::grouped;
 use crate::workloads::cells::{Pair, reads, stores};
 use crate::workloads::counts::{adds, increments};
-use crate::workloads::pools::{pairs, round_trip, stream};
+use crate::workloads::pools::{Wait, pairs, round_trip, stream};
 
 const PAIRS: &str = "An operation is a push and then a pop, by every thread, on one buffer of \
     1,024 slots. The locks guard a VecDeque.";
@@ -73,7 +73,7 @@ pub const SPECS: &[Spec] = &[
         method: STREAM,
         subject: Some("Buffer"),
         axis: SIDES,
-        run: |lab| lab.by_sides(|| buffers!(stream(), u64)),
+        run: |lab| lab.by_sides(|| buffers!(stream(Wait::BackOff), u64)),
     },
     Spec {
         name: "buffer-stream-64",
@@ -81,7 +81,7 @@ pub const SPECS: &[Spec] = &[
         method: STREAM,
         subject: Some("Buffer"),
         axis: SIDES,
-        run: |lab| lab.by_sides(|| buffers!(stream(), [u64; 8])),
+        run: |lab| lab.by_sides(|| buffers!(stream(Wait::BackOff), [u64; 8])),
     },
     Spec {
         name: "buffer-round-trip",
@@ -92,8 +92,8 @@ pub const SPECS: &[Spec] = &[
         axis: Axis::Cases("value size"),
         run: |lab| {
             lab.needs_two_cpus()?;
-            lab.race(&at("8-byte values", 2), &buffers!(round_trip(), u64), &[COST])?;
-            lab.race(&at("64-byte values", 2), &buffers!(round_trip(), [u64; 8]), &[COST])
+            lab.race(&at("8-byte values", 2), &|| buffers!(round_trip(), u64), &[COST])?;
+            lab.race(&at("64-byte values", 2), &|| buffers!(round_trip(), [u64; 8]), &[COST])
         },
     },
     Spec {
@@ -131,7 +131,7 @@ pub const SPECS: &[Spec] = &[
             lab.needs_two_cpus()?;
             [2, 10, 100, 1_000, 10_000, 100_000].into_iter().try_for_each(|period| {
                 let setting = at(grouped(period.into()), 2);
-                lab.race(&setting, &cells!(stores(period), Pair), &[THROUGHPUT, FAIRNESS])
+                lab.race(&setting, &|| cells!(stores(period), Pair), &[THROUGHPUT, FAIRNESS])
             })
         },
     },

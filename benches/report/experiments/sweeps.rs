@@ -50,6 +50,6 @@ fn counts(inside: u32, between: u32) -> Vec<Entry> {
 fn sweep(lab: &mut Lab, values: &[u32], entries: impl Fn(u32) -> Vec<Entry>) -> Result<(), Stop> {
     let threads = lab.contended()?;
     values.iter().try_for_each(|&value| {
-        lab.race(&at(grouped(value.into()), threads), &entries(value), &[THROUGHPUT, RETRIES])
+        lab.race(&at(grouped(value.into()), threads), &|| entries(value), &[THROUGHPUT, RETRIES])
     })
 }

@@ -1,10 +1,18 @@
 //! Throughput of the locks, and of what sleeps.
 
-use super::lab::{COST, at};
-use super::{SIDES, Spec, THREADS};
+use super::lab::{COST, Lab, PROCESSOR_TIME, Quantity, at};
+use super::{Axis, SIDES, Spec, THREADS};
+use crate::contenders::tasks::{AsyncChannel, TokioChannel};
+use crate::contenders::waiting::{CrossbeamChannel, OurChannel, StdChannel};
 use crate::harness::entry::Entry;
+use crate::harness::{Stop, os};
+use crate::results::Better;
 use crate::workloads::counts::{adds, seated_adds};
-use crate::workloads::waiting::{messages, permits, turns};
+use crate::workloads::tasks::{permit_shares, sender_shares};
+use crate::workloads::waiting::{echoes, messages, permits, rare_messages, turns};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 pub fn every_lock(threads: usize) -> Vec<Entry> {
     let mut entries = locks!(adds());
@@ -48,6 +56,69 @@ pub const SPECS: &[Spec] = &[
             turn of each. Every condition variable is used with its own crate's mutex.",
         subject: Some("Condvar"),
         axis: THREADS,
-        run: |lab| lab.race(&at(2, 2), &monitors!(turns()), &[COST]),
+        run: |lab| lab.race(&at(2, 2), &|| monitors!(turns()), &[COST]),
+    },
+    Spec {
+        name: "wait-one-core",
+        title: "Channel round trip on one core",
+        method: "Two threads on one CPU pass a value back and forth through two channels of one \
+            slot: by themselves, and then beside a third that computes without pause.",
+        subject: Some("channel"),
+        axis: Axis::Cases("company"),
+        run: one_core,
+    },
+    Spec {
+        name: "wait-idle",
+        title: "Processor time of a mostly idle receiver",
+        method: "A sender sleeps for 500 µs before each message. The figure is the receiver's time \
+            on its CPU for one message, spinning and system calls included.",
+        subject: Some("channel"),
+        axis: SIDES,
+        run: idle_receiver,
+    },
+    Spec {
+        name: "wait-tasks",
+        title: "Fairness among tasks",
+        method: "Eight tasks on one tokio thread send into a full channel of one slot, or take the \
+            only permit and yield while they hold it, until they have had 8,000 turns in all.",
+        subject: None,
+        axis: Axis::Cases("shared"),
+        run: tasks,
     },
 ];
+
+fn one_core(lab: &mut Lab) -> Result<(), Stop> {
+    lab.plan.cpus.truncate(1);
+    let cpu = lab.plan.cpus[0];
+    let roster = || each!(echoes(): OurChannel, CrossbeamChannel, StdChannel);
+    lab.race(&at("alone", 2), &roster, &[COST])?;
+    // Relaxed: it guards no data.
+    let is_over = AtomicBool::new(false);
+    std::thread::scope(|scope| {
+        scope.spawn(|| {
+            os::pin(cpu);
+            while !std::hint::black_box(&is_over).load(Relaxed) {}
+        });
+        let outcome = lab.race(&at("beside a busy thread", 2), &roster, &[COST]);
+        is_over.store(true, Relaxed);
+        outcome
+    })
+}
+
+fn idle_receiver(lab: &mut Lab) -> Result<(), Stop> {
+    if os::Usage::of_this_thread().is_none() {
+        return Err(Stop::Skipped("it needs Linux's per-thread clocks".into()));
+    }
+    lab.plan.patient = true;
+    let pause = Duration::from_micros(500);
+    let roster = || each!(rare_messages(pause): OurChannel, CrossbeamChannel, StdChannel);
+    lab.race(&at("1+1", 2), &roster, &[PROCESSOR_TIME])
+}
+
+fn tasks(lab: &mut Lab) -> Result<(), Stop> {
+    const SHARE: Quantity = Quantity("fairness", "last task, % of an even share", Better::Higher);
+    let senders = each!(sender_shares(): OurChannel, TokioChannel, AsyncChannel);
+    lab.trials(SHARE, &at("a full channel", 1), 1, senders)?;
+    let holders = each!(permit_shares(): unlatched::blocking::Semaphore, tokio::sync::Semaphore);
+    lab.trials(SHARE, &at("one permit", 1), 1, holders)
+}

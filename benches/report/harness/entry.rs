@@ -18,6 +18,9 @@ pub struct Tally {
     pub faults: u64,
 }
 
+/// Something timed or counted as a whole. It gives its figure, or says what was wrong.
+pub type Trial = (Name, Box<dyn Fn() -> Result<f64, String>>);
+
 type Work = dyn Fn(&mut Lap) -> Tally + Send + Sync;
 type Check = dyn Fn(&mut Tally) -> Result<(), String> + Send + Sync;
 

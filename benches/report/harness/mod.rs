@@ -1,6 +1,7 @@
 //! Runs workloads and times them.
 
 pub mod allocator;
+pub mod distance;
 pub mod entry;
 pub mod lap;
 pub mod os;

@@ -1,11 +1,13 @@
 //! Interleaved rounds of several entries on one team of pinned threads.
 
 use super::Stop;
+use super::distance::{self, Rally};
 use super::entry::{Entry, Tally};
 use super::lap::{Gate, Lap, Pace, STRIDE, Timing};
 use super::os::{self, Usage};
 use crate::contenders::Approach;
 use crate::plan::Plan;
+use crate::results::Distance;
 use hdrhistogram::Histogram;
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, Sender};
@@ -20,6 +22,9 @@ const SHORT: Timing =
 const LONG: Timing =
     Timing { lead_in: Duration::from_millis(8), window: Duration::from_millis(40) };
 
+/// Warms an instance's lines and sets up its per-thread state. A long round has its lead-in.
+const WARM_UP: Timing = Timing { lead_in: Duration::ZERO, window: Duration::from_micros(500) };
+
 /// The referee ends a phase only if the workers have not, as when all wait for a collapsed lock.
 /// It sleeps through a short round.
 const REFEREE_NAP: Duration = Duration::from_millis(5);
@@ -31,13 +36,21 @@ pub enum Watch {
     Latency,
 }
 
+#[derive(Default)]
 pub struct Round {
+    /// Which of its contender's instances played it.
+    pub instance: usize,
     pub window: Duration,
     /// Operations in the window, for each thread that counts.
     pub counts: Vec<u64>,
     pub retries_per_operation: f64,
-    /// Whether a thread that had a CPU to itself was kept off it.
+    /// Nanoseconds on a core for each operation, of the threads that count.
+    pub processor_time: f64,
+    /// Whether a thread that had a CPU to itself was kept off it, or the distance changed.
     pub disturbed: bool,
+    /// Nanoseconds between the team's first and last CPU, before and after. `None` on one CPU.
+    pub hand_over: Option<[f64; 2]>,
+    pub distance: Option<Distance>,
     /// In nanoseconds.
     pub latencies: Option<Histogram<u64>>,
 }
@@ -61,27 +74,34 @@ impl Round {
     }
 }
 
-/// Returns each entry's rounds. Every round's result is checked.
+/// Returns each contender's rounds, which its instances play in turn. Every round's result is
+/// checked.
 pub fn race(
     plan: &Plan,
     threads: usize,
-    entries: &[&Entry],
+    entries: &[&[Entry]],
     watch: Watch,
 ) -> Result<Vec<Vec<Round>>, Stop> {
     let crowded = plan.is_crowded(threads);
-    let timing = if crowded { LONG } else { SHORT };
+    let long = plan.has_long_rounds(threads);
+    let timing = if long { LONG } else { SHORT };
     let rounds = plan.rounds(threads);
     // A contender whose rounds overrun gets fewer of them. A collapsed lock can take seconds to
     // let a large crowd go, so only one long round is certain.
-    let certain = if crowded { 1 } else { rounds.div_ceil(3) };
+    let certain = if long { 1 } else { rounds.div_ceil(3) };
     let allowance = (timing.lead_in + timing.window) * rounds as u32 * 3 / 2;
     thread::scope(|scope| {
         let team = Team::start(scope, plan, threads)?;
-        let play = |entry| team.play(Job { entry, watch, crowded }, timing);
-        if !crowded {
-            // Warms the caches and sets up per-thread state. A long round has its lead-in.
-            entries.iter().try_for_each(|entry| play(*entry).map(drop))?;
+        if !long {
+            for entry in entries.iter().copied().flatten() {
+                team.play(Job { entry, watch, crowded }, WARM_UP)?;
+            }
         }
+        let play = |index: usize, played: &mut Vec<Round>| {
+            let instance = played.len() % entries[index].len();
+            let job = Job { entry: &entries[index][instance], watch, crowded };
+            team.play(job, timing).map(|round| played.push(Round { instance, ..round }))
+        };
         let mut played: Vec<Vec<Round>> = entries.iter().map(|_| Vec::new()).collect();
         let mut spent = vec![Duration::ZERO; entries.len()];
         let mut order: Vec<usize> = (0..entries.len()).collect();
@@ -90,19 +110,23 @@ pub fn race(
             for &index in &order {
                 if round < certain || spent[index] < allowance {
                     let began = Instant::now();
-                    played[index].push(play(entries[index])?);
+                    play(index, &mut played[index])?;
                     spent[index] += began.elapsed();
                 }
             }
         }
-        // Make up for rounds that were set aside, for at most half as long again.
-        let quiet = |played: &[Round]| played.iter().filter(|round| !round.disturbed).count();
+        // Make up for rounds set aside or at the rarer distance, for at most half as long again.
+        let usual = distance::mark(&mut played);
+        let quiet = |played: &[Round]| {
+            played.iter().filter(|round| !round.disturbed && round.distance == usual).count()
+        };
         let deadline = Instant::now() + allowance * entries.len() as u32 / 3;
         while Instant::now() < deadline
             && let Some(index) = (0..entries.len()).min_by_key(|&index| quiet(&played[index]))
             && quiet(&played[index]) < certain
         {
-            played[index].push(play(entries[index])?);
+            play(index, &mut played[index])?;
+            distance::mark(&mut played);
         }
         Ok(played)
     })
@@ -120,12 +144,21 @@ struct Share {
     tally: Tally,
     counted: Option<u64>,
     off_core: bool,
+    running: Duration,
+    hand_over: Option<[f64; 2]>,
     latencies: Option<Histogram<u64>>,
+}
+
+/// What the threads of one round meet at.
+struct Court {
+    gate: Gate,
+    before: Rally,
+    after: Rally,
 }
 
 /// Its threads end when it is dropped.
 struct Team<'a> {
-    workers: Vec<Sender<(Job<'a>, Arc<Gate>)>>,
+    workers: Vec<Sender<(Job<'a>, Arc<Court>)>>,
     shares: Receiver<Share>,
 }
 
@@ -133,12 +166,24 @@ impl<'a> Team<'a> {
     fn start(scope: &'a Scope<'a, '_>, plan: &Plan, threads: usize) -> Result<Self, Stop> {
         let (finished, shares) = mpsc::channel();
         let mut workers = Vec::new();
+        let last = threads.min(plan.cpus.len()) - 1;
         for (index, &cpu) in plan.cpus.iter().cycle().take(threads).enumerate() {
-            let (worker, jobs) = mpsc::channel::<(Job, Arc<Gate>)>();
+            let (worker, jobs) = mpsc::channel::<(Job, Arc<Court>)>();
             let finished = finished.clone();
             let serve = move || {
                 os::pin(cpu);
-                jobs.iter().try_for_each(|(job, gate)| finished.send(job.work(index, &gate)).ok())
+                let sound = |rally: &Rally| {
+                    if index == last && last > 0 {
+                        rally.answer();
+                    }
+                    (index == 0 && last > 0).then(|| rally.serve())
+                };
+                jobs.iter().try_for_each(|(job, court)| {
+                    let before = sound(&court.before);
+                    let share = job.work(index, &court.gate);
+                    let hand_over = before.zip(sound(&court.after)).map(Into::into);
+                    finished.send(Share { hand_over, ..share }).ok()
+                })
             };
             thread::Builder::new().spawn_scoped(scope, serve).map_err(|error| {
                 Stop::Failed(format!("cannot start {threads} threads: {error}"))
@@ -149,9 +194,11 @@ impl<'a> Team<'a> {
     }
 
     fn play(&self, job: Job<'a>, timing: Timing) -> Result<Round, Stop> {
-        let gate = Arc::new(Gate::new(self.workers.len(), timing));
+        let gate = Gate::new(self.workers.len(), timing);
+        let court = Arc::new(Court { gate, before: Rally::default(), after: Rally::default() });
+        let gate = &court.gate;
         for worker in &self.workers {
-            worker.send((job, Arc::clone(&gate))).expect("the worker is alive");
+            worker.send((job, Arc::clone(&court))).expect("the worker is alive");
         }
         let mut shares = Vec::new();
         while shares.len() < self.workers.len() {
@@ -160,10 +207,16 @@ impl<'a> Team<'a> {
         }
         job.entry.check()?;
         let sum = |part: fn(&Tally) -> u64| shares.iter().map(|s| part(&s.tally)).sum::<u64>();
+        let operations = sum(|t| t.operations).max(1) as f64;
+        let running: Duration = shares.iter().filter_map(|s| s.counted.and(Some(s.running))).sum();
         Ok(Round {
+            instance: 0,
             window: gate.window(),
             counts: shares.iter().filter_map(|share| share.counted).collect(),
-            retries_per_operation: sum(|t| t.retries) as f64 / sum(|t| t.operations).max(1) as f64,
+            retries_per_operation: sum(|t| t.retries) as f64 / operations,
+            processor_time: running.as_nanos() as f64 / operations,
+            hand_over: shares.iter().find_map(|share| share.hand_over),
+            distance: None,
             disturbed: !job.crowded && shares.iter().any(|share| share.off_core),
             latencies: shares.into_iter().filter_map(|s| s.latencies).reduce(|a, b| a + b),
         })
@@ -190,7 +243,9 @@ impl Job<'_> {
         let elapsed = opened.elapsed();
         let usage = before.zip(Usage::of_this_thread());
         let off_core = usage.is_some_and(|(before, after)| after.was_off_core(before, elapsed));
-        Share { tally, counted, off_core, latencies }
+        let running =
+            usage.map_or(Duration::ZERO, |(before, after)| after.running - before.running);
+        Share { tally, counted, off_core, running, hand_over: None, latencies }
     }
 }
 

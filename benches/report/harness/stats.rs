@@ -1,7 +1,7 @@
 //! From rounds to a figure with its spread.
 
 use super::race::{Round, histogram};
-use crate::results::Figure;
+use crate::results::{Better, Figure, distinct};
 
 /// The undisturbed rounds, or all of them if that would leave fewer than two.
 fn kept(rounds: &[Round]) -> Vec<&Round> {
@@ -20,6 +20,29 @@ fn quartiles(values: impl Iterator<Item = f64>) -> [f64; 3] {
     })
 }
 
+/// The median, if there is a value.
+pub fn middle(values: impl Iterator<Item = f64>) -> Option<f64> {
+    let mut values = values.peekable();
+    values.peek().is_some().then(|| quartiles(values)[1])
+}
+
+/// The median and quartiles of trials that are not rounds.
+pub fn of_trials(trials: &[f64]) -> Figure {
+    let [low, value, high] = quartiles(trials.iter().copied());
+    Figure { low, high, rounds: trials.len(), ..exact(value) }
+}
+
+/// The worst of the instances' medians, if at least two instances have two undisturbed rounds.
+pub fn slowest(rounds: &[Round], of: impl Fn(&Round) -> f64, better: Better) -> Option<f64> {
+    let median = |instance| {
+        let own = || rounds.iter().filter(move |r| r.instance == instance && !r.disturbed);
+        middle(own().map(&of)).filter(|_| own().count() >= 2)
+    };
+    let instances = distinct(rounds.iter().map(|round| round.instance));
+    let medians: Vec<_> = instances.into_iter().filter_map(median).collect();
+    medians.iter().copied().max_by(|&a, &b| better.rank(a, b)).filter(|_| medians.len() >= 2)
+}
+
 /// The median and quartiles of something that each round has.
 pub fn median(rounds: &[Round], of: impl Fn(&Round) -> f64) -> Figure {
     let [low, value, high] = quartiles(kept(rounds).into_iter().map(&of));
@@ -30,6 +53,8 @@ pub fn median(rounds: &[Round], of: impl Fn(&Round) -> f64) -> Figure {
         unfiltered: quartiles(rounds.iter().map(&of))[1],
         rounds: rounds.len(),
         set_aside: rounds.iter().filter(|round| round.disturbed).count(),
+        slowest: None,
+        hand_over_ns: middle(rounds.iter().filter_map(|round| round.hand_over).flatten()),
     }
 }
 
@@ -53,7 +78,16 @@ pub fn latency(rounds: &[Round], quantile: f64, clock_step: f64) -> Figure {
 
 /// A count that has no spread.
 pub fn exact(value: f64) -> Figure {
-    Figure { value, low: value, high: value, unfiltered: value, rounds: 1, set_aside: 0 }
+    Figure {
+        value,
+        low: value,
+        high: value,
+        unfiltered: value,
+        rounds: 1,
+        set_aside: 0,
+        slowest: None,
+        hand_over_ns: None,
+    }
 }
 
 /// A percentage of trials, with its 95% Wilson interval.

@@ -1,9 +1,10 @@
 //! One metric as a standalone SVG: lines along a scale, or else ranked bars for each setting.
+//! Each distance between the cores gets a plot or a panel of its own.
 
 use super::number::{figure, tick};
 use super::palette::colour;
 use crate::contenders::Approach;
-use crate::results::{Better, Experiment, Metric, Row};
+use crate::results::{Better, Distance, Experiment, Metric, Row, with_distance};
 use plotters::coord::Shift;
 use plotters::coord::ranged1d::Ranged;
 use plotters::coord::types::RangedCoordf64;
@@ -28,11 +29,12 @@ const GRID: RGBColor = RGBColor(0xe3, 0xe7, 0xeb);
 type Point = (i32, i32);
 
 pub fn draw(experiment: &Experiment, metric: &Metric) -> String {
-    let settings = metric.settings();
-    let as_lines = experiment.ordered && settings.len() > 3;
+    let (places, distances) = (metric.places(), metric.distances());
+    let as_lines = experiment.ordered && metric.settings().len() > 3;
+    let plot = plot_height(metric) + 3 * ROW;
     let height = match as_lines {
-        true => TOP + plot_height(metric) + 3 * ROW,
-        false => TOP + settings.iter().map(|s| panel_height(&metric.ranking(s))).sum::<i32>(),
+        true => TOP + plot * distances.len() as i32,
+        false => TOP + places.iter().map(|&s| panel_height(&metric.ranking(s))).sum::<i32>(),
     };
     let mut svg = String::new();
     let backend = SVGBackend::with_string(&mut svg, (WIDTH as u32, height as u32));
@@ -43,14 +45,16 @@ pub fn draw(experiment: &Experiment, metric: &Metric) -> String {
     let subtitle = format!("{}: {}; {better} is better", metric.name, metric.unit);
     canvas.text(&subtitle, (MARGIN, 38), HPos::Left, font(15.0, FAINT, false));
     if as_lines {
-        canvas.lines(experiment, metric);
+        for (&distance, top) in distances.iter().zip((TOP..).step_by(plot as usize)) {
+            canvas.lines(experiment, metric, distance, top + 8);
+        }
     } else {
-        settings.iter().fold(TOP, |top, setting| {
-            let rows = metric.ranking(setting);
+        places.iter().fold(TOP, |top, &place| {
+            let rows = metric.ranking(place);
             // Cases are there to be compared with each other, so they share a scale.
             let scaled =
                 if experiment.ordered { rows.clone() } else { metric.rows.iter().collect() };
-            canvas.panel(&experiment.describe(setting), &rows, scaled, top);
+            canvas.panel(&experiment.describe_place(place), &rows, scaled, top);
             top + panel_height(&rows)
         });
     }
@@ -179,6 +183,10 @@ impl<'a> Canvas<'a> {
                     [(low, y - 3), (low, y + 3), (low, y), (high, y), (high, y - 3), (high, y + 3)];
                 self.path(whisker, INK, 1);
             }
+            if let Some(slowest) = f.slowest.filter(|_| scaled.contains(row)) {
+                self.put(&Circle::new((scale.at(slowest), y), 3, WHITE.filled()));
+                self.put(&Circle::new((scale.at(slowest), y), 3, INK.stroke_width(1)));
+            }
             self.text(
                 &figure(f.value),
                 (WIDTH - MARGIN, y),
@@ -189,9 +197,15 @@ impl<'a> Canvas<'a> {
     }
 
     /// A line for each contender, named at its end, over a band that is its spread.
-    fn lines(&self, experiment: &Experiment, metric: &Metric) {
+    fn lines(
+        &self,
+        experiment: &Experiment,
+        metric: &Metric,
+        distance: Option<Distance>,
+        top: i32,
+    ) {
         let (left, right) = (MARGIN + 40, WIDTH - MARGIN - NAMES - 8);
-        let (top, bottom) = (TOP + 8, TOP + 8 + plot_height(metric));
+        let bottom = top + plot_height(metric);
         let rows: Vec<_> = metric.rows.iter().collect();
         let mut values: Vec<_> = rows.iter().map(|row| row.figure.value).collect();
         values.sort_by(f64::total_cmp);
@@ -208,7 +222,11 @@ impl<'a> Canvas<'a> {
             let lowered = settings.len() > 7 && index % 2 == 1;
             self.small(setting, (x(index), bottom + if lowered { 21 } else { 11 }), HPos::Center);
         }
-        self.small(&experiment.axis, ((left + right) / 2, bottom + 34), HPos::Center);
+        self.small(
+            &with_distance(&experiment.axis, distance),
+            ((left + right) / 2, bottom + 34),
+            HPos::Center,
+        );
         if scale.is_log {
             self.small("log scale", (MARGIN, bottom + 34), HPos::Left);
         }
@@ -216,10 +234,15 @@ impl<'a> Canvas<'a> {
         let mut ends = Vec::new();
         // In reverse, so that this library's lines, which come first, lie on top.
         for contender in metric.contenders().into_iter().rev() {
-            let points = settings.iter().enumerate();
-            let points: Vec<_> = points
-                .filter_map(|(index, s)| Some((x(index), metric.row(contender, s)?)))
-                .collect();
+            let point = |(index, setting): (usize, &&str)| {
+                let mut own =
+                    rows.iter().filter(|r| r.contender == contender && r.setting == *setting);
+                Some((x(index), *own.find(|r| r.distance.is_none() || r.distance == distance)?))
+            };
+            let points: Vec<_> = settings.iter().enumerate().filter_map(point).collect();
+            if points.is_empty() {
+                continue;
+            }
             let trace = |of: fn(&Row) -> f64| -> Vec<Point> {
                 points.iter().map(|&(x, row)| (x, scale.at(of(row)))).collect()
             };

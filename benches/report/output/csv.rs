@@ -1,25 +1,42 @@
 //! The figures as CSV.
 
 use crate::analysis::targets;
-use crate::results::Results;
+use crate::results::{Experiment, Metric, Results, Row};
 use serde::Serialize;
 
+const COLUMNS: &str = "experiment,metric,unit,contender,approach,setting,threads,\
+    value,low,high,unfiltered,rounds,set_aside";
+
+/// Each setting at the distance that it met most.
 pub fn rows(results: &Results) -> String {
-    let header = "experiment,metric,unit,contender,approach,setting,threads,\
-        value,low,high,unfiltered,rounds,set_aside";
-    let records = results.rows().map(|(experiment, metric, row)| {
-        let place = (&row.contender, row.approach, &row.setting, row.threads);
-        (&experiment.name, &metric.name, &metric.unit, place, row.figure)
+    let usual = results.rows().filter(|(_, metric, row)| metric.is_at_usual_distance(row));
+    write(COLUMNS, usual.map(record))
+}
+
+/// Every row, with its distance and its slowest instance.
+pub fn distances(results: &Results) -> String {
+    let records = results.rows().map(|found @ (.., row)| {
+        (record(found), row.distance, row.figure.hand_over_ns, row.figure.slowest)
     });
-    write(header, records)
+    write(&format!("{COLUMNS},distance,hand_over_ns,slowest"), records)
+}
+
+fn record((experiment, metric, row): (&Experiment, &Metric, &Row)) -> impl Serialize {
+    let (place, f) = ((&row.contender, row.approach, &row.setting, row.threads), row.figure);
+    let figure = (f.value, f.low, f.high, f.unfiltered, f.rounds, f.set_aside);
+    (&experiment.name, &metric.name, &metric.unit, place, figure)
 }
 
 pub fn targets(results: &Results) -> String {
+    let header = "experiment,contender,rival,setting,value,rival_value,ratio,floor,target,status,\
+        distance,metric,better";
     let records = targets::scores(results).into_iter().map(|score| {
         let verdict = (score.ratio(), score.floor, score.target, score.status().label());
-        (&score.experiment.name, score.contender, score.rival, score.setting, score.values, verdict)
+        let kind = (score.distance, &score.metric.name, score.metric.better);
+        let who = (&score.experiment.name, score.contender, score.rival);
+        (who, score.setting, score.values, verdict, kind)
     });
-    write("experiment,contender,rival,setting,value,rival_value,ratio,floor,target,status", records)
+    write(header, records)
 }
 
 fn write(header: &str, records: impl Iterator<Item = impl Serialize>) -> String {

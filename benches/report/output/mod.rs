@@ -15,6 +15,7 @@ use std::path::PathBuf;
 const PAGE: &str = "index.html";
 const RESULTS: &str = "results.json";
 const ROWS: &str = "results.csv";
+const DISTANCES: &str = "distances.csv";
 const TARGETS: &str = "targets.csv";
 
 /// An output folder that was writable before the measuring began.
@@ -28,7 +29,7 @@ impl Folder {
         let trial = path.join(format!(".trial-{}", std::process::id()));
         fs::create_dir_all(&path).map_err(refused)?;
         fs::write(&trial, "trial").and_then(|()| fs::remove_file(&trial)).map_err(refused)?;
-        for file in [PAGE, RESULTS, ROWS, TARGETS].map(|name| path.join(name)) {
+        for file in [PAGE, RESULTS, ROWS, DISTANCES, TARGETS].map(|name| path.join(name)) {
             if file.exists() {
                 let opened = fs::OpenOptions::new().append(true).open(&file);
                 opened.map_err(|error| format!("cannot write {}: {error}", file.display()))?;
@@ -42,6 +43,7 @@ impl Folder {
         let json = serde_json::to_string_pretty(results).map_err(|error| error.to_string())?;
         self.put(RESULTS, &(json + "\n"))?;
         self.put(ROWS, &csv::rows(results))?;
+        self.put(DISTANCES, &csv::distances(results))?;
         self.put(TARGETS, &csv::targets(results))?;
         for experiment in &results.experiments {
             for metric in &experiment.metrics {

@@ -1,29 +1,34 @@
-//! The page: findings first, then every chart with its table. It loads nothing and has no script.
+//! The page: the findings with their charts, then every chart with its table, and the targets last.
+//! It loads nothing and has no script.
 
 use super::number::date;
 use super::table::{Cell, Table};
 use super::{chart, slug};
 use crate::analysis::duel::Verdict;
 use crate::analysis::findings::{self, Finding, Scoreboard};
-use crate::analysis::noise::Noise;
+use crate::analysis::noise::{self, Noise};
 use crate::analysis::{baseline, targets};
 use crate::results::{Experiment, Results};
 
-const METHOD: [&str; 5] = [
+const METHOD: [&str; 7] = [
     "Each experiment runs in its own process. Its threads stay alive and start every round from a \
      barrier; the contenders take turns, in a new order each time. Every round's result is checked.",
     "With a CPU for each thread a round lasts 2 ms. With more threads than CPUs it lasts 40 ms, \
      after 8 ms that are not counted.",
+    "Before and after each round, the first and the last CPU in use hand a cache line back and \
+     forth. Under 120 ns a hand-over they are near, and otherwise far. That moves a contended \
+     ratio severalfold, so contenders are compared only within one distance.",
+    "A contender's rounds are shared among several instances at different addresses. The median \
+     of the slowest instance is in brackets in the tables, and a ring on the bars.",
     "Names in bold are this library's. A figure is the median of its rounds; whiskers and bands \
      reach to the quartiles, and a broken bar runs off its scale. A latency percentile is taken \
      over the operations of all rounds together. Two figures are level unless their spreads are \
      apart and they differ by more than a tenth.",
     "A short round is set aside if a thread that did not sleep was off its CPU for a tenth of it, \
-     since the others then ran uncontended. The tables give the count, and the figure for all \
-     rounds. If fewer than two rounds are left, all are used.",
+     since the others then ran uncontended; any round is if the distance changed. The tables \
+     give the count, and the figure for all rounds. If fewer than two rounds are left, all are used.",
     "Back-off and barging raise throughput by letting one thread keep the cache line, so read \
-     fairness and latency beside it. The distance between two CPUs can change from run to run, and \
-     contended ratios with it: judge on three runs.",
+     fairness and latency beside it. Judge on three runs.",
 ];
 
 /// The style sheet hides a table's small print until this is ticked.
@@ -65,27 +70,29 @@ fn anchored(name: &str, content: impl IntoIterator<Item = Html>) -> Html {
 pub fn render(results: &Results, baseline: Option<&Results>) -> String {
     let mut sections = vec![("Findings", conclusions(results))];
     sections.extend(baseline.map(|before| ("Since the baseline", changes(results, before))));
-    let scores = targets::scores(results);
-    if !scores.is_empty() {
-        let about = "Each is a ratio of throughputs taken side by side. The floor is the least to \
-            release with; the target is what the library aims at.";
-        let intro = say("p", format!("{} {about}", targets::tally(&scores)));
-        sections.push((
-            "Speed targets",
-            join([intro, tag("div class=\"targets\"", [table(&Table::of_targets(&scores))])]),
-        ));
-    }
     for group in results.experiments.chunk_by(|a, b| a.section == b.section) {
         sections.push((&group[0].section, join(group.iter().map(experiment))));
     }
     sections.push(("Machine and method", record(results)));
+    let lines = targets::lines(results);
+    if !lines.is_empty() {
+        let about = "Each is a ratio of ours over theirs, taken side by side: near and far, or \
+            under \"ratio\" where no distance applies. The floor is the worst to release with, \
+            and the target is what the library aims at. The worse distance decides.";
+        let intro = say("p", format!("{} {about}", targets::tally(&lines)));
+        let scores = tag("div class=\"targets\"", [table(&Table::of_targets(&lines))]);
+        sections.push(("Speed targets", join([intro, scores])));
+    }
 
     let Results { machine, run, .. } = results;
     let byline = format!("{}, {} CPUs · {}", machine.processor, machine.cpus, date(run.started));
     let anchor = |title: &str| format!("part {title}");
     let body = [
         say("h1", "unlatched: lock-free or locked?"),
-        say("p class=\"faint\"", byline),
+        say(
+            "p class=\"faint\"",
+            format!("{byline}. {}", noise::distances(results).unwrap_or_default()),
+        ),
         join(
             Noise::of(results).warnings().iter().map(|warning| say("p class=\"warning\"", warning)),
         ),
@@ -107,14 +114,14 @@ pub fn render(results: &Results, baseline: Option<&Results>) -> String {
 
 fn conclusions(results: &Results) -> Html {
     let board = Scoreboard::of(results);
-    let mut parts = Vec::new();
+    let mut parts = vec![illustrated("Against the best lock", board.extremes())];
     if !board.lines.is_empty() {
         let sentences = board.conclusions(results.machine.cpus);
-        parts.push(tag("ul class=\"lead\"", sentences.iter().map(|sentence| say("li", sentence))));
+        parts.push(tag("ul", sentences.iter().map(|sentence| say("li", sentence))));
         parts.push(tag("div class=\"board\"", [table(&Table::of_scoreboard(&board))]));
     }
-    parts.push(list("Where the winner changes", findings::crossovers(results)));
-    parts.push(list("When a thread stalls", findings::faults(results)));
+    parts.push(illustrated("When a thread stalls", findings::faults(results)));
+    parts.push(illustrated("Where the winner changes", findings::crossovers(results)));
     let losses = findings::losses(results);
     if !losses.is_empty() {
         parts.push(say("h3", "Where this library loses"));
@@ -124,10 +131,11 @@ fn conclusions(results: &Results) -> Html {
         ));
         parts.push(tag("div class=\"board\"", [table(&Table::of_losses(&losses))]));
     }
-    let skipped = results.experiments.iter().filter_map(|experiment| {
-        Some(Finding { text: format!("Skipped, as {}.", experiment.skipped.as_ref()?), experiment })
+    let skipped = results.experiments.iter().filter_map(|e| {
+        let reason = text(format!(". Skipped, as {}.", e.skipped.as_ref()?));
+        Some(tag("li", [link(&e.name, &e.title), reason]))
     });
-    parts.push(list("Not measured", skipped.collect()));
+    parts.push(titled("Not measured", "ul", skipped.collect()));
     match join(parts) {
         Html(nothing) if nothing.is_empty() => {
             say("p", "These experiments name no winner or loser.")
@@ -136,14 +144,19 @@ fn conclusions(results: &Results) -> Html {
     }
 }
 
-fn list(title: &str, findings: Vec<Finding>) -> Html {
-    if findings.is_empty() {
-        return Html::default();
-    }
-    let items = findings.iter().map(|Finding { experiment, text: words }| {
-        tag("li", [link(&experiment.name, &experiment.title), text(format!(". {words}"))])
+/// A heading and the items in one `container`, or nothing if there are none.
+fn titled(title: &str, container: &'static str, items: Vec<Html>) -> Html {
+    if items.is_empty() { Html::default() } else { join([say("h3", title), tag(container, items)]) }
+}
+
+fn illustrated(title: &str, findings: Vec<Finding>) -> Html {
+    let figures = findings.iter().map(|Finding { experiment, text: words, evidence }| {
+        let caption = [link(&experiment.name, &experiment.title), text(format!(". {words}"))];
+        // The chart escapes its own text.
+        let chart = Html(chart::draw(experiment, evidence));
+        tag("figure class=\"finding\"", [tag("figcaption", caption), chart])
     });
-    join([say("h3", title), tag("ul", items)])
+    titled(title, "div class=\"charts\"", figures.collect())
 }
 
 fn changes(results: &Results, before: &Results) -> Html {

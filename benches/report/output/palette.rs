@@ -31,7 +31,9 @@ pub fn colour(contender: &str) -> RGBColor {
         "arc-swap" | "fetch_add" => 0x1e8e3e,
         "ArrayQueue" | "crossbeam-channel" => 0x14935c,
         "crossbeam-epoch" => 0x00939c,
-        "hazarc" => 0x8447d1,
+        "std mpsc" => 0xb08a2e,
+        "tokio" => 0x00939c,
+        "hazarc" | "async-channel" => 0x8447d1,
         "seize" => 0x74901a,
         _ => 0x6e7781,
     };

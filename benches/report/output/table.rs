@@ -4,8 +4,8 @@ use super::number::figure;
 use crate::analysis::baseline::Comparison;
 use crate::analysis::duel::Verdict;
 use crate::analysis::findings::{Loss, Scoreboard};
-use crate::analysis::targets::{Score, Status};
-use crate::results::{Experiment, Metric};
+use crate::analysis::targets::{Line, Score, Status};
+use crate::results::{Distance, Experiment, Metric, Place, distinct};
 
 pub struct Table {
     pub header: Vec<String>,
@@ -40,12 +40,16 @@ fn header<const N: usize>(titles: [&str; N]) -> Vec<String> {
     titles.map(String::from).into()
 }
 
+/// Such as "2 (near)".
+fn heading(words: &str, distance: Option<Distance>) -> String {
+    distance.map_or(words.into(), |distance| format!("{words} ({})", distance.label()))
+}
+
 impl Table {
     /// A contender a row and a setting a column, unless the other way round is narrower.
     pub fn of_metric(experiment: &Experiment, metric: &Metric) -> Self {
-        let settings = metric.settings();
-        let cell = |contender, setting| {
-            let Some(row) = metric.row(contender, setting) else { return plain("-") };
+        let cell = |contender: &str, place: Place| {
+            let Some(row) = metric.row(contender, place) else { return plain("-") };
             let f = row.figure;
             let mut detail = String::new();
             if f.low < f.high {
@@ -55,30 +59,32 @@ impl Table {
                 let all = figure(f.unfiltered);
                 detail += &format!("\n{} of {} aside\nall: {all}", f.set_aside, f.rounds);
             }
-            Cell { detail, ..plain(figure(f.value)) }
+            let slowest = f.slowest.map(|slowest| format!(" [{}]", figure(slowest)));
+            Cell { detail, ..plain(figure(f.value) + &slowest.unwrap_or_default()) }
         };
-        let contenders = metric.contenders();
-        let turned = !experiment.ordered && settings.len() > contenders.len();
-        let (down, across) =
-            if turned { (&settings, &contenders) } else { (&contenders, &settings) };
-        let row = |&name| {
-            let cells =
-                across.iter().map(|&top| if turned { cell(top, name) } else { cell(name, top) });
+        let (contenders, places) = (metric.contenders(), metric.places());
+        let turned = !experiment.ordered && places.len() > contenders.len().min(3);
+        let mut down: Vec<_> = contenders.iter().map(|name| name.to_string()).collect();
+        let mut across: Vec<_> = places.iter().map(|p| heading(p.setting, p.distance)).collect();
+        if turned {
+            std::mem::swap(&mut down, &mut across);
+        }
+        let row = |(y, name)| {
+            let cells = (0..across.len()).map(|x| match turned {
+                true => cell(contenders[x], places[y]),
+                false => cell(contenders[y], places[x]),
+            });
             [plain(name)].into_iter().chain(cells).collect()
         };
-        let titles = [experiment.axis.as_str()].into_iter().chain(across.iter().copied());
-        Self {
-            header: titles.map(String::from).collect(),
-            labels: 1,
-            rows: down.iter().map(row).collect(),
-        }
+        let rows = down.into_iter().enumerate().map(row).collect();
+        Self { header: [vec![experiment.axis.clone()], across].concat(), labels: 1, rows }
     }
 
     pub fn of_scoreboard(board: &Scoreboard) -> Self {
         let mut titles = header(["against the best lock"]);
-        titles.extend(
-            board.threads.iter().map(|&n| format!("{n} thread{}", if n == 1 { "" } else { "s" })),
-        );
+        titles.extend(board.columns.iter().map(|&(n, distance)| {
+            heading(&format!("{n} thread{}", if n == 1 { "" } else { "s" }), distance)
+        }));
         let rows = board.lines.iter().map(|(experiment, duels)| {
             let cells = duels.iter().map(|duel| match duel {
                 Some(d) => {
@@ -95,7 +101,7 @@ impl Table {
         let rows = losses.iter().map(|(experiment, losses)| {
             let cells = losses.iter().map(|loss| {
                 let Some(Loss { worst, settings: (lost, all) }) = loss else { return plain("-") };
-                let setting = experiment.describe(&worst.row.setting);
+                let setting = experiment.describe_place(worst.row.place());
                 let detail = format!("{setting}; behind at {lost} of {all}");
                 let text = format!("{} behind {}", worst.margin(), worst.rival.contender);
                 Cell { detail, ..toned(text, worst.verdict) }
@@ -110,35 +116,50 @@ impl Table {
         Self { header: header(titles), labels: 1, rows: rows.collect() }
     }
 
-    pub fn of_targets(scores: &[Score]) -> Self {
-        let rows = scores.iter().map(|score| {
-            let tone = match score.status() {
-                Status::BelowFloor => Verdict::Behind,
-                Status::AboveFloor => Verdict::Level,
-                Status::OnTarget => Verdict::Ahead,
-            };
-            vec![
-                linked(&score.experiment.name, score.experiment),
-                plain(format!("{} / {}", score.contender, score.rival)),
-                plain(&score.setting),
-                plain(score.values.map(figure).join(" / ")),
-                toned(format!("{:.2}", score.ratio()), tone),
-                plain(score.floor.to_string()),
-                plain(score.target.to_string()),
-                toned(score.status().label(), tone),
-            ]
+    /// A target a row, with its ratio at each distance.
+    pub fn of_targets(lines: &[Line]) -> Self {
+        let tone = |score: &Score| match score.status() {
+            Status::BelowFloor => Verdict::Behind,
+            Status::AboveFloor => Verdict::Level,
+            Status::OnTarget => Verdict::Ahead,
+        };
+        let rows = lines.iter().map(|line| {
+            let worst = line.worst();
+            let ratios = Distance::ANY.map(|distance| {
+                let score = line.0.iter().find(|score| score.distance == distance);
+                score.map_or(plain("-"), |score| Cell {
+                    detail: score.values.map(figure).join(" / "),
+                    ..toned(figure(score.ratio()), tone(score))
+                })
+            });
+            let rivals = distinct(line.0.iter().map(|score| score.rival)).join(", ");
+            let sides = format!("{} / {rivals}", worst.contender);
+            let what = [
+                linked(&worst.experiment.name, worst.experiment),
+                plain(&worst.metric.name),
+                Cell { detail: worst.metric.unit.clone(), ..plain(sides) },
+                plain(&worst.setting),
+            ];
+            let verdict = [
+                plain(worst.bound(worst.floor)),
+                plain(worst.bound(worst.target)),
+                toned(worst.status().label(), tone(worst)),
+            ];
+            what.into_iter().chain(ratios).chain(verdict).collect()
         });
         let titles = [
             "experiment",
+            "metric",
             "ours / rival",
             "at",
-            "million ops/s",
             "ratio",
+            "near",
+            "far",
             "floor",
             "target",
             "status",
         ];
-        Self { header: header(titles), labels: 3, rows: rows.collect() }
+        Self { header: header(titles), labels: 4, rows: rows.collect() }
     }
 
     pub fn of_changes(comparison: &Comparison) -> Self {
@@ -148,7 +169,7 @@ impl Table {
             vec![
                 linked(&change.experiment.name, change.experiment),
                 plain(&duel.row.contender),
-                plain(change.experiment.describe(&duel.row.setting)),
+                plain(change.experiment.describe_place(duel.row.place())),
                 plain(&change.metric.unit),
                 plain(figure(duel.rival.figure.value)),
                 plain(figure(duel.row.figure.value)),

@@ -2,12 +2,15 @@
 
 use super::table::Table;
 use crate::analysis::findings::Scoreboard;
-use crate::analysis::noise::Noise;
+use crate::analysis::noise::{self, Noise};
 use crate::analysis::{baseline, targets};
 use crate::results::Results;
 
 pub fn summary(results: &Results, baseline: Option<&Results>) -> String {
     let mut lines = Vec::new();
+    if results.rows().any(|(.., row)| row.figure.slowest.is_some()) {
+        lines.push("A figure in brackets is that of the contender's slowest instance.".into());
+    }
     for experiment in &results.experiments {
         if let Some(reason) = &experiment.skipped {
             lines.extend([String::new(), format!("{}: skipped, as {reason}", experiment.name)]);
@@ -20,7 +23,7 @@ pub fn summary(results: &Results, baseline: Option<&Results>) -> String {
     if !board.lines.is_empty() {
         section(&mut lines, "Lock-free or locked?".into(), &Table::of_scoreboard(&board));
     }
-    let scores = targets::scores(results);
+    let scores = targets::lines(results);
     if !scores.is_empty() {
         section(&mut lines, targets::tally(&scores), &Table::of_targets(&scores));
     }
@@ -36,6 +39,7 @@ pub fn summary(results: &Results, baseline: Option<&Results>) -> String {
         0 => format!("Took {:.0} s.", results.run.seconds),
         _ => format!("Took {:.0} s; {}.", results.run.seconds, noise.describe()),
     });
+    lines.extend(noise::distances(results));
     lines.extend(noise.warnings().iter().map(|warning| format!("Warning: {warning}")));
     // A results file is outside text, and must not be able to steer the terminal.
     lines.iter().map(|line| line.replace(char::is_control, " ") + "\n").collect()

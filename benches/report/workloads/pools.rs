@@ -5,6 +5,8 @@ use crate::harness::entry::{Entry, Tally, expect};
 use crate::harness::lap::Lap;
 use crossbeam_utils::{Backoff, CachePadded};
 use std::hint::spin_loop;
+use std::sync::Barrier;
+use std::thread;
 
 /// One thread's books: the sum of what it put in, less what it took out.
 #[derive(Default)]
@@ -31,7 +33,7 @@ impl Ledger {
 
     #[inline(always)]
     fn put<P: Pool>(&mut self, pool: &P, number: u64) -> bool {
-        let had_room = pool.put(Item::pack(number));
+        let had_room = pool.put(Item::pack(number)).is_ok();
         if had_room {
             self.sent(number);
         }
@@ -101,25 +103,76 @@ pub fn pairs<P: Pool>(threads: usize) -> Entry {
     Entry::new(P::NAME, P::bounded(CAPACITY.max(threads)), work, |_, total| check_balance(total))
 }
 
-/// Half the threads push and half pop, with the same back-off for all when full or empty.
+/// What a thread does on finding the pool full or empty.
+#[derive(Clone, Copy)]
+pub enum Wait {
+    /// Tries again at once.
+    Spin,
+    /// Polling, where threads share a CPU.
+    Yield,
+    /// Spins for longer each time, and then yields.
+    BackOff,
+}
+
+/// Threads that age a pool, and how many times they take it round between them.
+const ELDERS: usize = 8;
+const LAPS: usize = 100;
+
+/// Has several threads push and pop in runs of random length, which leaves the pool empty.
+fn age<P: Pool>(pool: &P) {
+    const LONGEST: usize = CAPACITY / ELDERS;
+    let start = Barrier::new(ELDERS);
+    let elder = || {
+        start.wait();
+        for _ in 0..2 * LAPS {
+            let run = fastrand::usize(1..LONGEST);
+            let pushed = (0..run).filter(|_| pool.put(Item::pack(0)).is_ok()).count();
+            thread::yield_now();
+            (0..pushed).for_each(|_| drop(pool.take()));
+        }
+    };
+    thread::scope(|scope| (0..ELDERS).for_each(|_| drop(scope.spawn(elder))));
+}
+
+/// A `stream` through a pool that other threads have used before.
+pub fn aged_stream<P: Pool>(wait: Wait) -> Entry {
+    let pool = P::bounded(CAPACITY);
+    age(&pool);
+    stream_through(pool, wait)
+}
+
+/// Half the threads push and half pop, and all wait in the same way when it is full or empty.
 /// An operation is one value received, and each producer's values must arrive in order.
-pub fn stream<P: Pool>() -> Entry {
-    let work = |pool: &P, lap: &mut Lap| {
+pub fn stream<P: Pool>(wait: Wait) -> Entry {
+    stream_through(P::bounded(CAPACITY), wait)
+}
+
+fn stream_through<P: Pool>(pool: P, wait: Wait) -> Entry {
+    let work = move |pool: &P, lap: &mut Lap| {
         let producers = lap.threads() / 2;
         let (mut ledger, backoff) = (Ledger::default(), Backoff::new());
         let settle = |succeeded: bool| {
-            if succeeded {
-                backoff.reset()
-            } else {
-                backoff.snooze()
+            match wait {
+                _ if succeeded => backoff.reset(),
+                Wait::Spin => spin_loop(),
+                Wait::Yield => thread::yield_now(),
+                Wait::BackOff => backoff.snooze(),
             }
             succeeded
         };
         if lap.thread < producers {
-            let mut number = first_number(lap.thread);
+            let (mut number, mut refused) = (first_number(lap.thread), None);
             lap.attempt(|| {
-                number += 1;
-                settle(ledger.put(pool, number))
+                let outcome = pool.put(refused.take().unwrap_or_else(|| Item::pack(number)));
+                let had_room = outcome.is_ok();
+                if had_room {
+                    ledger.sent(number);
+                    number += 1;
+                } else if std::mem::needs_drop::<P::Item>() {
+                    // Making a new box for each try would be a back-off of its own.
+                    refused = outcome.err();
+                }
+                settle(had_room)
             });
             lap.counted = None;
             return ledger.close(0);
@@ -131,7 +184,7 @@ pub fn stream<P: Pool>() -> Entry {
         });
         ledger.close(operations)
     };
-    Entry::new(P::NAME, P::bounded(CAPACITY), work, |pool, total| drain(&[pool], total))
+    Entry::new(P::NAME, pool, work, |pool, total| drain(&[pool], total))
 }
 
 /// Two threads poll for a number, and each answers with the next through a second pool.

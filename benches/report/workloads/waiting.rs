@@ -9,14 +9,15 @@ use crate::harness::entry::{Entry, Tally, expect};
 use crate::harness::lap::Lap;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 /// Each producer's last value. Each consumer takes one.
 const END: u64 = 0;
 
 /// Returns false for an `END`.
 #[inline(always)]
-fn receive(channel: &impl Channel, ledger: &mut Ledger, arrivals: &mut Arrivals) -> bool {
-    let number = channel.recv();
+fn receive(recv: &mut impl FnMut() -> u64, ledger: &mut Ledger, arrivals: &mut Arrivals) -> bool {
+    let number = recv();
     ledger.received(number);
     ledger.require(number == END || arrivals.is_in_order(number));
     number != END
@@ -24,12 +25,22 @@ fn receive(channel: &impl Channel, ledger: &mut Ledger, arrivals: &mut Arrivals)
 
 /// Half the threads send and half receive. An operation is one value received.
 pub fn messages<C: Channel>() -> Entry {
-    let work = |channel: &C, lap: &mut Lap| {
+    paced_messages::<C>(|| ())
+}
+
+/// `messages`, from senders that sleep before each.
+pub fn rare_messages<C: Channel>(pause: Duration) -> Entry {
+    paced_messages::<C>(move || std::thread::sleep(pause))
+}
+
+fn paced_messages<C: Channel>(pause: impl Fn() + Send + Sync + 'static) -> Entry {
+    let work = move |channel: &C, lap: &mut Lap| {
         let producers = lap.threads() / 2;
         let mut ledger = Ledger::default();
         if lap.thread < producers {
             let mut number = first_number(lap.thread);
             lap.repeat(|| {
+                pause();
                 number += 1;
                 channel.send(number);
                 ledger.sent(number);
@@ -38,15 +49,50 @@ pub fn messages<C: Channel>() -> Entry {
             lap.counted = None;
             return ledger.close(0);
         }
+        let mut recv = channel.listener(producers == 1);
         let (mut arrivals, mut ended) = (Arrivals::new(producers), false);
         let operations = lap.attempt(|| {
-            ended = ended || !receive(channel, &mut ledger, &mut arrivals);
+            ended = ended || !receive(&mut recv, &mut ledger, &mut arrivals);
             !ended
         });
-        while !ended && receive(channel, &mut ledger, &mut arrivals) {}
+        while !ended && receive(&mut recv, &mut ledger, &mut arrivals) {}
         ledger.close(operations)
     };
     Entry::new(C::NAME, C::bounded(CAPACITY), work, |_, total| check_balance(total))
+}
+
+/// One thread sends a number and waits, and the other sends it back. An operation is both.
+pub fn echoes<C: Channel>() -> Entry {
+    let work = |[there, back]: &[C; 2], lap: &mut Lap| {
+        if lap.thread == 1 {
+            let numbers = std::iter::repeat_with(there.listener(true));
+            numbers.take_while(|&number| number != END).for_each(|number| back.send(number));
+            return Tally::default();
+        }
+        let (mut ledger, mut recv, mut number) = (Ledger::default(), back.listener(true), END);
+        let operations = lap.repeat(|| {
+            number += 1;
+            there.send(number);
+            ledger.require(recv() == number);
+        });
+        there.send(END);
+        ledger.close(operations)
+    };
+    Entry::new(C::NAME, [C::bounded(1), C::bounded(1)], work, |_, total| check_balance(total))
+}
+
+/// An operation makes a channel of one slot, sends and receives a value, and drops the channel.
+pub fn one_shots<C: Channel>() -> Entry {
+    let work = |(): &(), lap: &mut Lap| {
+        let mut ledger = Ledger::default();
+        let operations = lap.repeat(|| {
+            let channel = C::bounded(1);
+            channel.send(7);
+            ledger.require(channel.recv() == 7);
+        });
+        ledger.close(operations)
+    };
+    Entry::new(C::NAME, (), work, |_, total| check_balance(total))
 }
 
 /// Every thread takes the one permit, counts and gives it back.

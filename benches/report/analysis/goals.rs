@@ -1,0 +1,105 @@
+//! The speed and memory that the library sets itself, as ratios of ours over theirs.
+
+use Against::{Best, Itself};
+use At::{Case, Crowd, Each, SlowestInstance, Threads, Worst};
+
+#[derive(Clone, Copy)]
+pub enum At {
+    Threads(usize),
+    /// Four threads a CPU.
+    Crowd,
+    /// One thread, with our slowest instance against their median.
+    SlowestInstance,
+    /// The setting with the worst ratio.
+    Worst,
+    /// The setting of this name.
+    Case(&'static str),
+    /// Each of the settings whose name holds this, by itself.
+    Each(&'static str),
+}
+
+#[derive(Clone, Copy)]
+pub enum Against {
+    /// The best of these, at the same setting.
+    Best(&'static [&'static str]),
+    /// The same contender at this setting.
+    Itself(&'static str),
+}
+
+pub struct Goal {
+    pub experiment: &'static str,
+    pub metric: &'static str,
+    pub contender: &'static str,
+    pub against: Against,
+    pub places: &'static [At],
+    /// The worst ratio to release with: the least for a throughput, and the most for a cost.
+    pub floor: f64,
+    pub target: f64,
+}
+
+const fn goal(
+    (experiment, metric): (&'static str, &'static str),
+    contender: &'static str,
+    against: Against,
+    places: &'static [At],
+    [floor, target]: [f64; 2],
+) -> Goal {
+    Goal { experiment, metric, contender, against, places, floor, target }
+}
+
+const fn speed(
+    experiment: &'static str,
+    contender: &'static str,
+    rival: &'static [&'static str; 1],
+    places: &'static [At],
+    bounds: [f64; 2],
+) -> Goal {
+    goal((experiment, "throughput"), contender, Best(rival), places, bounds)
+}
+
+const ONE: At = Threads(1);
+const TWO: At = Threads(2);
+const ALL: &[At] = &[Each("")];
+const CROSSBEAM: Against = Best(&["crossbeam-channel"]);
+const CHANNELS: Against = Best(&["std mpsc", "crossbeam-channel"]);
+
+#[rustfmt::skip]
+pub const GOALS: &[Goal] = &[
+    speed("rcu-read", "Rcu", &["arc-swap"], &[ONE, TWO], [2.7, 4.0]),
+    speed("rcu-read", "Rcu", &["hazarc"], &[ONE, TWO], [2.0, 3.0]),
+    speed("rcu-read", "Rcu", &["crossbeam-epoch"], &[ONE, TWO], [2.0, 3.0]),
+    speed("rcu-read", "Rcu", &["TtasLock"], &[TWO], [8.0, 25.0]),
+    speed("rcu-read", "Rcu", &["McsLock"], &[TWO], [30.0, 100.0]),
+    speed("rcu-store", "Rcu", &["arc-swap"], &[ONE], [2.0, 3.0]),
+    speed("rcu-mix", "Rcu", &["arc-swap"], &[Worst], [1.0, 1.3]),
+    speed("rcu-mix", "Rcu", &["hazarc"], &[Worst], [0.85, 1.0]),
+    speed("buffer-pairs-8", "Buffer", &["ArrayQueue"], &[ONE, SlowestInstance], [0.75, 1.0]),
+    speed("buffer-pairs-8", "Buffer", &["ArrayQueue"], &[TWO, Crowd], [0.85, 1.5]),
+    speed("buffer-stream-8", "Buffer", &["ArrayQueue"], &[TWO, Crowd], [0.7, 1.2]),
+    speed("buffer-styles-8", "Buffer", &["ArrayQueue"], ALL, [0.7, 1.2]),
+    speed("buffer-pairs-64", "Buffer", &["ArrayQueue"], &[ONE, SlowestInstance, TWO, Crowd], [0.9, 1.5]),
+    speed("buffer-stream-64", "Buffer", &["ArrayQueue"], &[TWO, Crowd], [0.9, 1.5]),
+    speed("buffer-styles-64", "Buffer", &["ArrayQueue"], ALL, [0.9, 1.5]),
+    speed("stack", "Stack", &["parking_lot"], &[ONE], [0.7, 0.9]),
+    speed("stack", "Stack", &["parking_lot"], &[TWO], [0.95, 1.3]),
+    speed("stack", "Stack", &["parking_lot"], &[Crowd], [0.75, 1.0]),
+    speed("stack", "Stack", &["crossbeam-epoch"], &[ONE, TWO, Crowd], [4.0, 6.0]),
+    speed("stack", "Stack", &["TtasLock"], &[TWO], [2.0, 4.0]),
+    speed("stack", "Stack", &["TtasLock"], &[Crowd], [6.0, 15.0]),
+    speed("counter", "Counter", &["TtasLock"], &[TWO, Crowd], [3.0, 5.0]),
+    speed("counter", "ShardedCounter", &["fetch_add"], &[TWO], [8.0, 15.0]),
+    speed("locks", "TtasLock", &["spin"], &[ONE, TWO], [0.9, 1.0]),
+    speed("locks", "McsLock", &["mcslock"], &[ONE, TWO], [0.9, 1.0]),
+    speed("locks", "Mutex", &["parking_lot"], &[ONE, TWO, Crowd], [0.9, 1.0]),
+    speed("channel", "channel", &["crossbeam-channel"], &[TWO, Crowd], [0.9, 1.5]),
+
+    goal(("latency-buffer", "latency"), "Buffer", Best(&["ArrayQueue"]), &[Case("p99.9")], [3.0, 1.0]),
+    goal(("short-lived", "cost"), "channel", CROSSBEAM, ALL, [2.0, 1.0]),
+    goal(("burst-tasks", "time to end"), "Rcu", Best(&["arc-swap"]), ALL, [2.0, 1.0]),
+    goal(("burst-tasks", "cost"), "Rcu", Itself("a store before"), &[Case("a store after")], [2.0, 1.0]),
+    goal(("burst-threads", "cost"), "Rcu", Itself("a store before"), &[Case("a store after")], [2.0, 1.0]),
+    goal(("wait-one-core", "cost"), "channel", CHANNELS, ALL, [2.0, 1.0]),
+    goal(("wait-idle", "processor time"), "channel", CHANNELS, ALL, [2.0, 1.0]),
+
+    goal(("short-lived", "memory"), "channel", CROSSBEAM, ALL, [1.5, 1.5]),
+];

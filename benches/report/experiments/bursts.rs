@@ -1,0 +1,101 @@
+//! Whether cost follows what is in use now, or the most that the process ever had.
+
+use super::idlers::with_idlers;
+use super::lab::{COST, Field, Lab, Quantity, at};
+use super::{Axis, Spec};
+use crate::contenders::waiting::{Channel, CrossbeamChannel, OurChannel};
+use crate::harness::entry::{Trial, expect};
+use crate::harness::{Stop, allocator};
+use crate::results::Better;
+use crate::workloads::cells::{Pair, stores};
+use crate::workloads::tasks::guard_burst;
+use crate::workloads::waiting::one_shots;
+
+macro_rules! guarded_cells {
+    ($f:ident $args:tt) => {
+        each!($f $args: unlatched::Rcu<Pair>, arc_swap::ArcSwap<Pair>)
+    };
+}
+
+pub const SPECS: &[Spec] = &[
+    Spec {
+        name: "burst-tasks",
+        title: "After a burst of tasks",
+        method: "50,000 tasks on one tokio thread each hold a guard. The time to end is that of one \
+            store and of waking them all to drop their guards. The cost is that of one thread's \
+            store to another cell, before the burst and once it is over.",
+        subject: Some("Rcu"),
+        axis: Axis::Cases("moment"),
+        run: |lab| {
+            const TIME: Quantity = Quantity("time to end", "ms", Better::Lower);
+            around(lab, &|lab, _| {
+                let trials = lab.plan.pick(1, 5, 15);
+                lab.trials(
+                    TIME,
+                    &at("50,000 tasks", 1),
+                    trials,
+                    guarded_cells!(guard_burst(50_000)),
+                )
+            })
+        },
+    },
+    Spec {
+        name: "burst-threads",
+        title: "After a burst of threads",
+        method: "One thread stores a 16-byte value, before and after 1,500 threads have been alive \
+            together, have each read the cell, and have ended.",
+        subject: Some("Rcu"),
+        axis: Axis::Cases("moment"),
+        run: |lab| {
+            around(lab, &|_, field| {
+                // The workload reads once before its first operation.
+                let read = |idler| field.0.iter().flatten().for_each(|entry| entry.step(idler, 0));
+                with_idlers(&[1_500], &read, &mut |_| Ok(()))
+            })
+        },
+    },
+    Spec {
+        name: "short-lived",
+        title: "Many short-lived structures",
+        method: "One thread makes a channel of one slot, sends and receives a u64, and drops it, \
+            beside sleeping threads that have each done the same. Memory is what a channel of four \
+            slots has asked of the allocator once a new thread has used it.",
+        subject: Some("channel"),
+        axis: Axis::Scale("idle threads"),
+        run: short_lived,
+    },
+];
+
+type Burst = dyn Fn(&mut Lab, &Field) -> Result<(), Stop>;
+
+fn around(lab: &mut Lab, burst: &Burst) -> Result<(), Stop> {
+    let field = lab.field(&|| guarded_cells!(stores(1)));
+    lab.race_field(&at("a store before", 1), &field, &[COST])?;
+    burst(lab, &field)?;
+    lab.race_field(&at("a store after", 1), &field, &[COST])
+}
+
+fn short_lived(lab: &mut Lab) -> Result<(), Stop> {
+    const MEMORY: Quantity = Quantity("memory", "bytes", Better::Lower);
+    let field = lab.field(&|| each!(one_shots(): OurChannel, CrossbeamChannel));
+    let visit = |idler| field.0.iter().for_each(|instances| instances[0].step(idler, 1));
+    with_idlers(&[0, 500], &visit, &mut |idlers| {
+        lab.race_field(&at(idlers, 1), &field, &[COST])?;
+        lab.trials(MEMORY, &at(idlers, 1), 1, each!(channel_bytes(): OurChannel, CrossbeamChannel))
+    })
+}
+
+fn channel_bytes<C: Channel>() -> Trial {
+    let count = || {
+        let used = || {
+            let channel = C::bounded(4);
+            channel.send(7);
+            (channel.recv(), channel)
+        };
+        // The first also sets up this thread's own state.
+        let _first = used();
+        let ((received, _channel), bytes) = allocator::watch(used);
+        expect("the value received", received, 7).map(|()| bytes as f64)
+    };
+    (C::NAME, Box::new(move || std::thread::spawn(count).join().expect("it does not panic")))
+}
