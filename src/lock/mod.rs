@@ -4,7 +4,8 @@
 //! waiters burn their time slices. The first-come, first-served ones also stall whenever the next
 //! in line is preempted, so they need a core for each thread.
 //!
-//! Most of these are aliases of [`lock_api::Mutex`], whose page lists their methods. For all of them:
+//! Most of these are aliases of [`lock_api::Mutex`], whose page lists their methods. For all of them
+//! but [`CheckedMutex`]:
 //!
 //! | call | progress | allocates |
 //! | --- | --- | --- |
@@ -15,12 +16,18 @@
 //! No lock is reentrant, and none is poisoned by a panic. Guards can be dropped in any order and on
 //! any thread. Forgetting one leaves the lock held, and the lock can still be moved or dropped.
 //!
+//! Against deadlock, [`CheckedMutex`] finds locks that are taken in conflicting orders, and [`all`]
+//! takes several in no order.
+//!
 //! [`PetersonLock`] and [`CyclicLock`] need to know who is asking, so each thread has a [`Seat`].
 //! A Peterson seat that forgot its guard gives the lock up when it next asks for it.
 
 #![cfg_attr(not(feature = "std"), allow(rustdoc::broken_intra_doc_links))]
 
+mod all;
 mod anderson;
+#[cfg(feature = "std")]
+mod checked;
 #[cfg(feature = "std")]
 mod clh;
 mod cyclic;
@@ -34,6 +41,7 @@ mod ticket;
 mod ttas;
 pub mod wait;
 
+pub use all::all;
 pub use anderson::AndersonLock;
 pub use cyclic::CyclicLock;
 /// The crate that supplies the locks' methods and guards.
@@ -46,6 +54,7 @@ pub use ticket::TicketLock;
 pub use ttas::{BackoffLock, TtasLock};
 #[cfg(feature = "std")]
 pub use {
+    checked::CheckedMutex,
     clh::ClhLock,
     mutex::{MappedMutexGuard, Mutex, MutexGuard},
     ttas::YieldLock,
@@ -70,5 +79,5 @@ pub mod raw {
     pub use super::ticket::RawTicket;
     pub use super::ttas::RawTtas;
     #[cfg(feature = "std")]
-    pub use super::{clh::RawClh, mutex::RawMutex};
+    pub use super::{checked::Checked, clh::RawClh, mutex::RawMutex};
 }

@@ -24,7 +24,7 @@ mod sealed {
         fn pause(&mut self);
     }
 }
-use sealed::Pause;
+pub(super) use sealed::Pause;
 
 /// Polls until `done`, pausing as `W` does.
 #[inline]

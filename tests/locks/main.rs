@@ -2,12 +2,16 @@
 
 #![cfg(all(feature = "std", not(any(unlatched_loom, unlatched_shuttle))))]
 
+mod all;
+mod checked;
 mod conformance;
 #[path = "../support/exit.rs"]
 mod exit;
 mod mutex;
 mod order;
 mod subject;
+#[path = "../support/mod.rs"]
+mod support;
 
 use unlatched::lock::raw::{RawAnderson, RawCyclic, RawMcs, RawPeterson};
 use unlatched::lock::wait::Yield;
@@ -60,6 +64,25 @@ conform! {
     peterson_yielding: SeatLock<RawPeterson<Yield>, T>, 300;
     cyclic: CyclicLock<T, 3>, 40;
     cyclic_yielding: SeatLock<RawCyclic<3, Yield>, T>, 300;
+}
+
+/// All but the case in which a thread waits for a guard that it has sent away, which is refused.
+mod checked_conforms {
+    type Subject<T> = unlatched::lock::CheckedMutex<T>;
+
+    use crate::conformance;
+
+    #[test]
+    fn excludes() {
+        conformance::excludes::<Subject<_>>(5000);
+    }
+
+    conform!(@cases
+        failed_try_lock_leaves_it_held
+        panic_releases_it
+        forgotten_guard_survives_moving_and_dropping
+        guards_drop_in_any_order_on_any_thread
+    );
 }
 
 #[test]
