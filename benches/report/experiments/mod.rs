@@ -36,7 +36,7 @@ enum Axis {
 const THREADS: Axis = Axis::Scale("threads");
 const SIDES: Axis = Axis::Scale("producers + consumers");
 
-const SECTIONS: [(&str, &[Spec]); 9] = [
+const SECTIONS: &[(&str, &[Spec])] = &[
     ("Structures", structures::SPECS),
     ("Styles of stream", streams::SPECS),
     ("Locks and waiting", waiting::SPECS),

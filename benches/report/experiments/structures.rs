@@ -100,8 +100,8 @@ pub const SPECS: &[Spec] = &[
         name: "rcu-read",
         title: "RCU read",
         method: "Every thread takes a guard, reads a 16-byte value and drops the guard. Nothing \
-            writes, and each cell has been read a million times before. \"Plain load\" follows a \
-            pointer with no protection.",
+            writes, and each cell with no lock has been read a million times before. \"Plain load\" \
+            follows a pointer with no protection.",
         subject: Some("Rcu"),
         axis: THREADS,
         run: |lab| {

@@ -40,6 +40,11 @@ unsafe impl GlobalAlloc for Watched {
         note(layout.size() as isize, || unsafe { System.alloc(layout) })
     }
 
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: the caller's contract is the same.
+        note(layout.size() as isize, || unsafe { System.alloc_zeroed(layout) })
+    }
+
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
         // SAFETY: the caller's contract is the same.
         note(-(layout.size() as isize), || unsafe { System.dealloc(block, layout) });

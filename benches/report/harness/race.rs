@@ -6,7 +6,7 @@ use super::entry::{Entry, Tally};
 use super::lap::{Gate, Lap, Pace, STRIDE, Timing};
 use super::os::{self, Usage};
 use crate::contenders::Approach;
-use crate::plan::Plan;
+use crate::plan::{Length, Plan};
 use crate::results::Distance;
 use hdrhistogram::Histogram;
 use std::sync::Arc;
@@ -18,7 +18,7 @@ use std::time::{Duration, Instant};
 const SHORT: Timing =
     Timing { lead_in: Duration::from_micros(100), window: Duration::from_millis(2) };
 
-/// With more threads than CPUs: many time slices, counted once preemption has begun.
+/// With more threads than CPUs, or data beyond the cache: many time slices, counted once preemption has begun.
 const LONG: Timing =
     Timing { lead_in: Duration::from_millis(8), window: Duration::from_millis(40) };
 
@@ -84,7 +84,11 @@ pub fn race(
 ) -> Result<Vec<Vec<Round>>, Stop> {
     let crowded = plan.is_crowded(threads);
     let long = plan.has_long_rounds(threads);
-    let timing = if long { LONG } else { SHORT };
+    let timing = match plan.length {
+        _ if !long => SHORT,
+        Length::Quick => Timing { lead_in: LONG.lead_in / 2, window: LONG.window / 2 },
+        _ => LONG,
+    };
     let rounds = plan.rounds(threads);
     // A contender whose rounds overrun gets fewer of them. A collapsed lock can take seconds to
     // let a large crowd go, so only one long round is certain.

@@ -13,8 +13,8 @@ use crate::results::{Experiment, Results};
 const METHOD: [&str; 7] = [
     "Each experiment runs in its own process. Its threads stay alive and start every round from a \
      barrier; the contenders take turns, in a new order each time. Every round's result is checked.",
-    "With a CPU for each thread a round lasts 2 ms. With more threads than CPUs it lasts 40 ms, \
-     after 8 ms that are not counted.",
+    "With a CPU for each thread a round lasts 2 ms. With more threads than CPUs, or a large \
+     map, it lasts 40 ms, after 8 ms that are not counted; in a quick run, half of each.",
     "Before and after each round, the first and the last CPU in use hand a cache line back and \
      forth. Under 120 ns a hand-over they are near, and otherwise far. That moves a contended \
      ratio severalfold, so contenders are compared only within one distance.",

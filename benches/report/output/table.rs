@@ -63,9 +63,10 @@ impl Table {
             Cell { detail, ..plain(figure(f.value) + &slowest.unwrap_or_default()) }
         };
         let (contenders, places) = (metric.contenders(), metric.places());
-        let turned = !experiment.ordered && places.len() > contenders.len().min(3);
         let mut down: Vec<_> = contenders.iter().map(|name| name.to_string()).collect();
         let mut across: Vec<_> = places.iter().map(|p| heading(p.setting, p.distance)).collect();
+        let width = |titles: &[String]| titles.iter().map(|title| title.len() + 2).sum::<usize>();
+        let turned = !experiment.ordered && width(&across) > width(&down);
         if turned {
             std::mem::swap(&mut down, &mut across);
         }

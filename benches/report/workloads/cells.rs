@@ -34,7 +34,9 @@ fn check_reads(total: &Tally) -> Result<(), String> {
 
 pub fn reads<C: Readable<Value = Pair>>() -> Entry {
     let cell = C::holding(sealed(0));
-    (0..WARM_UP_READS).for_each(|_| read(&cell, &mut 0));
+    if !C::NAME.approach.is_lock() {
+        (0..WARM_UP_READS).for_each(|_| read(&cell, &mut 0));
+    }
     let work = |cell: &C, lap: &mut Lap| {
         let mut sum = 0;
         let operations = lap.repeat(|| read(cell, &mut sum));
