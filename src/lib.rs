@@ -60,32 +60,39 @@
 #![cfg_attr(not(any(feature = "std", test)), no_std)]
 #![warn(missing_debug_implementations)]
 
+#[cfg(feature = "alloc")]
+extern crate alloc;
+
 pub mod atomic;
 #[cfg(feature = "blocking")]
 pub mod blocking;
-#[cfg(feature = "std")]
+#[cfg(feature = "alloc")]
 pub mod buffer;
 mod counter;
 pub mod lock;
 #[cfg(feature = "std")]
 pub mod rcu;
+#[cfg(feature = "std")]
+mod reclaim;
 #[cfg(feature = "serde")]
 mod serde_impls;
-#[cfg(feature = "std")]
+#[cfg(feature = "alloc")]
 pub mod stack;
 mod sys;
+#[cfg(feature = "alloc")]
+mod thread;
 
 pub use atomic::Atomic;
 pub use counter::Counter;
 #[cfg(feature = "epoch")]
 pub use stack::EpochStack;
-#[cfg(feature = "std")]
+#[cfg(feature = "alloc")]
 pub use {
     buffer::{Buffer, CapacityError},
-    counter::ShardedCounter,
-    rcu::Rcu,
     stack::Stack,
 };
+#[cfg(feature = "std")]
+pub use {counter::ShardedCounter, rcu::Rcu};
 
 /// Runs the code in the manual as tests.
 #[cfg(all(doctest, feature = "blocking"))]

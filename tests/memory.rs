@@ -2,59 +2,22 @@
 
 #![cfg(all(feature = "std", not(any(miri, unlatched_loom, unlatched_shuttle))))]
 
-use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::Cell;
+#[path = "support/counting.rs"]
+mod counting;
+
 use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
 use std::sync::{Barrier, Mutex, MutexGuard, PoisonError};
 use std::thread;
 
+use counting::{Usage, usage};
 use crossbeam_utils::CachePadded;
 use unlatched::{Buffer, Counter, Rcu, ShardedCounter, Stack};
 
 const WORD: isize = size_of::<usize>() as isize;
 const LINE: isize = size_of::<CachePadded<u8>>() as isize;
 
-/// Allocations made, and bytes allocated less bytes freed.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-struct Usage {
-    calls: usize,
-    bytes: isize,
-}
-
-thread_local!(static USAGE: Cell<Usage> = const { Cell::new(Usage { calls: 0, bytes: 0 }) });
-
-struct Counting;
-
-// SAFETY: it passes every request on to `System`, and its bookkeeping does not allocate.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        let Usage { calls, bytes } = USAGE.get();
-        USAGE.set(Usage { calls: calls + 1, bytes: bytes + layout.size() as isize });
-        // SAFETY: the caller's promise.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, ptr: *mut u8, layout: Layout) {
-        let usage = USAGE.get();
-        USAGE.set(Usage { bytes: usage.bytes - layout.size() as isize, ..usage });
-        // SAFETY: the caller's promise.
-        unsafe { System.dealloc(ptr, layout) }
-    }
-}
-
-#[global_allocator]
-static ALLOCATOR: Counting = Counting;
-
-/// What this thread uses in `work`.
-fn usage<R>(work: impl FnOnce() -> R) -> (Usage, R) {
-    let before = USAGE.get();
-    let result = work();
-    let after = USAGE.get();
-    (Usage { calls: after.calls - before.calls, bytes: after.bytes - before.bytes }, result)
-}
-
-/// Tests take turns, since a thread's index, and so the size of its tables, depends on who is alive.
-/// The thread also takes its index here, so that no measurement includes that.
+/// Tests take turns, since which identity a thread gets, and so which seats it finds, depends on who is
+/// alive. The thread also takes its identity here, so that no measurement includes that.
 fn alone() -> MutexGuard<'static, ()> {
     static TURN: Mutex<()> = Mutex::new(());
     let turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
@@ -113,7 +76,7 @@ fn a_stack_keeps_its_peak_until_it_is_shrunk() {
 #[test]
 fn a_stack_reuses_nodes_that_another_thread_popped() {
     let _turn = alone();
-    // The values, and a full cache for each index that a popping thread may get.
+    // The values, and a full cache for each identity that a popping thread may get.
     let stack = Stack::with_capacity(101 + 64 * table_for(1) as usize);
     stack.push(0);
     for _ in 0..100 {

@@ -92,7 +92,7 @@ impl<T> AtomicTagged<T> {
     }
 
     /// A null pointer whose tag wraps on the second write, so that every use tests the wrap.
-    #[cfg(any(feature = "std", test))]
+    #[cfg(any(feature = "alloc", test))]
     pub(crate) const fn null_before_wrap() -> Self {
         Self { pair: AtomicPair::new(pack(0, usize::MAX - 1)), _pointee: PhantomData }
     }

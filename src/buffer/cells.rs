@@ -1,31 +1,91 @@
-//! An array of cells that starts on a cache line.
+//! Where a buffer's cells are.
 //!
-//! Otherwise every value of a line's size would lie across two lines, and share each with a
-//! neighbour that the other side of the queue is working on.
+//! An array of them starts on a cache line. Otherwise every value of a line's size would lie across
+//! two lines, and share each with a neighbour that the other side of the queue is working on.
 
-use std::alloc::{self, Layout};
-use std::ops::Deref;
-use std::ptr::NonNull;
+use alloc::alloc::{Layout, alloc, dealloc};
+use core::ops::Deref;
+use core::ptr::NonNull;
 
-use crate::sys::{CachePadded, CapacityError, MODEL, ValueCell};
+use crate::sys::Ordering::Relaxed;
+use crate::sys::{
+    AtomicUsize, CachePadded, CapacityError, MODEL, OnceBox, TABLE_LIMIT, Table, ValueCell,
+};
+
+/// The number of a cell. Those below the capacity came with the ring; each seat brings one more.
+#[derive(Clone, Copy)]
+pub(super) struct CellId(pub(super) usize);
+
+pub(super) const MOST_SPARES: usize = TABLE_LIMIT - 1;
+
+/// All of a buffer's cells.
+pub(super) struct Store<T> {
+    /// One for each slot, then the first seats' spares. They are quickest to find here, which
+    /// matters because threads that push and pop in turn use the same few cells for ever.
+    array: Cells<T>,
+    /// The later seats' spares, one cell each. On the heap, so that no large `T` is on the stack.
+    brought: Table<OnceBox<Cells<T>>>,
+    /// How many spares have been given out. Relaxed: each only has to be unique.
+    spares: AtomicUsize,
+}
+
+impl<T> Store<T> {
+    /// Up to 512 bytes of spares, and no more than a small buffer has slots.
+    fn array_len(capacity: usize) -> usize {
+        let fit = 512_usize.checked_div(size_of::<T>()).unwrap_or(usize::MAX);
+        capacity.saturating_add(if MODEL { 1 } else { fit.min(capacity.clamp(2, 64)) })
+    }
+
+    pub(super) fn check(capacity: usize) -> Result<(), CapacityError> {
+        Cells::<T>::layout(Self::array_len(capacity)).map(drop)
+    }
+
+    pub(super) fn try_new(capacity: usize) -> Result<Self, CapacityError> {
+        let array = Cells::try_new(Self::array_len(capacity))?;
+        Ok(Self { array, brought: Table::new(), spares: 0.into() })
+    }
+
+    /// A cell that nobody has had.
+    pub(super) fn add(&self, capacity: usize) -> CellId {
+        let spare = self.spares.fetch_add(1, Relaxed);
+        assert!(spare < MOST_SPARES, "too many threads use one `Buffer` at once");
+        let id = capacity + spare;
+        if let Some(index) = id.checked_sub(self.array.len()) {
+            let new = || Cells::try_new(1).expect("no memory for a spare cell");
+            self.brought.get_or_grow(index, OnceBox::new).get_or_init(new);
+        }
+        CellId(id)
+    }
+
+    #[inline]
+    pub(super) fn get(&self, id: CellId) -> &ValueCell<T> {
+        self.array.get(id.0).unwrap_or_else(|| {
+            core::hint::cold_path();
+            let brought = self.brought.get(id.0 - self.array.len()).and_then(OnceBox::get);
+            &brought.expect("a cell in circulation has been allocated")[0]
+        })
+    }
+}
 
 /// Cells drop nothing, so neither does this.
-pub(super) struct Cells<T>(NonNull<[ValueCell<T>]>);
+struct Cells<T>(NonNull<[ValueCell<T>]>);
 
 impl<T> Cells<T> {
-    pub(super) fn layout(len: usize) -> Result<Layout, CapacityError> {
+    fn layout(len: usize) -> Result<Layout, CapacityError> {
+        const LINE: usize = align_of::<CachePadded<u8>>();
         let array = Layout::array::<ValueCell<T>>(len);
-        let aligned = array.and_then(|array| array.align_to(align_of::<CachePadded<u8>>()));
+        // Allocators take longer to align, which is not worth it for less than a line.
+        let aligned = array.and_then(|a| if a.size() < LINE { Ok(a) } else { a.align_to(LINE) });
         aligned.map_err(|_| CapacityError::Overflow)
     }
 
-    pub(super) fn try_new(len: usize) -> Result<Self, CapacityError> {
+    fn try_new(len: usize) -> Result<Self, CapacityError> {
         let layout = Self::layout(len)?;
         let first = if layout.size() == 0 {
             NonNull::<ValueCell<T>>::dangling()
         } else {
             // SAFETY: the size is not zero.
-            NonNull::new(unsafe { alloc::alloc(layout) }).ok_or(CapacityError::OutOfMemory)?.cast()
+            NonNull::new(unsafe { alloc(layout) }).ok_or(CapacityError::OutOfMemory)?.cast()
         };
         // Only a model's cells have anything to initialise.
         if MODEL {
@@ -51,7 +111,7 @@ impl<T> Drop for Cells<T> {
         let layout = Self::layout(self.0.len()).expect("it was valid in `try_new`");
         if layout.size() > 0 {
             // SAFETY: `try_new` allocated it with this layout.
-            unsafe { alloc::dealloc(self.0.as_ptr().cast(), layout) };
+            unsafe { dealloc(self.0.as_ptr().cast(), layout) };
         }
     }
 }

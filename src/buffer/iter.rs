@@ -1,7 +1,7 @@
 //! Taking a buffer apart.
 
-use std::fmt;
-use std::iter::FusedIterator;
+use core::fmt;
+use core::iter::FusedIterator;
 
 use super::Buffer;
 

@@ -11,17 +11,19 @@ mod iter;
 mod pace;
 mod ring;
 
-use std::fmt;
-use std::marker::PhantomData;
-use std::mem::{self, MaybeUninit};
-use std::panic::{RefUnwindSafe, UnwindSafe};
+use core::fmt;
+use core::marker::PhantomData;
+use core::mem::{self, MaybeUninit};
+use core::panic::{RefUnwindSafe, UnwindSafe};
 
 pub use crate::sys::CapacityError;
-use crate::sys::{Cell, MODEL, Mine, PerThread, Place, Table, ValueCell, drop_each, try_reserve};
-use cells::Cells;
+use crate::sys::Ordering::{Acquire, Release};
+use crate::sys::{AtomicBool, AtomicU32, Cell, TABLE_LIMIT, ValueCell, drop_each, try_reserve};
+use crate::thread::{Mine, Seats};
+use cells::{CellId, Store};
 pub use iter::IntoIter;
 use pace::Pace;
-use ring::{CellId, Cursors, End, Ring, Side};
+use ring::{Cursors, End, Ring, Side};
 
 /// A bounded first-in, first-out queue for many producers and many consumers.
 ///
@@ -30,8 +32,8 @@ use ring::{CellId, Cursors, End, Ring, Side};
 /// is one CAS.
 ///
 /// It takes 8 bytes and one `T` a slot, up to 512 bytes of spares, and a padded line with one more
-/// `T` in a [per-thread table](crate#threads). A thread's first call on a buffer may grow that
-/// table; no other call allocates.
+/// `T` for each [thread](crate#threads) that has used it. A thread's first call on a buffer may
+/// allocate that, unless [`reserve_threads`](Self::reserve_threads) has; no other call allocates.
 ///
 /// Slots count their turns, and the count repeats no sooner than every 2<sup>40</sup> operations. A
 /// call could get the order wrong only on the one lap that comes a whole number of such periods
@@ -49,12 +51,12 @@ use ring::{CellId, Cursors, End, Ring, Side};
 /// ```
 pub struct Buffer<T> {
     ring: Ring,
-    /// One for each slot, then `SPARES`.
-    cells: Cells<T>,
-    /// The later threads' first spares, one cell each. Apart from `users`, whose lines are written
-    /// all the time, and on the heap, so that making an entry puts no large `T` on the stack.
-    brought: Table<Cells<T>>,
-    users: PerThread<User>,
+    cells: Store<T>,
+    users: Seats<User>,
+    /// For how many threads there is a reserve, at least.
+    reserved: AtomicU32,
+    /// Relaxed: it matters only to `drop`.
+    is_closed: AtomicBool,
     /// For the methods that take `&mut self`.
     owner: Cursors,
     _values: PhantomData<T>,
@@ -76,21 +78,13 @@ struct User {
 // SAFETY: the buffer owns its values, and the rest is plain data.
 unsafe impl<T: Send> Send for Buffer<T> {}
 // SAFETY: values move between threads, and are never shared. A cell is used by its one owner, a
-// user's cursors and spare by the thread with that index, and `owner` only through `&mut self`.
+// user's cursors and spare by the thread in that seat, and `owner` only through `&mut self`.
 unsafe impl<T: Send> Sync for Buffer<T> {}
 impl<T> Unpin for Buffer<T> {}
 impl<T> UnwindSafe for Buffer<T> {}
 impl<T> RefUnwindSafe for Buffer<T> {}
 
 impl<T> Buffer<T> {
-    /// The first threads' spares are allocated with the slots' cells, where they are quickest to
-    /// find. That matters because threads that push and pop in turn use the same few cells for ever.
-    const SPARES: usize = match 512_usize.checked_div(size_of::<T>()) {
-        _ if MODEL => 1,
-        Some(fit @ ..64) => fit,
-        _ => 64,
-    };
-
     /// An empty buffer for exactly `capacity` values.
     ///
     /// # Panics
@@ -114,49 +108,75 @@ impl<T> Buffer<T> {
         if capacity == 0 {
             return Err(CapacityError::Zero);
         }
-        let cell_count = capacity.saturating_add(Self::SPARES);
         // An overflow in either array is the cause, even if the other could not be allocated.
-        Cells::<T>::layout(cell_count)?;
+        Store::<T>::check(capacity)?;
         let slots = try_reserve(capacity)?;
-        let cells = Cells::try_new(cell_count)?;
+        let cells = Store::try_new(capacity)?;
         let ring = Ring::new(slots, capacity);
         let owner = ring.cursors();
         Ok(Self {
             ring,
             cells,
-            brought: Table::new(),
-            users: PerThread::new(),
+            users: Seats::new(),
+            reserved: 0.into(),
+            is_closed: false.into(),
             owner,
             _values: PhantomData,
         })
     }
 
+    /// Allocates now what threads would allocate in their first calls. Afterwards no call on this
+    /// buffer uses the allocator, as long as no more than `threads` are inside its calls at once,
+    /// however many come and go. Lock-free.
+    ///
+    /// The first `threads` to come run at full speed. Later ones, and all without `std`, borrow
+    /// their state for each call, which costs one more CAS. An interrupt handler counts as a thread.
+    ///
+    /// # Panics
+    ///
+    /// With the cause, if `threads` is more than 1,048,575.
+    ///
+    /// ```
+    /// let samples = unlatched::Buffer::new(256);
+    /// samples.reserve_threads(2);
+    /// std::thread::scope(|s| {
+    ///     s.spawn(|| samples.push(0.5_f32)); // does not allocate
+    /// });
+    /// assert_eq!(samples.pop(), Some(0.5));
+    /// ```
+    #[track_caller]
+    pub fn reserve_threads(&self, threads: usize) {
+        const MOST: usize = TABLE_LIMIT / 4;
+        assert!(threads <= MOST, "cannot reserve for {threads} threads: the most is {MOST}");
+        // Acquire: pairs with the store below. Calls that race each add their own.
+        if let more @ 1.. = threads.saturating_sub(self.reserved.load(Acquire) as usize) {
+            self.users.reserve(more, || self.new_user());
+            self.reserved.store(threads as u32, Release);
+        }
+    }
+
+    fn new_user(&self) -> User {
+        User {
+            cursors: self.ring.cursors(),
+            pace: Pace::new(),
+            spare: Cell::new(self.cells.add(self.capacity())),
+        }
+    }
+
     #[inline]
     fn user(&self) -> Mine<'_, User> {
-        self.users.mine(|thread| {
-            if let Some(place) = thread.checked_sub(Self::SPARES).and_then(Place::of) {
-                self.brought
-                    .get_or_grow(place, |_| Cells::try_new(1).expect("no memory for a spare cell"));
-            }
-            let spare = Cell::new(CellId(self.capacity() + thread));
-            User { cursors: self.ring.cursors(), pace: Pace::new(), spare }
-        })
+        self.users.mine(|| self.new_user())
     }
 
     #[inline]
     fn cell(&self, id: CellId) -> &ValueCell<T> {
-        self.cells.get(id.0).unwrap_or_else(|| {
-            std::hint::cold_path();
-            let brought =
-                Place::of(id.0 - self.cells.len()).and_then(|place| self.brought.get(place));
-            &brought.expect("a cell in circulation has been allocated")[0]
-        })
+        self.cells.get(id)
     }
 
     /// This thread's state and one end of the ring, if the cursor is there and the end is ready.
     #[inline(always)]
     fn ready(&self, side: Side) -> Option<(&User, End<'_>)> {
-        let user = self.users.ready()?;
+        let user = &**self.users.ready()?;
         let end = self.ring.look(user.cursors.at(side)).ok()?;
         end.ready.then_some((user, end))
     }
@@ -189,7 +209,7 @@ impl<T> Buffer<T> {
             }
             lost = true;
         }
-        std::hint::cold_path();
+        core::hint::cold_path();
         // SAFETY: no copy of it was published.
         unsafe { self.push_in_general(value, lost) }
     }
@@ -216,6 +236,35 @@ impl<T> Buffer<T> {
         if tail.ready { None } else { Some(unsafe { self.cell(tail.cell).take() }) }
     }
 
+    /// Like [`force_push`](Self::force_push), for a buffer that may be closed.
+    #[cfg(feature = "blocking")]
+    pub(crate) fn force_push_unless_closed(&self, value: T) -> Result<Option<T>, T> {
+        let (user, value) = (self.user(), MaybeUninit::new(value));
+        let tail = self.offer(&user, &value, WhenFull::Displace, false);
+        if self.ring.is_sealed_at(tail) {
+            // SAFETY: no copy of it was published.
+            return Err(unsafe { value.assume_init_read() });
+        }
+        // SAFETY: this thread now owns the cell, which came from a full slot.
+        Ok((!tail.ready).then(|| unsafe { self.cell(tail.cell).take() }))
+    }
+
+    /// Refuses every push from now on, without ever making room, and drops the values. Lock-free,
+    /// in time proportional to their number. The buffer's length then means nothing.
+    ///
+    /// # Safety
+    ///
+    /// No pop, `force_push` or other `close` may run at the same time or later.
+    #[cfg(feature = "blocking")]
+    pub(crate) unsafe fn close(&self) {
+        self.is_closed.store(true, crate::sys::Ordering::Relaxed);
+        let mut left = self.ring.seal();
+        if mem::needs_drop::<T>() {
+            // SAFETY: each is the cell of a full slot, which nobody will ever take.
+            drop_each(|| left.next().map(|cell| unsafe { self.cell(cell).take() }));
+        }
+    }
+
     /// Publishes a copy of `value`, unless it is refused, and returns the tail as it was then.
     /// `lost` says that a CAS has just been lost.
     #[inline]
@@ -228,7 +277,9 @@ impl<T> Buffer<T> {
     ) -> End<'_> {
         user.pace.persist(lost, || {
             let (tail, spare) = (self.ring.try_find(&user.cursors.tail)?, user.spare.get());
-            if !tail.ready && matches!(when_full, WhenFull::Refuse) {
+            if !tail.ready
+                && (matches!(when_full, WhenFull::Refuse) || self.ring.is_sealed_at(tail))
+            {
                 return Some(tail);
             }
             // SAFETY: this thread owns its spare.
@@ -249,7 +300,7 @@ impl<T> Buffer<T> {
             }
             lost = true;
         }
-        std::hint::cold_path();
+        core::hint::cold_path();
         self.pop_in_general(lost)
     }
 
@@ -317,7 +368,7 @@ impl<T> Buffer<T> {
 
 impl<T> Drop for Buffer<T> {
     fn drop(&mut self) {
-        if mem::needs_drop::<T>() {
+        if mem::needs_drop::<T>() && !*self.is_closed.get_mut() {
             drop_each(|| self.pop_mut());
         }
     }

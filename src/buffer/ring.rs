@@ -9,16 +9,18 @@
 //! that it awaits, or one short of that, the position has not been passed, so the cursor is exactly
 //! at the end: one load decides Ready, Full or Empty. Any other turn means that the cursor is old.
 //!
+//! A ring is *sealed* by making its tail's slot look full, and giving that a number which no cell has.
+//!
 //! Accesses to slots are `SeqCst`. Their Release half hands a cell over, their Acquire half
 //! receives one, and the total order makes Full and Empty agree with every other sequentially
 //! consistent operation.
 
-use crate::sys::Ordering::{Relaxed, SeqCst};
-use crate::sys::{AtomicU64, Cell, Place};
+use alloc::boxed::Box;
+use alloc::vec::Vec;
 
-/// The number of a cell. Those below the capacity came with the ring; each thread brings one more.
-#[derive(Clone, Copy)]
-pub(super) struct CellId(pub(super) usize);
+use super::cells::{CellId, MOST_SPARES};
+use crate::sys::Ordering::{Relaxed, SeqCst};
+use crate::sys::{AtomicU64, Cell};
 
 /// A turn number, kept shifted to its place in a slot, so that it wraps with the word.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -99,14 +101,14 @@ pub(super) struct End<'a> {
 
 pub(super) struct Ring {
     slots: Box<[AtomicU64]>,
-    /// One turn: a power of two above every cell number.
+    /// One turn: a power of two above every cell number, and above the seal.
     unit: u64,
 }
 
 impl Ring {
     /// A ring whose slot `i` owns cell `i`, built in `room`, which has space for `capacity` slots.
     pub(super) fn new(mut room: Vec<AtomicU64>, capacity: usize) -> Self {
-        let unit = (capacity as u64 + Place::LIMIT as u64).next_power_of_two();
+        let unit = (capacity as u64 + MOST_SPARES as u64 + 1).next_power_of_two();
         let first = Self::first_turn(unit);
         room.extend((0..capacity).map(|cell| AtomicU64::from(first.with(CellId(cell)))));
         Self { slots: room.into_boxed_slice(), unit }
@@ -151,7 +153,7 @@ impl Ring {
         if from.index + 1 < self.capacity() {
             cursor.index.set(from.index + 1);
         } else {
-            std::hint::cold_path();
+            core::hint::cold_path();
             cursor.set(Position { index: 0, awaits: self.later(from.awaits, 2) });
         }
     }
@@ -179,7 +181,10 @@ impl Ring {
     /// Brings `cursor` up to its end of the ring. Fails only if another thread passes that end.
     #[inline]
     pub(super) fn try_find(&self, cursor: &Cursor) -> Option<End<'_>> {
-        let again = |word| {
+        let again = |word: u64| {
+            if self.is_seal(word) {
+                return Ok(self.at_seal(cursor.get(), word));
+            }
             self.catch_up(cursor, word);
             self.look(cursor)
         };
@@ -193,6 +198,45 @@ impl Ring {
                 return end;
             }
         }
+    }
+
+    /// Where a search ends if it meets the seal, whose turn says nothing of the head.
+    #[cold]
+    fn at_seal(&self, at: Position, word: u64) -> End<'_> {
+        let slot = &self.slots[at.index];
+        End { at, slot, word, passed: at.awaits, cell: CellId(0), ready: false }
+    }
+
+    #[inline]
+    fn is_seal(&self, word: u64) -> bool {
+        word | self.unit.wrapping_neg() == u64::MAX
+    }
+
+    #[inline]
+    pub(super) fn is_sealed_at(&self, end: End<'_>) -> bool {
+        self.is_seal(end.word)
+    }
+
+    /// Keeps the tail where it is for good, and returns the cells of the full slots, oldest first.
+    /// The ring must not be sealed yet, and nobody may pop.
+    #[cfg(feature = "blocking")]
+    pub(super) fn seal(&self) -> impl Iterator<Item = CellId> {
+        let cursor = self.cursors().tail;
+        let tail = loop {
+            let tail = self.find(&cursor);
+            let sealed = self.later(tail.at.awaits, -1).0 + (self.unit - 1);
+            // Relaxed on failure: the loop looks again.
+            if tail.slot.compare_exchange(tail.word, sealed, SeqCst, Relaxed).is_ok() {
+                break tail;
+            }
+        };
+        // Nothing changes any more, so the head is where the run of full slots behind the tail ends.
+        let behind = move |steps| {
+            let word = self.slots[self.ahead(tail.at, self.capacity() - steps).index].load(SeqCst);
+            (word & self.unit != 0).then_some(CellId((word & (self.unit - 1)) as usize))
+        };
+        let run = (1..self.capacity()).map_while(behind).count();
+        (!tail.ready).then_some(tail.cell).into_iter().chain((1..=run).rev().filter_map(behind))
     }
 
     /// Moves an old cursor, whose slot was seen to hold `word`, to the end or near it.
@@ -256,10 +300,12 @@ impl Ring {
         let mut tail = self.find(&cursors.tail).at;
         loop {
             let head = self.find(&cursors.head).at;
-            let before = std::mem::replace(&mut tail, self.find(&cursors.tail).at);
+            let before = core::mem::replace(&mut tail, self.find(&cursors.tail).at);
             if tail == before {
                 let same_lap = head.awaits == self.later(tail.awaits, 1);
-                return tail.index + if same_lap { 0 } else { self.capacity() } - head.index;
+                let end = tail.index + if same_lap { 0 } else { self.capacity() };
+                // A sealed ring has no true head.
+                return end.saturating_sub(head.index);
             }
         }
     }

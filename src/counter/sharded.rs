@@ -1,14 +1,15 @@
-//! One shard for each thread index, written by that thread alone, so adding needs no CAS.
+//! One shard for each seat, written by its thread alone, so adding needs no CAS.
 
 use std::fmt;
 
+use crate::sys::AtomicU64;
 use crate::sys::Ordering::Relaxed;
-use crate::sys::{AtomicU64, PerThread};
+use crate::thread::Seats;
 
 /// A 64-bit counter for statistics: adding touches only the calling thread's cache line.
 ///
-/// It takes one padded line in a [per-thread table](crate#threads), and orders no other memory. Use [`Counter`](crate::Counter)
-/// when a decision depends on the value.
+/// It takes a padded line for each [thread](crate#threads) that has added to it, and orders no other
+/// memory. Use [`Counter`](crate::Counter) when a decision depends on the value.
 ///
 /// ```
 /// use unlatched::ShardedCounter;
@@ -22,24 +23,24 @@ use crate::sys::{AtomicU64, PerThread};
 /// assert_eq!(REQUESTS.sum(), 5);
 /// ```
 pub struct ShardedCounter {
-    /// Relaxed throughout: a shard has one writer, and the thread index orders a change of writer.
-    shards: PerThread<AtomicU64>,
+    /// Relaxed throughout: a shard has one writer, and the seat orders a change of writer.
+    shards: Seats<AtomicU64>,
 }
 
 impl ShardedCounter {
     /// A counter at zero. Does not allocate.
     pub const fn new() -> Self {
-        Self { shards: PerThread::new() }
+        Self { shards: Seats::new() }
     }
 
     /// Adds `n`, wrapping. Wait-free, except that a thread's first call is lock-free and may allocate.
     #[inline]
     pub fn add(&self, n: u64) {
-        let shard = self.shards.mine(|_| AtomicU64::default());
+        let shard = self.shards.mine(AtomicU64::default);
         shard.store(shard.load(Relaxed).wrapping_add(n), Relaxed);
     }
 
-    /// The total, wrapping. Wait-free, in time proportional to the number of threads.
+    /// The total, wrapping. Wait-free, in time proportional to the number of shards.
     ///
     /// It includes every addition that happened before the call, and any of those made during it.
     pub fn sum(&self) -> u64 {

@@ -5,9 +5,8 @@ use std::fmt;
 use std::time::{Duration, Instant};
 
 use super::protocol::{Core, Replaced};
-use super::retired::Sighting;
 use super::{Guard, Snapshot};
-use crate::sys::{Backoff, Patience};
+use crate::sys::Backoff;
 
 /// A shared value that is read in place and changed by publishing a new version.
 ///
@@ -19,9 +18,8 @@ use crate::sys::{Backoff, Patience};
 /// Reads begin with two fences each. A version that has been read often enough *settles*: reads
 /// then use no fence and no locked instruction, and the one write that replaces it makes a system
 /// call instead (see [`disable_heavy_barrier`](super::disable_heavy_barrier)). That takes about
-/// 33,000 reads, and up to 4 million while the call is slow. Every write looks at the slots of all
-/// threads that have used any cell: as many as were ever in use at once. See also the
-/// [limits](crate#limits).
+/// 33,000 reads, and up to 4 million while the call is slow. Every write looks at the slots of the
+/// live threads that have used any cell. See also the [limits](crate#limits).
 ///
 /// ```
 /// use unlatched::Rcu;
@@ -39,14 +37,15 @@ pub struct Rcu<T> {
 
 impl<T> Rcu<T> {
     /// A cell whose first version is `value`. Allocates. The first in a process also registers for
-    /// the heavy barrier, which can take some milliseconds.
+    /// the heavy barrier, which takes 7 to 26 ms if other threads exist by then.
     pub fn new(value: T) -> Self {
         Self { core: Core::new(value) }
     }
 
     /// The current version, borrowed. Lock-free: it retries only if the cell changes meanwhile.
     ///
-    /// It allocates only on a thread's first use, and when the thread holds more guards than ever.
+    /// It allocates only on a thread's first use. While seven of a thread's guards are alive, further
+    /// ones write to a count in the version, as a [`snapshot`](Self::snapshot) does.
     #[inline(always)]
     pub fn read(&self) -> Guard<'_, T> {
         Guard::new(self.core.read())
@@ -108,8 +107,8 @@ impl<T> Rcu<T> {
     /// Waits until every guard on a version replaced before this call is gone, and the cell has let
     /// go of those versions. Those that no [`Snapshot`] keeps have then been dropped.
     ///
-    /// Blocking, and may allocate. It holds up no other thread, and later readers and writers do not
-    /// hold it up. It polls, so it may return up to a millisecond late. It never returns if the
+    /// Blocking; does not allocate. It holds up no reader or writer, and later ones do not hold it
+    /// up, though writes that are under way when it is called may count as earlier. It polls, so it may return up to a millisecond late. It never returns if the
     /// caller holds such a guard. Called from the destructor of an old version, it does not wait
     /// for destructors.
     ///
@@ -133,21 +132,9 @@ impl<T> Rcu<T> {
     }
 
     fn wait_for_readers(&self, deadline: Option<Instant>) -> bool {
-        // Listed once, so that versions replaced from now on are not waited for.
-        let mut pending = Sighting::all(self.core.id());
-        let mut patience = Patience::default();
-        loop {
-            pending.retain(|record| match record.is_over() {
-                Ok(over) => !over,
-                Err(cause) => {
-                    panic!("cannot synchronize: the heavy barrier (membarrier) failed: {cause}")
-                }
-            });
-            if pending.is_empty() || deadline.is_some_and(|deadline| Instant::now() >= deadline) {
-                return pending.is_empty();
-            }
-            patience.wait();
-        }
+        self.core.wait(deadline).unwrap_or_else(|cause| {
+            panic!("cannot synchronize: the heavy barrier (membarrier) failed: {cause}")
+        })
     }
 
     /// The current version, without its cell.

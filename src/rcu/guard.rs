@@ -4,6 +4,7 @@ use std::marker::PhantomData;
 use std::ops::Deref;
 use std::ptr::NonNull;
 
+use super::Snapshot;
 use super::protocol::Reading;
 
 /// Read access to one version of an [`Rcu<T>`](super::Rcu), or after [`Guard::map`] to a `U` in it.
@@ -47,6 +48,25 @@ impl<'a, T, U: ?Sized> Guard<'a, T, U> {
     #[inline]
     pub fn map<V: ?Sized>(this: Self, f: impl FnOnce(&U) -> &V) -> Guard<'a, T, V> {
         Guard { value: NonNull::from(f(&this)), reading: this.reading, _value: PhantomData }
+    }
+
+    /// The guard's own version, whole, even if the cell has moved on. Wait-free.
+    ///
+    /// ```
+    /// use unlatched::{Rcu, rcu::Guard};
+    ///
+    /// let cell = Rcu::new(1);
+    /// let guard = cell.read();
+    /// cell.store(2);
+    /// assert_eq!(*Guard::to_snapshot(&guard), 1);
+    /// ```
+    #[inline]
+    pub fn to_snapshot(this: &Self) -> Snapshot<T>
+    where
+        // A guard can be shared with another thread whatever `T` is.
+        T: Send + Sync,
+    {
+        this.reading.snapshot()
     }
 }
 

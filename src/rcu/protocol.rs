@@ -1,107 +1,93 @@
-//! How readers and writers agree on when a version's grace period is over. It is Michael's hazard
-//! pointers, with the last reader doing the reclaiming.
+//! A cell in terms of `reclaim`. A read takes effect at the load that confirms its announcement, and
+//! a write at its swap or CAS.
 //!
-//! **Safety.** A reader announces, fences (R), and loads the cell again. A writer replaces, fences
-//! (W), and scans. If R comes first the scan sees the announcement; if W does, the reader sees the
-//! replacement and backs out. A read takes effect at that second load, a write at its swap or CAS.
-//!
-//! **Promptness.** A leaving reader clears its slot, fences (L), and loads the cell. If the version
-//! is still there, L came before W, and the writer's scan sees the slot clear. If not, the reader
-//! fences (C) and looks for the parked version. The writer, having parked it, fences (P) and scans
-//! again. Whoever makes the last of the fences C and P sees the version parked and every slot clear.
-//!
-//! For a young version all of these are `SeqCst` fences. For a settled one, R and L are light and W
-//! is heavy. Both sides learn which from the same word, and a version never becomes young again.
+//! A reader of a settled version leaves quietly if the version is still in the cell: any writer that
+//! may pay it has replaced that version first, and a version is never published twice.
 
+use std::io;
 use std::marker::PhantomData;
+use std::ptr::NonNull;
+use std::time::Instant;
 
-use super::CellId;
-use super::readers::{self, Slot};
-use super::retired::{Retirement, Sighting};
-use super::settle;
-use super::version::{Address, Published, Snapshot, Version};
+use super::version::{Snapshot, Version};
+use crate::reclaim::{Commons, Container, Published, Retirement, Slot, Stamp, Unlinked, Write};
 use crate::sys::Ordering::{Acquire, Relaxed, SeqCst};
-use crate::sys::{AtomicBool, AtomicPtr, barrier, drop_each, fence, fence_after_rmw};
+use crate::sys::{AtomicPtr, drop_each, fence_after_rmw};
 
 /// A cell without its public face.
 pub(super) struct Core<T> {
-    /// Holds one reference to the version.
+    /// Holds one reference to the version, which lasts until the version's last share is given up.
     current: AtomicPtr<Version<T>>,
-    id: CellId,
-    /// Whether any version was ever left in a record. Relaxed: it matters only to `drop`.
-    left_any: AtomicBool,
+    commons: &'static Commons,
+    container: Container,
     _versions: PhantomData<Snapshot<T>>,
 }
 
-type Announced<T> = (&'static Slot, Published<T>);
+/// A version, and the slot that protects it. With no slot there is a share, and the form is young.
+type Held<T> = (Option<&'static Slot>, Published<Version<T>>);
 
-/// A version that a slot protects. Dropping this leaves.
+/// A version that is being read. Dropping this leaves.
 pub(super) struct Reading<'a, T> {
     core: &'a Core<T>,
-    slot: &'static Slot,
-    seen: Published<T>,
+    slot: Option<&'static Slot>,
+    seen: Published<Version<T>>,
 }
 
-/// A version that has just been replaced, with the cell's reference to it. It must be retired.
+/// A version that has just been replaced, with the cell's share of it. It must be retired.
 #[must_use]
 pub(super) struct Replaced<'a, T> {
     core: &'a Core<T>,
-    retirement: Retirement,
-    old: Published<T>,
+    write: Write<'a, ()>,
+    old: Published<Version<T>>,
 }
 
 impl<T> Core<T> {
     pub(super) fn new(value: T) -> Self {
-        barrier::prepare();
+        let commons = Commons::get();
+        let mut first = Version::boxed(value);
+        first.be_born(commons.grace.now());
         Self {
-            current: Published::young(Version::allocate(value)).0.into(),
-            id: CellId::new(),
-            left_any: false.into(),
+            current: Published::young(Box::into_raw(first)).0.into(),
+            commons,
+            container: Container::new(commons.new_source()),
             _versions: PhantomData,
         }
     }
 
-    pub(super) fn id(&self) -> CellId {
-        self.id
-    }
-
     #[inline(always)]
     pub(super) fn read(&self) -> Reading<'_, T> {
-        let (slot, seen) =
-            self.protect().unwrap_or_else(|(slot, stale)| self.protect_again(slot, stale));
+        let ready = Commons::ready_slot(self.commons);
+        let (slot, seen) = match ready.and_then(|slot| self.protect(slot)) {
+            Some(seen) => (ready, seen),
+            None => self.read_in_general(ready),
+        };
         Reading { core: self, slot, seen }
     }
 
-    /// Announces the current version. `Err` if it was no longer current by then.
     #[inline(always)]
-    fn protect(&self) -> Result<Announced<T>, Announced<T>> {
-        // Relaxed: a guess, which the second load checks.
-        let guess = Published(self.current.load(Relaxed));
-        let slot = readers::announce(self.id, guess.address());
-        reader_fence(guess); // R
-        let counted = guess.is_young() && slot.dice.roll();
-        // Acquire: pairs with the swap or CAS that published the version. The guess may point to a
-        // dead version at the same address, so this is the pointer to use.
-        let seen = Published(self.current.load(Acquire));
-        if seen.0 != guess.0 {
-            return Err((slot, guess));
-        }
-        if counted {
-            // SAFETY: the slot protects it.
-            unsafe { self.count_read(seen) };
-        }
-        Ok((slot, seen))
+    fn protect(&self, slot: &Slot) -> Option<Published<Version<T>>> {
+        // SAFETY: the slot protects what is sampled.
+        let sampled = |seen| unsafe { self.count_read(seen) };
+        Commons::protect(slot, &self.current, || self.container.source, sampled)
     }
 
+    /// `stale` is a slot whose announcement was not confirmed.
     #[cold]
     #[inline(never)]
-    fn protect_again(&self, mut slot: &'static Slot, mut stale: Published<T>) -> Announced<T> {
+    fn read_in_general(&self, mut stale: Option<&'static Slot>) -> Held<T> {
         loop {
-            slot.clear();
-            self.collect(stale.address());
-            match self.protect() {
-                Ok(protected) => return protected,
-                Err(announced) => (slot, stale) = announced,
+            // SAFETY: the announcement was this thread's, for this cell.
+            stale.into_iter().for_each(|slot| unsafe { self.leave(slot) });
+            match self.commons.with_slot(|slot, stays| (slot, stays, self.protect(slot))) {
+                (slot, true, Some(seen)) => return (Some(slot), seen),
+                // SAFETY: the slot protects the version, and is this thread's to leave. The new
+                // share keeps that from running a destructor.
+                (slot, false, Some(seen)) => unsafe {
+                    (*seen.object()).shares.add();
+                    self.leave(slot);
+                    return (None, Published::young(seen.object()));
+                },
+                (slot, _, None) => stale = Some(slot),
             }
         }
     }
@@ -111,45 +97,53 @@ impl<T> Core<T> {
     /// A slot must protect `seen`.
     #[cold]
     #[inline(never)]
-    unsafe fn count_read(&self, seen: Published<T>) {
+    unsafe fn count_read(&self, seen: Published<Version<T>>) {
         // SAFETY: the caller keeps it alive.
-        if unsafe { &(*seen.version()).heat }.warm() {
-            // Relaxed: it continues the release sequence of the write that published the version.
-            // Failure means that the version has been replaced or settled already.
-            let _ = self.current.compare_exchange(seen.0, seen.version(), Relaxed, Relaxed);
+        self.commons.count_read(unsafe { &(*seen.object()).heat }, &self.current, seen);
+    }
+
+    /// # Safety
+    ///
+    /// The slot must have an announcement for this cell, which is the caller's to end.
+    #[inline]
+    unsafe fn leave(&self, slot: &Slot) {
+        if let Some(version) = slot.leave() {
+            // SAFETY: only this cell's writers pay such a slot, each with a share.
+            unsafe { self.give_up(version) };
         }
     }
 
-    /// For a reader that has cleared its slot, and seen that `version` may have been replaced.
+    /// # Safety
+    ///
+    /// The caller must have a share of `version`, which must be this cell's.
     #[cold]
     #[inline(never)]
-    fn collect(&self, version: Address) {
-        fence(SeqCst); // C
-        if let Some(parked) = Sighting::parked(self.id, version) {
-            self.release_if_unread(parked, version);
+    unsafe fn give_up(&self, version: NonNull<Version<T>>) {
+        // SAFETY: the caller's share, and with the last one the cell's reference.
+        unsafe {
+            if let Some(retirement) = (*version.as_ptr()).shares.give_up() {
+                let_go(retirement, version.as_ptr());
+            }
         }
     }
 
-    #[cold]
-    fn release_if_unread(&self, parked: Sighting, version: Address) {
-        if !readers::any_names(self.id, version)
-            // SAFETY: the record is this cell's. It was parked after W and seen before the scan, so
-            // the scan would have found any reader.
-            && let Some((retirement, reference)) = unsafe { parked.claim::<T>() }
-        {
-            retirement.finish(reference);
-        }
+    /// Allocates first, so that a waiter does not have to count the allocator as part of the write.
+    #[inline]
+    fn begin(&self, value: T) -> (Write<'_, ()>, *mut Version<T>) {
+        let mut new = Version::boxed(value);
+        let write = self.commons.grace.begin(self.commons.writing_desk(), &self.container);
+        new.be_born(write.began);
+        (write, Box::into_raw(new))
     }
 
     #[inline]
     pub(super) fn replace(&self, value: T) -> Replaced<'_, T> {
-        let retirement = Retirement::begin(self.id);
-        let new = Published::young(Version::allocate(value));
+        let (write, new) = self.begin(value);
         // Release publishes the new version to `read`, and Acquire receives the old one. SeqCst
         // makes it W on x86.
-        let old = Published(self.current.swap(new.0, SeqCst));
+        let old = Published(self.current.swap(Published::young(new).0, SeqCst));
         fence_after_rmw(); // W, if the old version is young
-        Replaced { core: self, retirement, old }
+        Replaced { core: self, write, old }
     }
 
     /// Replaces the version only if it is `expected`, whose address that reference keeps unique.
@@ -159,77 +153,89 @@ impl<T> Core<T> {
         expected: &Snapshot<T>,
         value: T,
     ) -> Result<Replaced<'_, T>, T> {
-        let retirement = Retirement::begin(self.id);
-        let (expected, new) = (Snapshot::as_raw(expected), Version::allocate(value));
+        let (expected, (write, new)) = (Snapshot::as_raw(expected), self.begin(value));
         // The version can only go from young to settled, so two attempts in that order are enough.
         for form in [Published::young(expected).0, expected] {
             // As in `replace`. On failure the caller may act on the fact that there was a write.
             match self.current.compare_exchange(form, Published::young(new).0, SeqCst, Acquire) {
                 Ok(old) => {
                     fence_after_rmw(); // W, if the old version is young
-                    return Ok(Replaced { core: self, retirement, old: Published(old) });
+                    return Ok(Replaced { core: self, write, old: Published(old) });
                 }
                 Err(actual) if actual != expected => break,
                 Err(_settled) => {}
             }
         }
-        // SAFETY: `allocate` boxed it just now, and it was never published.
+        // SAFETY: `begin` boxed it just now, and it was never published.
         Err(unsafe { Box::from_raw(new) }.value)
+    }
+
+    /// See `Grace::wait`.
+    pub(super) fn wait(&self, deadline: Option<Instant>) -> io::Result<bool> {
+        // SeqCst: see there.
+        let linked = || Published(self.current.load(SeqCst)).object().cast();
+        self.commons.grace.wait(&self.container, linked, deadline)
     }
 
     pub(super) fn snapshot_mut(&mut self) -> Snapshot<T> {
         // SAFETY: the cell has a reference, and `&mut self` keeps it there.
-        unsafe { Snapshot::share(Published(*self.current.get_mut()).version()) }
+        unsafe { Snapshot::share(Published(*self.current.get_mut()).object()) }
+    }
+}
+
+/// Lets go of the cell's reference. The destructor, if it runs, may panic or use the cell.
+///
+/// # Safety
+///
+/// The version's last share must have been given up, for this `retirement`.
+#[inline]
+unsafe fn let_go<T>(retirement: Retirement<'_>, version: *mut Version<T>) {
+    // SAFETY: the cell's reference, which no guard needs any more.
+    if let Some(last) = Snapshot::into_last(unsafe { Snapshot::adopt(version) }) {
+        retirement.finish(last);
     }
 }
 
 impl<T> Drop for Core<T> {
     fn drop(&mut self) {
-        // Versions are left over only if a guard was forgotten or the barrier failed.
-        let left = if *self.left_any.get_mut() { Sighting::all(self.id) } else { Vec::new() };
-        // SAFETY: the records are this cell's, and guards borrow the cell, so none is usable.
-        let left = left.into_iter().filter_map(|record| unsafe { record.claim::<T>() });
-        // SAFETY: the cell's own reference, and again no guard is usable.
-        let current = unsafe { Snapshot::adopt(Published(*self.current.get_mut()).version()) };
-        let mut versions = left.map(|(_, reference)| reference).chain([current]);
-        drop_each(|| versions.next());
-    }
-}
-
-/// The fence R or L. Its partner is W.
-#[inline]
-fn reader_fence<T>(version: Published<T>) {
-    if version.is_young() {
-        // Not rare, but next to the fence a jump costs nothing.
-        std::hint::cold_path();
-        fence(SeqCst);
-    } else {
-        barrier::light();
+        // SAFETY: guards borrow the cell, so none is usable.
+        let left = unsafe { self.commons.grace.close(&mut self.container) };
+        let current = Published(*self.current.get_mut()).object();
+        let mut versions = left.into_iter().map(<*mut ()>::cast::<Version<T>>).chain([current]);
+        // SAFETY: the cell has a reference to each, and again no guard is usable.
+        drop_each(|| versions.next().map(|version| unsafe { Snapshot::adopt(version) }));
     }
 }
 
 impl<T> Reading<'_, T> {
     #[inline]
     pub(super) fn value(&self) -> &T {
-        // SAFETY: the slot protects the version until `self` is dropped.
-        unsafe { &(*self.seen.version()).value }
+        // SAFETY: the slot or the share keeps the version until `self` is dropped.
+        unsafe { &(*self.seen.object()).value }
     }
 
     #[inline]
     pub(super) fn snapshot(&self) -> Snapshot<T> {
-        // SAFETY: the cell keeps its reference while the slot names the version.
-        unsafe { Snapshot::share(self.seen.version()) }
+        // SAFETY: the cell keeps its reference for as long as that.
+        unsafe { Snapshot::share(self.seen.object()) }
     }
 }
 
 impl<T> Drop for Reading<'_, T> {
     #[inline(always)]
     fn drop(&mut self) {
-        self.slot.clear();
-        reader_fence(self.seen); // L
+        let Self { core, slot, seen } = *self;
         // Relaxed: the fences order it, and the pointer is not followed.
-        if self.core.current.load(Relaxed) != self.seen.0 {
-            self.core.collect(self.seen.address());
+        let is_current = || core.current.load(Relaxed) == seen.0;
+        // SAFETY: only a young form comes without a slot. The slot or the share is this reader's.
+        unsafe {
+            if seen.is_young() || !slot.unwrap_unchecked().leave_quietly(is_current) {
+                std::hint::cold_path();
+                match slot {
+                    Some(slot) => core.leave(slot),
+                    None => core.give_up(NonNull::new_unchecked(seen.object())),
+                }
+            }
         }
     }
 }
@@ -238,27 +244,27 @@ impl<T> Replaced<'_, T> {
     #[inline]
     pub(super) fn snapshot(&self) -> Snapshot<T> {
         // SAFETY: `self` has the cell's reference.
-        unsafe { Snapshot::share(self.old.version()) }
+        unsafe { Snapshot::share(self.old.object()) }
     }
 
     /// Lets go of the version now if nobody reads it, and otherwise leaves that to its last reader.
     #[inline(always)]
     pub(super) fn retire(self) {
-        let Self { core, retirement, old } = self;
+        let Self { core, write, old } = self;
+        // SAFETY: `self` has the cell's share.
+        let shares = unsafe { &(*old.object()).shares };
+        let unlinked = Unlinked { object: old, shares, born: Stamp(shares.word()) };
         // W, if the version is settled.
         if !old.is_young()
-            && let Err(cause) = settle::timed(barrier::heavy)
+            && let Err(cause) = core.commons.heavy_fence()
         {
-            core.left_any.store(true, Relaxed);
-            retirement.strand(old.version(), &cause);
-        } else if readers::any_names(core.id, old.address()) {
-            core.left_any.store(true, Relaxed);
-            let parked = retirement.park(old.version());
-            fence(SeqCst); // P
-            core.release_if_unread(parked, old.address());
-        } else {
-            // SAFETY: the cell's reference. No slot named the version after W, so none protects it.
-            retirement.finish(unsafe { Snapshot::adopt(old.version()) });
+            return core.commons.grace.strand(&core.container, write, unlinked, &cause);
+        }
+        // SAFETY: this write replaced the version, and has made W.
+        unsafe {
+            if let Some(retirement) = core.commons.grace.retire(&core.container, write, unlinked) {
+                let_go(retirement, old.object());
+            }
         }
     }
 }

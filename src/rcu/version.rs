@@ -1,7 +1,7 @@
 //! A version: one allocation with a reference count and a value.
 //!
 //! Each `Snapshot` is one reference. The cell has one more, from publishing the version until the
-//! end of its grace period.
+//! last guard on it has gone.
 
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
@@ -9,66 +9,16 @@ use std::ops::Deref;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr::NonNull;
 
-use super::settle::Heat;
+use crate::reclaim::{Heat, Shares, Stamp, in_destructor};
 use crate::sys::Ordering::{Acquire, Relaxed, Release};
 use crate::sys::{AtomicUsize, fence};
 
 pub(super) struct Version<T> {
     references: AtomicUsize,
+    /// Its word is when the version was born.
+    pub(super) shares: Shares,
     pub(super) heat: Heat,
     pub(super) value: T,
-}
-
-/// Where a version is, or was. Only ever compared.
-#[derive(Clone, Copy)]
-pub(super) struct Address(usize);
-
-impl Address {
-    #[inline]
-    pub(super) fn of<T>(version: *mut T) -> Self {
-        Self(version.addr())
-    }
-
-    #[inline]
-    pub(super) fn get(self) -> usize {
-        self.0
-    }
-}
-
-/// What a cell holds: a pointer to a version, with a low bit that is set while the version is young.
-pub(super) struct Published<T>(pub(super) *mut Version<T>);
-
-impl<T> Clone for Published<T> {
-    fn clone(&self) -> Self {
-        *self
-    }
-}
-
-impl<T> Copy for Published<T> {}
-
-impl<T> Published<T> {
-    const YOUNG: usize = 1;
-
-    #[inline]
-    pub(super) fn young(version: *mut Version<T>) -> Self {
-        Self(version.map_addr(|address| address | Self::YOUNG))
-    }
-
-    #[inline]
-    pub(super) fn is_young(self) -> bool {
-        self.0.addr() & Self::YOUNG != 0
-    }
-
-    /// The plain pointer, which is also the settled form.
-    #[inline]
-    pub(super) fn version(self) -> *mut Version<T> {
-        self.0.map_addr(|address| address & !Self::YOUNG)
-    }
-
-    #[inline]
-    pub(super) fn address(self) -> Address {
-        Address::of(self.version())
-    }
 }
 
 /// An owned, shared reference to one version of an [`Rcu`](super::Rcu), like an `Arc`.
@@ -99,8 +49,18 @@ impl<T> Unpin for Snapshot<T> {}
 impl<T> Version<T> {
     /// A version with one reference.
     #[inline]
-    pub(super) fn allocate(value: T) -> *mut Self {
-        Box::into_raw(Box::new(Self { references: 1.into(), heat: Heat::default(), value }))
+    pub(super) fn boxed(value: T) -> Box<Self> {
+        Box::new(Self {
+            references: 1.into(),
+            shares: Shares::new(0),
+            heat: Heat::default(),
+            value,
+        })
+    }
+
+    #[inline]
+    pub(super) fn be_born(&mut self, now: Stamp) {
+        self.shares.set_word(now.0);
     }
 }
 
@@ -162,7 +122,7 @@ impl<T> Snapshot<T> {
             }
             fence(Acquire);
         }
-        // SAFETY: `allocate` boxed it, and no reference is left.
+        // SAFETY: it was boxed, and no reference is left.
         Some(unsafe { Box::from_raw(self.version.as_ptr()) })
     }
 
@@ -187,7 +147,7 @@ impl<T> Snapshot<T> {
         if !this.is_only() {
             return Err(this);
         }
-        // SAFETY: `allocate` boxed it, and its only reference ends here.
+        // SAFETY: it was boxed, and its only reference ends here.
         Ok(unsafe { Box::from_raw(ManuallyDrop::new(this).version.as_ptr()) }.value)
     }
 }
@@ -196,7 +156,7 @@ impl<T> From<T> for Snapshot<T> {
     /// A version that belongs to no cell. Allocates.
     fn from(value: T) -> Self {
         // SAFETY: the new version's one reference.
-        unsafe { Self::adopt(Version::allocate(value)) }
+        unsafe { Self::adopt(Box::into_raw(Version::boxed(value))) }
     }
 }
 
@@ -218,7 +178,10 @@ impl<T> Drop for Snapshot<T> {
     #[inline]
     fn drop(&mut self) {
         // SAFETY: this is the last use.
-        drop(unsafe { self.let_go() });
+        match unsafe { self.let_go() } {
+            Some(last) if std::mem::needs_drop::<T>() => in_destructor(last),
+            _ => {}
+        }
     }
 }
 

@@ -1,7 +1,8 @@
 //! Filling stacks from iterators, and emptying them into iterators.
 
-use std::fmt;
-use std::iter::FusedIterator;
+use alloc::vec::Vec;
+use core::fmt;
+use core::iter::FusedIterator;
 
 use super::Stack;
 use super::list::Link;

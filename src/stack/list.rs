@@ -6,7 +6,7 @@
 //! between the loads of the head's tag and its pointer. Each operation takes effect at its successful
 //! CAS, or at the load of the pointer that finds the list empty.
 
-use std::ptr::{self, NonNull};
+use core::ptr::{self, NonNull};
 
 use crate::atomic::AtomicTagged;
 use crate::sys::Ordering::{Acquire, Release};

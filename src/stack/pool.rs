@@ -4,17 +4,18 @@
 //! time, and hold at most two. Memory is allocated only when the shared list is empty, so the pool
 //! has the stack's peak length in nodes, and a bounded number more for each thread.
 
-use std::ptr;
+use alloc::boxed::Box;
+use alloc::vec::Vec;
+use core::ptr;
 
 use super::list::{Chain, Link, List, Node};
 use crate::sys::Ordering::Relaxed;
-use crate::sys::{
-    AtomicPtr, CachePadded, CapacityError, Cell, MODEL, Mine, PerThread, try_reserve,
-};
+use crate::sys::{AtomicPtr, CachePadded, CapacityError, Cell, MODEL, try_reserve};
+use crate::thread::{Mine, Seats};
 
 pub(super) struct Pool<T> {
     free: CachePadded<List<T>>,
-    caches: PerThread<Cache<T>>,
+    caches: Seats<Cache<T>>,
     /// Relaxed: the chunks are only walked with exclusive access.
     newest: AtomicPtr<Chunk<T>>,
 }
@@ -23,6 +24,8 @@ pub(super) struct Pool<T> {
 struct Cache<T> {
     first: Cell<Option<Link<T>>>,
     len: Cell<usize>,
+    /// How many nodes it allocates next. That doubles up to a batch, so a small stack stays small.
+    growth: Cell<usize>,
 }
 
 /// One allocation of nodes.
@@ -43,14 +46,18 @@ impl<T> Pool<T> {
     pub(super) const fn new() -> Self {
         Self {
             free: CachePadded::new(List::new()),
-            caches: PerThread::new(),
+            caches: Seats::new(),
             newest: AtomicPtr::new(ptr::null_mut()),
         }
     }
 
     #[inline]
     fn cache(&self) -> Mine<'_, Cache<T>> {
-        self.caches.mine(|_| Cache { first: Cell::new(None), len: Cell::new(0) })
+        self.caches.mine(|| Cache {
+            first: Cell::new(None),
+            len: Cell::new(0),
+            growth: Cell::new(Self::BATCH.min(4)),
+        })
     }
 
     /// Adds `count` nodes to the shared list.
@@ -90,8 +97,10 @@ impl<T> Pool<T> {
     #[cold]
     fn refill(&self, cache: &Cache<T>) -> Link<T> {
         let chain = self.free.pop(Self::BATCH);
-        let chain =
-            chain.unwrap_or_else(|| self.add_chunk(Vec::with_capacity(Self::BATCH), Self::BATCH));
+        let chain = chain.unwrap_or_else(|| {
+            let len = cache.growth.replace((2 * cache.growth.get()).min(Self::BATCH));
+            self.add_chunk(Vec::with_capacity(len), len)
+        });
         chain.last.set_next(cache.first.get());
         cache.len.set(cache.len.get() + chain.len);
         chain.first

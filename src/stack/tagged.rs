@@ -3,9 +3,10 @@
 //! A value is written before its node is pushed and read only after its node has been popped, so
 //! only a node's owner ever touches it.
 
-use std::marker::PhantomData;
-use std::panic::{RefUnwindSafe, UnwindSafe};
-use std::{fmt, iter, mem};
+use alloc::vec::Vec;
+use core::marker::PhantomData;
+use core::panic::{RefUnwindSafe, UnwindSafe};
+use core::{fmt, iter, mem};
 
 use super::TakeAll;
 use super::list::{Link, List};
@@ -38,7 +39,7 @@ pub struct Stack<T> {
 // SAFETY: the stack owns its values and its nodes.
 unsafe impl<T: Send> Send for Stack<T> {}
 // SAFETY: values move between threads, and are never shared. A node's value is used by the node's
-// one owner, and a cache by the thread with that index.
+// one owner, and a cache by the thread in that seat.
 unsafe impl<T: Send> Sync for Stack<T> {}
 impl<T> UnwindSafe for Stack<T> {}
 impl<T> RefUnwindSafe for Stack<T> {}

@@ -1,7 +1,8 @@
 //! Reserving memory, and why a capacity was refused.
 
-use std::error::Error;
-use std::fmt;
+use alloc::vec::Vec;
+use core::error::Error;
+use core::fmt;
 
 /// The capacity given to [`Buffer::try_new`](crate::Buffer::try_new) cannot be had.
 ///
@@ -35,7 +36,7 @@ impl Error for CapacityError {}
 
 /// An empty vector with room for exactly `capacity` values, none of which is touched yet.
 pub(crate) fn try_reserve<T>(capacity: usize) -> Result<Vec<T>, CapacityError> {
-    std::alloc::Layout::array::<T>(capacity).map_err(|_| CapacityError::Overflow)?;
+    core::alloc::Layout::array::<T>(capacity).map_err(|_| CapacityError::Overflow)?;
     let mut room = Vec::new();
     room.try_reserve_exact(capacity).map_err(|_| CapacityError::OutOfMemory)?;
     Ok(room)

@@ -1,4 +1,4 @@
-//! What the algorithms stand on: atomics, cells, thread-locals, and per-thread state.
+//! What the algorithms stand on: atomics, cells, thread-locals, and the operating system.
 //!
 //! Every shared-memory primitive comes through here, so that `--cfg unlatched_loom` and
 //! `--cfg unlatched_shuttle` put the shipped code under a model checker.
@@ -20,7 +20,7 @@ cfg_select! {
 mod backoff;
 #[cfg(feature = "std")]
 pub(crate) mod barrier;
-#[cfg(feature = "std")]
+#[cfg(feature = "alloc")]
 mod capacity;
 #[cfg(not(unlatched_loom))]
 mod cell;
@@ -28,19 +28,19 @@ mod cell;
 mod clock;
 #[cfg(feature = "blocking")]
 pub(crate) mod event;
+#[cfg(feature = "alloc")]
+mod once;
+#[cfg(feature = "std")]
+pub(crate) mod os_thread;
 #[cfg(feature = "std")]
 mod park;
-#[cfg(feature = "std")]
-mod per_thread;
-#[cfg(feature = "std")]
+#[cfg(feature = "alloc")]
 mod table;
-#[cfg(feature = "std")]
-mod thread_index;
-#[cfg(feature = "std")]
+#[cfg(feature = "alloc")]
 mod value;
 
 pub(crate) use backoff::Backoff;
-#[cfg(feature = "std")]
+#[cfg(feature = "alloc")]
 pub use capacity::CapacityError;
 #[cfg(not(unlatched_loom))]
 pub(crate) use cell::{Cell, UnsafeCell};
@@ -48,13 +48,16 @@ pub(crate) use core::sync::atomic::Ordering;
 pub(crate) use crossbeam_utils::CachePadded;
 #[cfg(feature = "std")]
 pub(crate) use {
-    backoff::{Patience, spin},
-    capacity::try_reserve,
+    backoff::Patience,
     clock::Deadline,
     park::{Arc, Parker, SystemMutex, poll_and_yield, poll_briefly},
-    per_thread::{Mine, PerThread},
-    table::{Place, Table},
-    thread_index::before_index_release,
+};
+#[cfg(feature = "alloc")]
+pub(crate) use {
+    backoff::spin,
+    capacity::try_reserve,
+    once::OnceBox,
+    table::{TABLE_LIMIT, Table},
     value::{ValueCell, drop_each},
 };
 

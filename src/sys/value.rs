@@ -1,6 +1,6 @@
 //! Holding and dropping users' values.
 
-use std::mem::MaybeUninit;
+use core::mem::MaybeUninit;
 
 use super::UnsafeCell;
 
@@ -60,5 +60,5 @@ pub(crate) fn drop_each<T>(next: impl FnMut() -> Option<T>) {
         }
     }
 
-    Rest(std::iter::from_fn(next).fuse()).0.by_ref().for_each(drop);
+    Rest(core::iter::from_fn(next).fuse()).0.by_ref().for_each(drop);
 }

@@ -12,7 +12,7 @@ use crate::oracle::{Draw, Program, Script, Spec, Subject, family, tests};
 /// How many programs and schedules each kind of call is frozen in.
 const SEEDS: u64 = 8;
 
-fn every_kind<M: Spec>(rng: &mut Rng) -> Vec<Draw> {
+pub fn every_kind<M: Spec>(rng: &mut Rng) -> Vec<Draw> {
     (0..M::menu(0, 0).len() as u8).map(|kind| Draw { kind, arg: rng.u8(..) }).collect()
 }
 

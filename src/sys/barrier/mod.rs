@@ -48,12 +48,12 @@ pub(crate) fn prepare() {
     }
 }
 
-/// Whether light fences may be put to new uses.
-pub(crate) fn is_ready() -> bool {
-    STATE.load(Relaxed) == READY
+/// Whether this copy of the crate knows that light fences must not be put to new uses.
+pub(crate) fn is_off() -> bool {
+    STATE.load(Relaxed) == OFF
 }
 
-/// Makes [`is_ready`] false for good.
+/// Makes [`is_off`] true for good.
 pub(crate) fn turn_off() {
     STATE.swap(OFF, Relaxed);
 }

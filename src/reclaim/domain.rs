@@ -1,0 +1,218 @@
+//! A domain: a desk with a few slots for each thread, and a roster of the desks that scans visit.
+//!
+//! A desk is on the roster while its `tenant` is a tenure's number. A thread that finds another
+//! number there *moves in* by CAS, and joins the roster if need be. Nothing happens at thread exit.
+//! Instead each scan looks at one desk, and if that one's thread has gone, clears all such desks
+//! whose slots are free off the roster. A thread that finds its desk being cleared borrows another.
+
+use core::ops::Deref;
+
+use super::roster::Roster;
+use super::settle::{random, stir};
+use super::slot::{Published, Slot, Source};
+use crate::sys::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use crate::sys::{AtomicUsize, MODEL};
+use crate::thread::{Mine, Seat, Seats};
+
+/// What a domain's owner keeps at each desk.
+pub(crate) trait Belongings: Default + Send + Sync {
+    /// Whether scans need not visit it. Only the desk's thread may make this false again.
+    fn is_idle(&self) -> bool {
+        true
+    }
+
+    /// Lets go of whatever a thread that has gone kept between calls. No thread has the desk
+    /// meanwhile, and what they did before happened before this. It must run no user code.
+    fn vacate(&self) {}
+}
+
+impl Belongings for () {}
+
+/// Even, unlike any tenure's number.
+const OFF_ROSTER: usize = 0;
+const BEING_CLEARED: usize = 2;
+
+/// What scans read comes first, so that it is one cache line while few slots are in use.
+#[repr(C)]
+pub(crate) struct Desk<B, const SLOTS: usize> {
+    /// The slots from here on are free. Written by the desk's thread, and when it is cleared.
+    used: AtomicUsize,
+    /// Writes are Release and the others' loads Acquire, which passes the desk on.
+    tenant: AtomicUsize,
+    slots: [Slot; SLOTS],
+    belongings: B,
+}
+
+impl<B: Belongings, const SLOTS: usize> Desk<B, SLOTS> {
+    fn new() -> Self {
+        let slots = core::array::from_fn(|_| Slot::default());
+        Self { used: 0.into(), tenant: OFF_ROSTER.into(), slots, belongings: B::default() }
+    }
+
+    /// For the desk's thread: the first free slot, and how many slots come after it.
+    #[inline]
+    pub(crate) fn free_slot(&self) -> Option<(&Slot, usize)> {
+        let index = self.slots.iter().position(Slot::is_free)?;
+        // Relaxed: this thread wrote it, or acquired it with the desk.
+        if index >= self.used.load(Relaxed) {
+            self.use_up_to(index);
+        }
+        Some((&self.slots[index], SLOTS - 1 - index))
+    }
+
+    #[cold]
+    fn use_up_to(&self, index: usize) {
+        // Release: as for a slot. The announcement's R comes after this, and orders it with W.
+        self.used.store(index + 1, Release);
+    }
+
+    /// The slots that may be taken.
+    #[inline]
+    pub(super) fn slots(&self) -> impl Iterator<Item = &Slot> {
+        // Acquire: pairs with `use_up_to` and `clear`.
+        self.slots.iter().take(self.used.load(Acquire))
+    }
+
+    fn is_idle(&self) -> bool {
+        self.slots().all(Slot::is_free) && self.belongings.is_idle()
+    }
+}
+
+impl<B, const SLOTS: usize> Deref for Desk<B, SLOTS> {
+    type Target = B;
+
+    #[inline]
+    fn deref(&self) -> &B {
+        &self.belongings
+    }
+}
+
+/// An unused one is a few words, and has allocated nothing.
+pub(crate) struct Domain<B, const SLOTS: usize> {
+    seats: Seats<Desk<B, SLOTS>>,
+    roster: Roster<Seat<Desk<B, SLOTS>>>,
+}
+
+impl<B: Belongings, const SLOTS: usize> Domain<B, SLOTS> {
+    /// So many desks are quicker to scan than to check for threads that have gone.
+    const FEW: usize = if MODEL { 1 } else { 2 };
+
+    pub(crate) const fn new() -> Self {
+        Self { seats: Seats::new(), roster: Roster::new() }
+    }
+
+    /// The calling thread's own desk, if it is quick to find and on the roster. Wait-free.
+    #[inline(always)]
+    pub(crate) fn ready(&self) -> Option<&Desk<B, SLOTS>> {
+        // Relaxed: only this thread can have written that number.
+        self.seats.ready().filter(|seat| seat.tenant.load(Relaxed) == seat.tenure()).map(|s| &**s)
+    }
+
+    /// A desk on the roster that `suits`, as a new one must: the thread's own if that does, and
+    /// otherwise a borrowed one. Lock-free; may allocate.
+    #[inline]
+    pub(crate) fn desk(&self, suits: impl Fn(&Desk<B, SLOTS>) -> bool) -> Mine<'_, Desk<B, SLOTS>> {
+        let takes = |seat: &Seat<_>| self.move_in(seat) && suits(seat);
+        let first = Some(self.seats.mine(Desk::new)).filter(|mine| takes(mine.seat()));
+        first.or_else(|| self.seats.borrow_if(takes)).unwrap_or_else(|| {
+            let new = self.seats.borrow_new(Desk::new());
+            assert!(takes(new.seat()), "a new desk suits everybody");
+            new
+        })
+    }
+
+    #[inline]
+    fn move_in(&self, seat: &Seat<Desk<B, SLOTS>>) -> bool {
+        // Relaxed: the CAS checks any number but this thread's own.
+        let (previous, me) = (seat.tenant.load(Relaxed), seat.tenure());
+        previous == me || self.take_over(seat, previous, me)
+    }
+
+    #[cold]
+    fn take_over(&self, seat: &Seat<Desk<B, SLOTS>>, previous: usize, me: usize) -> bool {
+        let moved = previous != BEING_CLEARED
+            && seat.tenant.compare_exchange(previous, me, AcqRel, Relaxed).is_ok();
+        if moved && previous == OFF_ROSTER {
+            self.roster.add(seat);
+        }
+        stir(me ^ core::ptr::from_ref(seat).addr());
+        moved
+    }
+
+    /// How many desks a scan would visit.
+    #[inline]
+    pub(crate) fn len(&self) -> usize {
+        self.roster.len()
+    }
+
+    /// Visits each desk whose thread is alive or that is not idle, some perhaps twice. Wait-free.
+    #[inline(always)]
+    pub(crate) fn scan<'a>(&'a self, mut visit: impl FnMut(&'a Desk<B, SLOTS>)) {
+        let len = self.roster.len();
+        // SAFETY: seats last as long as the domain.
+        self.roster.for_each(len, |seat| visit(unsafe { seat.as_ref() }));
+        if len > Self::FEW {
+            self.spot_check(len);
+        }
+    }
+
+    /// Every desk that there has been, on the roster or not.
+    pub(crate) fn desks(&self) -> impl Iterator<Item = &Desk<B, SLOTS>> {
+        self.seats.iter().map(Deref::deref)
+    }
+
+    /// Pays each reader of `object`, as [`Slot::pay`] does, and returns whether there was one.
+    #[inline(always)]
+    pub(crate) fn pay_readers<T>(
+        &self,
+        source: Source,
+        object: Published<T>,
+        add: impl Fn(),
+        undo: impl Fn(),
+    ) -> bool {
+        let mut any = false;
+        self.scan(|desk| {
+            desk.slots().for_each(|slot| any |= slot.pay(source, object, &add, &undo))
+        });
+        any
+    }
+
+    fn spot_check(&self, len: usize) {
+        let pick = ((u64::from(random()) * len as u64) >> 32) as usize;
+        // SAFETY: seats last as long as the domain.
+        let is_stale =
+            |seat: core::ptr::NonNull<_>| Self::deserted_by(unsafe { seat.as_ref() }).is_some();
+        if MODEL || self.roster.get(pick).is_none_or(is_stale) {
+            // SAFETY: as above.
+            self.roster.prune(|seat| Self::clear(unsafe { seat.as_ref() }));
+        }
+    }
+
+    /// The tenant of an idle desk, if that has gone.
+    fn deserted_by(seat: &Seat<Desk<B, SLOTS>>) -> Option<usize> {
+        // The tenure is read second, so it is no older than the tenant's number.
+        let tenant = seat.tenant.load(Acquire);
+        (tenant != seat.tenure() && seat.is_idle()).then_some(tenant)
+    }
+
+    #[cold]
+    fn clear(seat: &Seat<Desk<B, SLOTS>>) -> Option<Cleared<'_>> {
+        // Any thread that has used the desk since the check has changed the number.
+        seat.tenant
+            .compare_exchange(Self::deserted_by(seat)?, BEING_CLEARED, Relaxed, Relaxed)
+            .ok()?;
+        seat.belongings.vacate();
+        // Release: a scan that skips the slots for this follows their readers.
+        seat.used.store(0, Release);
+        Some(Cleared(&seat.tenant))
+    }
+}
+
+/// Lets threads move in again when it is dropped.
+struct Cleared<'a>(&'a AtomicUsize);
+
+impl Drop for Cleared<'_> {
+    fn drop(&mut self) {
+        self.0.store(OFF_ROSTER, Release);
+    }
+}

@@ -1,0 +1,333 @@
+//! Objects with shares, and waiting until those that have been unlinked are gone.
+//!
+//! A writer takes a record at its desk before it unlinks, so whoever sees the change also sees the
+//! record. If the object has readers, a record stays with it until its last share is given up: that
+//! same one, or a copy in the container's overflow. A waiter looks at the desks and then at the
+//! overflow, the way that records move, until none is left from before it began.
+
+use core::ptr::{self, NonNull};
+use std::io;
+use std::marker::PhantomData;
+use std::ops::Deref;
+use std::time::Instant;
+
+use super::domain::{Belongings, Desk, Domain};
+use super::overflow::Overflow;
+use super::record::{Record, Stage, Stamp, Verdict, Wait, in_destructor};
+use super::slot::{Published, Slot, Source};
+use crate::sys::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use crate::sys::{AtomicPtr, AtomicUsize, MODEL, Patience, fence};
+
+/// The part of an object that says who keeps it.
+pub(crate) struct Shares {
+    /// One for the container, and one for each counted guard and paid slot.
+    count: AtomicUsize,
+    /// The container's word, until the object lingers. Then its record. Relaxed: the writer's
+    /// share is given up after it is written.
+    note: AtomicPtr<Record>,
+}
+
+impl Shares {
+    /// The container's share, and a `word` that it may use until the object is retired.
+    #[inline]
+    pub(crate) fn new(word: usize) -> Self {
+        Self { count: 1.into(), note: ptr::without_provenance_mut::<Record>(word).into() }
+    }
+
+    #[inline]
+    pub(crate) fn set_word(&mut self, word: usize) {
+        self.note.store(ptr::without_provenance_mut(word), Relaxed);
+    }
+
+    /// The word given to `new`, or rubbish once the object has been retired.
+    #[inline]
+    pub(crate) fn word(&self) -> usize {
+        self.note.load(Relaxed).addr()
+    }
+
+    /// Adds a share, for a caller that has one or whose slot protects the object.
+    #[inline]
+    pub(crate) fn add(&self) {
+        // Relaxed: that share or slot is given up after this, with Release.
+        if self.count.fetch_add(1, Relaxed) > isize::MAX as usize {
+            // Only forgotten guards get here, and the count must not wrap. `Arc` does the same.
+            std::process::abort();
+        }
+    }
+
+    /// Gives up a share. If it was the last, the caller must drop the object under the result.
+    ///
+    /// # Safety
+    ///
+    /// The caller must have a share, and the object's container must outlive `'a`.
+    #[inline]
+    pub(crate) unsafe fn give_up<'a>(&self) -> Option<Retirement<'a>> {
+        // Release: pairs with the Acquire of whoever has the last.
+        (self.count.fetch_sub(1, Release) == 1).then(|| {
+            fence(Acquire);
+            // SAFETY: the container's share has been given up, so the note is a record.
+            Retirement::of(unsafe { NonNull::new_unchecked(self.note.load(Relaxed)) })
+        })
+    }
+}
+
+/// What a desk has for its thread's writes, and then the owner's own belongings.
+#[derive(Default)]
+pub(crate) struct Records<B> {
+    records: [Record; if MODEL { 2 } else { 3 }],
+    own: B,
+}
+
+impl<B> Records<B> {
+    #[inline]
+    fn free(&self) -> Option<&Record> {
+        self.records.iter().find(|record| record.is(Stage::Free))
+    }
+}
+
+impl<B: Belongings> Belongings for Records<B> {
+    fn is_idle(&self) -> bool {
+        self.records.iter().all(|record| record.is(Stage::Free)) && self.own.is_idle()
+    }
+
+    fn vacate(&self) {
+        self.own.vacate();
+    }
+}
+
+impl<B> Deref for Records<B> {
+    type Target = B;
+
+    #[inline]
+    fn deref(&self) -> &B {
+        &self.own
+    }
+}
+
+/// Two words of a container. It must end with [`Grace::close`].
+pub(crate) struct Container {
+    pub(crate) source: Source,
+    overflow: Overflow,
+}
+
+impl Container {
+    pub(crate) const fn new(source: Source) -> Self {
+        Self { source, overflow: Overflow::new() }
+    }
+}
+
+/// A record that this thread alone may write to. Dropping this frees it.
+pub(crate) struct Retirement<'a> {
+    record: NonNull<Record>,
+    _container: PhantomData<&'a Record>,
+}
+
+impl Retirement<'_> {
+    #[inline]
+    fn of(record: NonNull<Record>) -> Self {
+        Self { record, _container: PhantomData }
+    }
+
+    #[inline]
+    fn record(&self) -> &Record {
+        // SAFETY: a record lasts until it is freed, or as long as its domain.
+        unsafe { self.record.as_ref() }
+    }
+
+    /// Drops `object`. Its destructor may panic, or use the container.
+    #[inline]
+    pub(crate) fn finish<T>(self, object: Box<T>) {
+        if core::mem::needs_drop::<T>() {
+            self.record().start_dropping();
+            in_destructor(object);
+        } else {
+            drop(object);
+        }
+    }
+}
+
+impl Drop for Retirement<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: the record is this thread's, and its container is still there.
+        unsafe { Record::free(self.record) };
+    }
+}
+
+/// A write that is under way, from before it unlinks. Dropping this calls it off.
+pub(crate) struct Write<'a, B> {
+    retirement: Retirement<'a>,
+    desk: &'a Records<B>,
+    pub(crate) began: Stamp,
+}
+
+/// An object that a write has unlinked, with its container's share.
+pub(crate) struct Unlinked<'a, T> {
+    pub(crate) object: Published<T>,
+    pub(crate) shares: &'a Shares,
+    /// A reading of the clock from before it was linked.
+    pub(crate) born: Stamp,
+}
+
+/// A domain whose writers can be waited for.
+pub(crate) struct Grace<B, const SLOTS: usize> {
+    pub(crate) domain: Domain<Records<B>, SLOTS>,
+    clock: AtomicUsize,
+}
+
+impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
+    pub(crate) const fn new() -> Self {
+        Self { domain: Domain::new(), clock: AtomicUsize::new(0) }
+    }
+
+    #[inline]
+    pub(crate) fn now(&self) -> Stamp {
+        // Relaxed: a wait that happens after this reading begins at a later one.
+        Stamp(self.clock.load(Relaxed))
+    }
+
+    /// To be called just before unlinking. `desk` is the thread's own, if it has that at hand.
+    #[inline]
+    pub(crate) fn begin<'a>(
+        &'a self,
+        desk: Option<&'a Desk<Records<B>, SLOTS>>,
+        container: &Container,
+    ) -> Write<'a, B> {
+        desk.and_then(|desk| self.begin_at(desk, container))
+            .unwrap_or_else(|| self.begin_elsewhere(container))
+    }
+
+    #[inline]
+    fn begin_at<'a>(&self, desk: &'a Records<B>, container: &Container) -> Option<Write<'a, B>> {
+        let (record, began) = (desk.free()?, self.now());
+        record.hold(container.source, began);
+        Some(Write { retirement: Retirement::of(record.into()), desk, began })
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn begin_elsewhere(&self, container: &Container) -> Write<'_, B> {
+        let desk = self.domain.desk(|desk| desk.free().is_some());
+        self.begin_at(desk.seat(), container).expect("only a desk's thread takes its records")
+    }
+
+    /// Pays the object's readers, and gives up the container's share. If that was the last, the
+    /// caller must drop the object under the result. Wait-free; allocates if counted guards keep it.
+    ///
+    /// # Safety
+    ///
+    /// The caller must have unlinked the object for good during `write`, and then made the fence W.
+    /// Nothing else may retire it.
+    #[inline(always)]
+    pub(crate) unsafe fn retire<'a, T>(
+        &self,
+        container: &'a Container,
+        write: Write<'a, B>,
+        Unlinked { object, shares, born }: Unlinked<'_, T>,
+    ) -> Option<Retirement<'a>> {
+        // Relaxed: the container's share is still there.
+        let undo = || _ = shares.count.fetch_sub(1, Relaxed);
+        let paid = self.domain.pay_readers(container.source, object, || shares.add(), undo);
+        // Acquire: pairs with `give_up`. The scan has acquired every counted guard's share.
+        if shares.count.load(Acquire) == 1 {
+            if core::mem::needs_drop::<T>() {
+                write.retirement.record().describe(object.object().cast(), born);
+            }
+            return Some(write.retirement);
+        }
+        let record = Self::linger(container, write, paid, object.object().cast(), born);
+        shares.note.store(record.as_ptr(), Relaxed);
+        // SAFETY: the container's share.
+        unsafe { shares.give_up() }
+    }
+
+    #[cold]
+    fn linger(
+        container: &Container,
+        write: Write<'_, B>,
+        is_in_a_slot: bool,
+        object: *mut (),
+        born: Stamp,
+    ) -> NonNull<Record> {
+        container.overflow.note_lingering();
+        // A record stays at a desk only for a slot's sake, and leaves one for the next write.
+        let stays = is_in_a_slot && write.desk.free().is_some();
+        let retirement = if stays { write.retirement } else { Self::move_out(container, write) };
+        retirement.record().describe(object, born);
+        retirement.record().enter(Stage::Lingering);
+        core::mem::ManuallyDrop::new(retirement).record
+    }
+
+    fn move_out<'a>(container: &'a Container, write: Write<'_, B>) -> Retirement<'a> {
+        Retirement::of(container.overflow.book_or_new().add(write.retirement.record()))
+    }
+
+    /// Leaves an object for which W could not be made until its container is closed.
+    #[cold]
+    pub(crate) fn strand<T>(
+        &self,
+        container: &Container,
+        write: Write<'_, B>,
+        unlinked: Unlinked<'_, T>,
+        cause: &io::Error,
+    ) {
+        let retirement = core::mem::ManuallyDrop::new(Self::move_out(container, write));
+        retirement.record().describe(unlinked.object.object().cast(), unlinked.born);
+        retirement.record().strand(cause);
+    }
+
+    /// Waits until the objects that were unlinked before this call are gone, or the deadline has
+    /// passed. `linked` gives the one object that is linked, if there is such a thing.
+    ///
+    /// # Errors
+    ///
+    /// The barrier's error, if one of those objects is stranded.
+    pub(crate) fn wait(
+        &self,
+        container: &Container,
+        linked: impl FnOnce() -> *mut (),
+        deadline: Option<Instant>,
+    ) -> io::Result<bool> {
+        // SeqCst, with `linked`'s load: what is linked after that was born at this start or later,
+        // unless its writer was under way.
+        let start = Stamp(self.clock.fetch_add(1, SeqCst).wrapping_add(1));
+        let wait = Wait { source: container.source, clock: &self.clock, start, linked: linked() };
+        let mut patience = Patience::default();
+        loop {
+            let mut verdict = Verdict::Clear;
+            self.domain.scan(|desk| {
+                verdict = desk.records.iter().map(|r| r.judge(&wait)).fold(verdict, Verdict::max);
+            });
+            if let Some(book) = container.overflow.book().filter(|_| verdict < Verdict::Pending) {
+                verdict = verdict.max(book.judge(&wait));
+            }
+            let is_over = verdict.is_over()?;
+            if is_over || deadline.is_some_and(|deadline| Instant::now() >= deadline) {
+                return Ok(is_over);
+            }
+            patience.wait();
+        }
+    }
+
+    /// The objects that are stranded, or that forgotten guards have kept. They are now the caller's.
+    ///
+    /// # Safety
+    ///
+    /// No guard on any of them may be usable, and the container must not be used again.
+    pub(crate) unsafe fn close(&self, container: &mut Container) -> Vec<*mut ()> {
+        let (source, mut left) = (container.source, Vec::new());
+        if let Some(mut book) = container.overflow.take() {
+            left.extend(book.iter_mut().flat_map(|b| b.all()).filter_map(|r| r.left_by(source)));
+            self.domain.scan(|desk| {
+                desk.slots().for_each(|slot| Slot::evict(slot, source));
+                for record in &desk.records {
+                    if let Some(object) = record.left_by(source) {
+                        left.push(object);
+                        drop(Retirement::of(record.into()));
+                    }
+                }
+            });
+        }
+        left
+    }
+}

@@ -1,0 +1,170 @@
+//! Deciding when a version is read often enough to be worth a heavy barrier.
+//!
+//! Settling saves each later read two fences, and costs the one writer that replaces the version a
+//! barrier: tens of microseconds as a rule, and milliseconds when the host has taken a core away.
+//! So barriers are timed, and a version settles once it has had about as many reads as recent
+//! barriers took nanoseconds. A young read takes several, which keeps barriers to a small share.
+
+use std::cell::Cell;
+use std::io;
+use std::time::{Duration, Instant};
+
+use super::commons::Commons;
+use crate::sys::Ordering::Relaxed;
+use crate::sys::{AtomicBool, AtomicU32, MODEL, barrier, local};
+
+/// Whether versions settle almost at once, so that tests meet settled ones all the time.
+const EAGER: bool = MODEL || cfg!(unlatched_stress);
+
+/// One read in this many is counted.
+const SAMPLE: u32 = 1 << 10;
+
+/// How many counted reads settle a version.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Threshold(u32);
+
+impl Threshold {
+    const LOWEST: Self = Self(if EAGER { 2 } else { 32 });
+    const HIGHEST: Self = Self(4096);
+
+    /// A moving average of the cost of barriers.
+    fn after_barrier(self, took: Duration) -> Self {
+        let average = (7 * u128::from(self.0) + took.as_nanos() / u128::from(SAMPLE)) / 8;
+        Self(average.clamp(Self::LOWEST.0.into(), Self::HIGHEST.0.into()) as u32)
+    }
+
+    /// After a version was kept from settling. Otherwise one slow barrier could prevent all the
+    /// later ones that would show it to be an exception.
+    fn eased(self) -> Self {
+        Self((self.0 - self.0.div_ceil(128)).max(Self::LOWEST.0))
+    }
+}
+
+/// What a domain has learnt about the barrier. Relaxed, and racing updates may be lost: it only
+/// advises. Safety rests on the result of each barrier.
+pub(super) struct Settling {
+    threshold: AtomicU32,
+    is_on: AtomicBool,
+}
+
+impl Settling {
+    /// Registers for the barrier.
+    pub(super) fn new() -> Self {
+        barrier::prepare();
+        Self { threshold: Threshold::LOWEST.0.into(), is_on: (!barrier::is_off()).into() }
+    }
+
+    pub(super) fn stop(&self) {
+        self.is_on.store(false, Relaxed);
+    }
+
+    fn threshold(&self) -> Threshold {
+        if EAGER { Threshold::LOWEST } else { Threshold(self.threshold.load(Relaxed)) }
+    }
+
+    fn change(&self, how: impl FnOnce(Threshold) -> Threshold) {
+        let old = self.threshold();
+        let new = how(old);
+        if !EAGER && new != old {
+            self.threshold.store(new.0, Relaxed);
+        }
+    }
+
+    /// Runs a heavy barrier, and learns from how it goes.
+    pub(super) fn timed(&self, barrier: impl FnOnce() -> io::Result<()>) -> io::Result<()> {
+        let start = Instant::now();
+        let result = barrier().inspect_err(|_| self.stop());
+        self.change(|threshold| threshold.after_barrier(start.elapsed()));
+        result
+    }
+
+    /// Counts a read, and says whether the version should now settle.
+    pub(super) fn warm(&self, heat: &Heat) -> bool {
+        if !self.is_on.load(Relaxed) || barrier::is_off() {
+            return false;
+        }
+        let counted = heat.0.fetch_add(1, Relaxed).saturating_add(1);
+        if counted == Threshold::LOWEST.0 {
+            self.change(Threshold::eased);
+        }
+        counted >= self.threshold().0
+    }
+}
+
+/// How many of a version's reads have been counted. Relaxed: a statistic, which orders nothing.
+#[derive(Default)]
+pub(crate) struct Heat(AtomicU32);
+
+impl Heat {
+    pub(crate) const fn new() -> Self {
+        Self(AtomicU32::new(0))
+    }
+
+    /// For a cell that keeps one count for all its versions.
+    #[inline]
+    pub(crate) fn reset(&self) {
+        if self.0.load(Relaxed) != 0 {
+            self.0.store(0, Relaxed);
+        }
+    }
+}
+
+local! {
+    static DICE: Cell<u32> = Cell::new(0);
+}
+
+/// The linear congruential generator of Numerical Recipes. Its high bits are the good ones.
+#[inline]
+pub(super) fn random() -> u32 {
+    let next = |dice: &Cell<u32>| {
+        dice.update(|n| n.wrapping_mul(1_664_525).wrapping_add(1_013_904_223));
+        dice.get()
+    };
+    DICE.try_with(next).unwrap_or(0)
+}
+
+/// Keeps threads that follow one another from rolling the same numbers.
+pub(super) fn stir(seed: usize) {
+    let _ = DICE.try_with(|dice| dice.update(|n| n ^ (seed as u32).wrapping_mul(0x9E37_79B9)));
+}
+
+/// Whether to count this read. Counting every n-th would never settle one of two cells that are
+/// read in turn.
+#[inline]
+pub(super) fn roll() -> bool {
+    EAGER || random() <= u32::MAX / SAMPLE
+}
+
+/// Keeps this process from using the heavy barrier (`membarrier`, `FlushProcessWriteBuffers`).
+///
+/// Call it before the first [`Rcu`](crate::Rcu) is made, in a sandbox that would kill the process
+/// for that system call or that will begin to refuse it later. Reads then keep their fences, and all
+/// else is the same. Called later, it stops more versions from settling, but one that has settled
+/// still needs the barrier when it is replaced. Wait-free.
+///
+/// A plug-in with its own copy of the crate must call it too, for the cells that it makes.
+///
+/// ```
+/// unlatched::rcu::disable_heavy_barrier();
+/// assert_eq!(*unlatched::Rcu::new(1).read(), 1);
+/// ```
+pub fn disable_heavy_barrier() {
+    barrier::turn_off();
+    Commons::stop_all_settling();
+}
+
+#[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle, unlatched_stress))))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn slow_barriers_raise_the_threshold_and_it_comes_down_again() {
+        let after = |took| Threshold::LOWEST.after_barrier(took);
+        assert_eq!(after(Duration::from_micros(12)), Threshold::LOWEST);
+        assert_eq!(after(Duration::from_millis(8)), Threshold(1004));
+        assert_eq!(after(Duration::MAX), Threshold::HIGHEST);
+        let eased = |times| (0..times).fold(Threshold::HIGHEST, |threshold, _| threshold.eased());
+        assert!(eased(100).0 > 1024);
+        assert_eq!(eased(1000), Threshold::LOWEST);
+    }
+}

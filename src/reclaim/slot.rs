@@ -1,0 +1,162 @@
+//! A slot: where one reader says what it holds.
+//!
+//! An object is *young* or *settled*, and both sides learn which from the pointer to it. For a young
+//! one R and W are ordinary fences. For a settled one R is light and W is heavy, and its reader
+//! avoids the swap too: it withdraws the slot's source, fences lightly (L), and checks that no
+//! writer has come. If none has, L came before any W, so no scan will pay, and a store may clear
+//! the slot.
+//!
+//! A reader may announce an address that has since been freed, and reused by another container.
+//! Paying it would have it drop a value of another type, so a slot also names its [`Source`]. The
+//! writer reads that between the address and the CAS, when the slot may have moved on. But a reader
+//! guesses only after it has seen the slot free, so any announcement after one that a scan saw is
+//! of a guess made after W, and that cannot be a stale form of the writer's own live object.
+//!
+//! Stores are Release and loads Acquire: a scan that sees anything written after a reader left
+//! thereby follows all that the reader did with its object.
+
+use core::ptr::{self, NonNull};
+
+use crate::sys::Ordering::{AcqRel, Acquire, Release, SeqCst};
+use crate::sys::{AtomicPtr, AtomicUsize, barrier, fence_after_rmw};
+
+/// Tells apart the containers that share a domain. Unlike an address it is never reused, and does
+/// not change when its container moves.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Source(pub(crate) usize);
+
+impl Source {
+    pub(crate) const NONE: Self = Self(0);
+    /// For a domain that serves one container.
+    pub(crate) const ONLY: Self = Self(1);
+}
+
+const FREE: *mut () = ptr::null_mut();
+const YOUNG: usize = 1;
+const PAID: usize = 2;
+
+/// A pointer that is aligned to at least four bytes, with a low bit that is set while its object is
+/// young.
+pub(crate) struct Published<T>(pub(crate) *mut T);
+
+impl<T> Clone for Published<T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T> Copy for Published<T> {}
+
+impl<T> Published<T> {
+    #[inline]
+    pub(crate) fn young(object: *mut T) -> Self {
+        Self(object.map_addr(|address| address | YOUNG))
+    }
+
+    #[inline]
+    pub(crate) fn is_young(self) -> bool {
+        self.0.addr() & YOUNG != 0
+    }
+
+    /// The plain pointer, which is also the settled form.
+    #[inline]
+    pub(crate) fn object(self) -> *mut T {
+        self.0.map_addr(|address| address & !YOUNG)
+    }
+}
+
+/// Only its desk's thread turns a slot from free to taken. Any thread may leave it.
+#[derive(Default)]
+pub(crate) struct Slot {
+    /// `FREE`, a reader's `Published`, or a writer's pointer with `PAID`.
+    word: AtomicPtr<()>,
+    source: AtomicUsize,
+}
+
+impl Slot {
+    #[inline]
+    pub(crate) fn is_free(&self) -> bool {
+        self.word.load(Acquire) == FREE
+    }
+
+    /// Takes a free slot of this thread, and makes the fence R. The caller must then check that
+    /// `guess` is still linked, and leave if it is not.
+    ///
+    /// If other containers share the domain, `guess` must come from a `SeqCst` load made after the
+    /// slot was seen to be free.
+    #[inline(always)]
+    pub(crate) fn announce<T>(&self, source: Source, guess: Published<T>) {
+        self.source.store(source.0, Release);
+        if guess.is_young() {
+            // Not rare, but next to the fence a jump costs nothing.
+            core::hint::cold_path();
+            // SeqCst makes it R on x86.
+            self.word.swap(guess.0.cast(), SeqCst);
+            fence_after_rmw();
+        } else {
+            self.word.store(guess.0.cast(), Release);
+            barrier::light();
+        }
+    }
+
+    /// Frees the slot. If it was paid, returns the object that the caller now has a share of.
+    #[inline]
+    #[must_use]
+    pub(crate) fn leave<T>(&self) -> Option<NonNull<T>> {
+        // Acquire pairs with `pay`. SeqCst puts the slot's next guess after a W whose scan saw this
+        // announcement.
+        let word = self.word.swap(FREE, SeqCst);
+        if word.addr() & PAID == 0 {
+            None
+        } else {
+            NonNull::new(word.map_addr(|at| at & !PAID).cast())
+        }
+    }
+
+    /// Tries to leave a settled object with no locked instruction. `is_quiet` must be false if any
+    /// writer that may pay this slot has made its W. If this fails, the caller must [`Self::leave`].
+    #[inline(always)]
+    #[must_use]
+    pub(crate) fn leave_quietly(&self, is_quiet: impl FnOnce() -> bool) -> bool {
+        self.source.store(Source::NONE.0, Release);
+        barrier::light(); // L
+        let quiet = is_quiet();
+        if quiet {
+            self.word.store(FREE, Release);
+        }
+        quiet
+    }
+
+    /// Gives a share of `object`, which the caller has unlinked and made W for, to this slot's
+    /// reader if it has one. `add` adds a share, and `undo` takes back one that was not needed.
+    #[inline]
+    pub(crate) fn pay<T>(
+        &self,
+        source: Source,
+        object: Published<T>,
+        add: impl FnOnce(),
+        undo: impl FnOnce(),
+    ) -> bool {
+        let word = self.word.load(Acquire);
+        // A settled object has readers from when it was young too. The settled form of a young one
+        // is some earlier object's, and is not ordered with this W.
+        let names = word == object.0.cast() || word == Published::young(object.0).0.cast();
+        names && self.source.load(Acquire) == source.0 && {
+            add();
+            let marked = object.object().map_addr(|address| address | PAID).cast();
+            // Release: publishes the share to `leave`.
+            let paid = self.word.compare_exchange(word, marked, AcqRel, Acquire).is_ok();
+            if !paid {
+                undo();
+            }
+            paid
+        }
+    }
+
+    /// Frees the slot if a forgotten guard of `source`, which has no usable guards, is in it.
+    pub(super) fn evict(&self, source: Source) {
+        if !self.is_free() && self.source.load(Acquire) == source.0 {
+            self.word.store(FREE, Release);
+        }
+    }
+}
