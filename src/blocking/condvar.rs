@@ -2,12 +2,13 @@
 //! changes the data afterwards finds it there.
 
 use std::fmt;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use lock_api::{MutexGuard, RawMutex};
 
-use super::signal::{Signal, block_on};
-use crate::sys::Deadline;
+use super::signal::{Bell, Signal, Ticket};
+use crate::sys::{Deadline, Parker};
 
 /// A condition variable for the guard of any lock_api mutex, with the methods of parking_lot's.
 ///
@@ -42,7 +43,7 @@ impl Condvar {
         self.signal.notify_one()
     }
 
-    /// Wakes every waiter, and says how many there were. Wait-free if none, else blocking.
+    /// Wakes those waiting now, and says how many they are. Wait-free if none, else blocking.
     pub fn notify_all(&self) -> usize {
         self.signal.notify(usize::MAX)
     }
@@ -104,12 +105,28 @@ impl Condvar {
         guard: &mut MutexGuard<'_, R, T>,
         deadline: Deadline,
     ) -> WaitTimeoutResult {
-        let mut waiter = self.signal.waiter();
-        waiter.listen();
+        /// Leaves the list if the lock's `unlock` panics.
+        struct Listed<'a>(&'a Signal, Ticket);
+
+        impl Drop for Listed<'_> {
+            fn drop(&mut self) {
+                self.0.cancel(self.1);
+            }
+        }
+
+        let parker = Arc::<Parker>::default();
+        let ticket = self.signal.lock(|locked| {
+            let ticket = locked.join();
+            locked.sleep(ticket, &Bell::Thread(Arc::clone(&parker)));
+            ticket
+        });
+        let listed = Listed(&self.signal, ticket);
         MutexGuard::unlocked(guard, || {
-            let woken = block_on(deadline, |waker| waiter.poll_notified(waker)).is_some();
+            parker.park(deadline);
+            std::mem::forget(listed);
             // A notification that came with the deadline was counted by its sender, so it stands.
-            WaitTimeoutResult { timed_out: !(woken || waiter.leave()) }
+            let timed_out = self.signal.lock(|locked| locked.leave(ticket)).is_some();
+            WaitTimeoutResult { timed_out }
         })
     }
 

@@ -4,13 +4,13 @@ use std::fmt;
 use std::time::Duration;
 
 use super::signal::Signal;
+use super::waiter::Claim;
 use crate::sys::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use crate::sys::{AtomicUsize, Backoff, Deadline, fence, fence_after_rmw};
 
 /// A counting semaphore, for threads and tasks.
 ///
-/// Waiters are woken in order, but a newcomer may take a free permit ahead of them. A woken
-/// waiter that finds none goes to the back of the line.
+/// Waiters are served in order, and [overtaken at most 32 times](super#who-is-served-first) when first.
 ///
 /// ```
 /// use unlatched::blocking::Semaphore;
@@ -48,7 +48,7 @@ impl Semaphore {
         sum
     }
 
-    /// Takes a permit if one is available. Lock-free; does not allocate.
+    /// Takes a permit if one is available, even one kept for a waiter. Lock-free; does not allocate.
     #[inline]
     pub fn try_acquire(&self) -> Option<Permit<'_>> {
         let mut backoff = Backoff::new();
@@ -67,20 +67,20 @@ impl Semaphore {
     /// Waits for a permit. Blocking; allocates only to sleep.
     #[inline]
     pub fn acquire(&self) -> Permit<'_> {
-        let permit = self.released.wait(|| Deadline::Never, || self.try_acquire());
+        let permit = self.released.wait(|| Deadline::Never, self);
         permit.expect("a wait with no deadline ends only with a permit")
     }
 
     /// Waits for a permit, for at most `timeout`. Blocking; allocates only to sleep.
     pub fn acquire_timeout(&self, timeout: Duration) -> Option<Permit<'_>> {
-        self.released.wait(|| Deadline::after(timeout), || self.try_acquire())
+        self.released.wait(|| Deadline::after(timeout), self).ok()
     }
 
     /// Waits for a permit without blocking the thread. To wait, it allocates and takes a mutex.
     ///
-    /// Dropping the future takes no permit, and passes its wake-up on to the next waiter.
+    /// Dropping the future takes no permit, and passes one that was kept for it to the next waiter.
     pub async fn acquire_async(&self) -> Permit<'_> {
-        self.released.wait_async(|| self.try_acquire()).await
+        self.released.wait_async(self).await
     }
 
     /// Makes `count` more permits available. Lock-free unless there is a waiter to wake.
@@ -106,6 +106,19 @@ impl Semaphore {
     pub fn available_permits(&self) -> usize {
         // Relaxed: a hint, which gives no permit.
         self.available.load(Relaxed)
+    }
+}
+
+impl<'a> Claim for &'a Semaphore {
+    type Outcome = Permit<'a>;
+
+    #[inline]
+    fn attempt(&mut self) -> Option<Permit<'a>> {
+        self.try_acquire()
+    }
+
+    fn available(&self) -> usize {
+        self.available_permits()
     }
 }
 

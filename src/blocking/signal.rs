@@ -1,195 +1,223 @@
-//! Waiting for an attempt to succeed, with no lost wake-up, and no lock while nobody waits.
+//! The list of waiters, and waking them: no wake-up is lost, and no lock is taken while all are awake.
 //!
-//! A waiter counts itself, joins the list, fences and tries again. A notifier makes its change,
-//! fences and reads the count. So the waiter sees the change, or the notifier sees the waiter.
+//! A waiter counts itself asleep, fences and looks again. A notifier makes its change, fences and
+//! reads the count. So the waiter sees the change, or the notifier sees the waiter.
 //!
-//! Each change notifies one more listener. That one makes another attempt, or, if it is leaving for
-//! any other reason, passes the notification on.
+//! A woken waiter keeps its place until it leaves. No user code runs under the list's mutex: wakers
+//! are cloned, called and dropped outside it. Everything is reached through the signal itself, so
+//! the waiter and the notifier may be in different copies of the crate.
 
-use std::future::poll_fn;
+use std::collections::{BTreeMap, BTreeSet};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::task::{Poll, Waker};
+use std::task::Waker;
 
-use crate::sys::Ordering::{Relaxed, SeqCst};
-use crate::sys::event::{Event, Listener, Wakeup};
-use crate::sys::{AtomicUsize, Deadline, Parker, drop_each, fence, poll_and_yield};
+use super::overtaking::{Overtakes, Standing};
+use crate::sys::Ordering::Relaxed;
+use crate::sys::{
+    AtomicBool, AtomicUsize, CachePadded, OnceBox, Parker, Spinner, SystemMutex, drop_each,
+};
 
+/// Where one kind of caller waits.
 pub(super) struct Signal {
-    /// At least the number of listeners that have not been notified. A notifier takes one off, so
-    /// a thread that is slow to wake does not keep others on the slow path. Relaxed: see above.
-    waiting: AtomicUsize,
-    event: Event,
+    /// How many waiters have not been woken. Written under the mutex. Relaxed: see above.
+    asleep: AtomicUsize,
+    /// Whether there is a waiter, woken or not. Written under the mutex. Relaxed: a caller that
+    /// misses a new waiter only overtakes it.
+    occupied: AtomicBool,
+    pub(super) spinner: Spinner,
+    /// Made by the first waiter. On its own line, because the other side reads `asleep` all the time.
+    room: OnceBox<CachePadded<Room>>,
+}
+
+struct Room {
+    overtakes: Overtakes,
+    list: SystemMutex<List>,
+}
+
+/// A waiter's number, in order of arrival.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Ticket(u64);
+
+/// How to wake a waiter. The waiter keeps a copy, so a waker is as a rule dropped by its own future.
+#[derive(Clone)]
+pub(super) enum Bell {
+    Thread(Arc<Parker>),
+    Task(Arc<Waker>),
+}
+
+/// Wakes a waiter when it is dropped.
+struct Wakeup(Bell);
+
+impl Drop for Wakeup {
+    fn drop(&mut self) {
+        match &self.0 {
+            Bell::Thread(parker) => parker.unpark(),
+            Bell::Task(waker) => waker.wake_by_ref(),
+        }
+    }
+}
+
+#[derive(Default)]
+pub(super) struct List {
+    latest: Ticket,
+    waiters: BTreeSet<Ticket>,
+    /// Those of `waiters` that have not been woken.
+    asleep: BTreeMap<Ticket, Bell>,
+    /// The first waiter's.
+    pub(super) standing: Standing,
+}
+
+impl List {
+    pub(super) fn first(&self) -> Option<Ticket> {
+        self.waiters.first().copied()
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.waiters.len()
+    }
+
+    /// How many are ahead of `ticket`, or of a newcomer, counting no further than `most`.
+    pub(super) fn ahead_of(&self, ticket: Option<Ticket>, most: usize) -> usize {
+        ticket
+            .map_or(self.len().min(most), |ticket| self.waiters.range(..ticket).take(most).count())
+    }
+}
+
+/// A signal, with its mutex held.
+pub(super) struct Locked<'a> {
+    signal: &'a Signal,
+    pub(super) overtakes: &'a Overtakes,
+    pub(super) list: &'a mut List,
+}
+
+impl Locked<'_> {
+    /// Takes the last place, awake.
+    pub(super) fn join(&mut self) -> Ticket {
+        if self.list.waiters.is_empty() {
+            self.overtakes.restart(&mut self.list.standing);
+            self.signal.occupied.store(true, Relaxed);
+        }
+        self.list.latest.0 += 1;
+        self.list.waiters.insert(self.list.latest);
+        self.list.latest
+    }
+
+    /// Counts a waiter asleep. Returns its previous bell, to be dropped outside the mutex.
+    pub(super) fn sleep(&mut self, ticket: Ticket, bell: &Bell) -> Option<Bell> {
+        let previous = self.list.asleep.insert(ticket, bell.clone());
+        self.count();
+        previous
+    }
+
+    /// Gives a place up. Returns its bell, unless it has been woken.
+    pub(super) fn leave(&mut self, ticket: Ticket) -> Option<Bell> {
+        let was_first = self.list.first() == Some(ticket);
+        self.list.waiters.remove(&ticket);
+        if self.list.waiters.is_empty() {
+            self.signal.occupied.store(false, Relaxed);
+        } else if was_first {
+            self.overtakes.restart(&mut self.list.standing);
+        }
+        self.list.asleep.remove(&ticket).inspect(|_| self.count())
+    }
+
+    /// Takes the first of those that are asleep, to be woken outside the mutex.
+    fn wake_next(&mut self) -> Option<Wakeup> {
+        self.list.asleep.pop_first().map(|(_, bell)| Wakeup(bell)).inspect(|_| self.count())
+    }
+
+    fn count(&self) {
+        self.signal.asleep.store(self.list.asleep.len(), Relaxed);
+    }
 }
 
 impl Signal {
     pub(super) const fn new() -> Self {
-        Self { waiting: AtomicUsize::new(0), event: Event::new() }
+        Self {
+            asleep: AtomicUsize::new(0),
+            occupied: AtomicBool::new(false),
+            spinner: Spinner::new(),
+            room: OnceBox::new(),
+        }
     }
 
-    /// Wakes the oldest waiter, if there is one. A `SeqCst` fence, or a lock that the waiters hold
-    /// while they start to listen, must come between the change and this call.
+    #[inline]
+    fn room(&self) -> &Room {
+        self.room
+            .get_or_init(|| Room { overtakes: Overtakes::new(), list: SystemMutex::new() }.into())
+    }
+
+    pub(super) fn lock<R>(&self, work: impl FnOnce(&mut Locked<'_>) -> R) -> R {
+        let Room { overtakes, list } = self.room();
+        list.with(|list| work(&mut Locked { signal: self, overtakes, list }))
+    }
+
+    /// The count for the first in line, if there is a line.
+    #[inline]
+    pub(super) fn overtakes(&self) -> Option<&Overtakes> {
+        self.occupied.load(Relaxed).then(|| &self.room().overtakes)
+    }
+
+    /// Gives a place up, and passes on a wake-up that it has not used.
+    #[cold]
+    pub(super) fn cancel(&self, ticket: Ticket) {
+        // No fence: the notifier's happened before this.
+        drop(self.lock(|locked| locked.leave(ticket).ok_or_else(|| locked.wake_next())));
+    }
+
+    /// Wakes the first waiter that is asleep, if there is one. A `SeqCst` fence, or a lock that the
+    /// waiters hold while they join, must come between the change and this call.
     #[inline]
     pub(super) fn notify_one(&self) -> bool {
-        self.waiting.load(Relaxed) != 0 && self.wake_next()
+        self.asleep.load(Relaxed) != 0 && self.wake_next()
+    }
+
+    /// As `notify_one`, for a caller with a value in its hands, which a waker's panic would destroy.
+    #[inline]
+    pub(super) fn notify_one_without_unwinding(&self) {
+        if self.asleep.load(Relaxed) != 0 {
+            without_unwinding(|| _ = self.wake_next());
+        }
     }
 
     #[cold]
     #[inline(never)]
     fn wake_next(&self) -> bool {
-        self.notify_next().is_some()
+        self.lock(|locked| locked.wake_next()).is_some()
     }
 
-    /// As `notify_one`, for up to `most` waiters. A waker that panics does not stop the rest.
-    pub(super) fn notify(&self, most: usize) -> usize {
-        let most = most.min(self.waiting.load(Relaxed));
-        let mut notified = 0;
-        drop_each(|| (notified < most).then(|| self.notify_next())?.inspect(|_| notified += 1));
-        notified
-    }
-
-    fn notify_next(&self) -> Option<Wakeup> {
-        self.event.notify().inspect(|_| self.uncount())
-    }
-
-    fn uncount(&self) {
-        self.waiting.fetch_sub(1, Relaxed);
-    }
-
-    /// A waiter that is not listening yet.
-    pub(super) fn waiter(&self) -> Waiter<'_> {
-        Waiter { signal: self, listener: None }
-    }
-
-    /// Blocks until `attempt` gives something, or the deadline passes.
+    /// As `notify_one`, for up to `most` waiters, all chosen at one moment. A waker that panics does
+    /// not stop the rest.
     #[inline]
-    pub(super) fn wait<R>(
-        &self,
-        deadline: impl FnOnce() -> Deadline,
-        mut attempt: impl FnMut() -> Option<R>,
-    ) -> Option<R> {
-        attempt().or_else(|| self.wait_slowly(deadline(), attempt))
+    pub(super) fn notify(&self, most: usize) -> usize {
+        if self.asleep.load(Relaxed) == 0 { 0 } else { self.wake(most) }
     }
 
     #[cold]
-    fn wait_slowly<R>(
-        &self,
-        deadline: Deadline,
-        mut attempt: impl FnMut() -> Option<R>,
-    ) -> Option<R> {
-        let mut done = poll_and_yield(deadline, &mut attempt);
-        let mut waiter = self.waiter();
-        if done.is_none() && !deadline.has_passed() {
-            done = block_on(deadline, |waker| waiter.poll(waker, &mut attempt));
-        }
-        // A thread that was woken in time may not get to run until after its deadline.
-        done.or_else(attempt)
-    }
-
-    /// Completes when `attempt` gives something.
-    pub(super) async fn wait_async<R>(&self, mut attempt: impl FnMut() -> Option<R>) -> R {
-        let mut waiter = self.waiter();
-        poll_fn(|context| waiter.poll(context.waker(), &mut attempt)).await
+    fn wake(&self, most: usize) -> usize {
+        let chosen = self.lock(|locked| {
+            let asleep = &mut locked.list.asleep;
+            let chosen = if most >= asleep.len() {
+                std::mem::take(asleep)
+            } else {
+                std::iter::from_fn(|| asleep.pop_first()).take(most).collect()
+            };
+            locked.count();
+            chosen
+        });
+        let (count, mut bells) = (chosen.len(), chosen.into_values());
+        drop_each(|| bells.next().map(Wakeup));
+        count
     }
 }
 
-/// Sleeps between polls, until one is ready or the deadline passes.
-pub(super) fn block_on<R>(
-    deadline: Deadline,
-    mut poll: impl FnMut(&Waker) -> Poll<R>,
-) -> Option<R> {
-    let parker = Arc::<Parker>::default();
-    let waker = Waker::from(Arc::clone(&parker));
-    loop {
-        if let Poll::Ready(done) = poll(&waker) {
-            return Some(done);
-        }
-        if !parker.park(deadline) {
-            return None;
-        }
-    }
-}
-
-/// One thread's or one future's wait. Dropping it passes on a notification that it has not used.
-pub(super) struct Waiter<'a> {
-    signal: &'a Signal,
-    listener: Option<Listener>,
-}
-
-impl Waiter<'_> {
-    /// Joins the list.
-    pub(super) fn listen(&mut self) {
-        // Counted first: a notifier may take it off the count as soon as it is on the list.
-        self.signal.waiting.fetch_add(1, Relaxed);
-        self.listener = Some(self.signal.event.listen());
-    }
-
-    /// Ready if the waiter is not on the list, or has been notified and is now off it.
-    pub(super) fn poll_notified(&mut self, waker: &Waker) -> Poll<()> {
-        if let Some(listener) = &mut self.listener {
-            std::task::ready!(listener.poll(&self.signal.event, waker));
-            self.listener = None;
-        }
-        Poll::Ready(())
-    }
-
-    /// Leaves the list. Returns whether there was a notification that no poll has reported.
-    pub(super) fn leave(&mut self) -> bool {
-        self.listener.take().is_some_and(|listener| {
-            let notified = listener.discard(&self.signal.event);
-            if !notified {
-                self.signal.uncount();
-            }
-            notified
-        })
-    }
-
-    /// Makes an attempt. If it fails, `waker` will be woken when another is worth making.
-    pub(super) fn poll<R>(
-        &mut self,
-        waker: &Waker,
-        mut attempt: impl FnMut() -> Option<R>,
-    ) -> Poll<R> {
-        loop {
-            let listening = self.poll_notified(waker).is_pending();
-            if let Some(done) = attempt() {
-                self.pass_on();
-                return Poll::Ready(done);
-            }
-            if listening {
-                return Poll::Pending;
-            }
-            self.listen();
-            // SeqCst: pairs with the notifier's fence.
-            fence(SeqCst);
-        }
-    }
-
-    fn pass_on(&mut self) {
-        // Dropped last: its destructor may panic, or wait for the next waiter.
-        let _waker = self.listener.as_ref().map(Listener::keep_waker);
-        // No fence: the first notifier's happened before this.
-        if self.leave() {
-            self.signal.notify_one();
-        }
-    }
-}
-
-impl Drop for Waiter<'_> {
-    fn drop(&mut self) {
-        self.pass_on();
-    }
-}
-
-#[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle))))]
-mod tests {
-    use std::time::Duration;
-
-    use super::*;
-
-    #[test]
-    fn a_timed_wait_looks_once_more_before_it_gives_up() {
-        let deadline = Deadline::after(Duration::from_millis(50));
-        let outcome = Signal::new().wait(|| deadline, || deadline.has_passed().then_some(()));
-        assert_eq!(outcome, Some(()));
+/// Runs a waker's code, and ends its panic here. The panic hook has reported it by then.
+#[cold]
+#[inline(never)]
+pub(super) fn without_unwinding(work: impl FnOnce()) {
+    if let Err(payload) = catch_unwind(AssertUnwindSafe(work)) {
+        // The payload's destructor may panic too, and so might that panic's.
+        std::mem::forget(catch_unwind(AssertUnwindSafe(|| drop(payload))));
     }
 }

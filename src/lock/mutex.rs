@@ -8,7 +8,8 @@
 //!
 //! The word moves to and from `MARKED` only under the queue's mutex. While the head is awake it is
 //! unmarked, so other threads lock and unlock at full speed. An unlock that finds the head overdue
-//! does not free the word: it makes the head the holder.
+//! does not free the word: it makes the head the holder. So that a head which is awake but not
+//! running is overdue in the end too, the holders count their unlocks down meanwhile.
 
 use std::collections::VecDeque;
 use std::fmt;
@@ -18,14 +19,15 @@ use lock_api::{GuardSend, RawMutex as _, RawMutexFair, RawMutexTimed};
 
 use crate::sys::Ordering::{Acquire, Relaxed, Release};
 use crate::sys::{
-    Arc, AtomicBool, AtomicU8, Deadline, Parker, SystemMutex, poll_and_yield, poll_briefly,
+    Arc, AtomicBool, AtomicU8, AtomicU32, Deadline, MODEL, Parker, Spinner, SystemMutex,
 };
 
 /// The lock for everyday use: its waiters sleep, and none of them starves.
 ///
 /// A running thread may take the lock ahead of sleeping ones, which keeps throughput high with more
-/// threads than cores. Sleepers are served in order. Once one has been first in line for half a
-/// millisecond, it is handed the lock by the next unlock that finds it asleep.
+/// threads than cores. Sleepers are served in order. The first in line is handed the lock once it
+/// has been woken in vain four times, or has been first for half a millisecond and is asleep. While
+/// the system is slow to run it, the lock is taken at most 65,536 times.
 ///
 /// It has the methods of parking_lot's mutex. `lock`, `try_lock_for` and `try_lock_until` are
 /// blocking, and allocate only to sleep. `try_lock` is wait-free, and so is an unlock with no sleeper.
@@ -69,6 +71,10 @@ pub type MappedMutexGuard<'a, T> = lock_api::MappedMutexGuard<'a, RawMutex, T>;
 /// The algorithm of [`Mutex`]. See [`raw`](super::raw) for an example.
 pub struct RawMutex {
     word: AtomicU8,
+    spinner: Spinner,
+    /// The unlocks until one hands over, or zero if the head has not been woken yet. Relaxed: only
+    /// the holder uses it.
+    countdown: AtomicU32,
     queue: SystemMutex<Box<Queue>>,
 }
 
@@ -79,6 +85,11 @@ const MARKED: u8 = 2;
 
 /// How long the head of the queue can be overtaken.
 const PATIENCE: Duration = Duration::from_micros(500);
+/// How often it can be woken in vain.
+const WAKE_UPS: u32 = if MODEL { 1 } else { 4 };
+/// How often it can be overtaken in all. A hand-over leaves the lock idle until the head runs, which
+/// takes as long as thousands of short critical sections do.
+const OVERTAKES: u32 = if MODEL { 2 } else { 1 << 16 };
 
 #[derive(Default)]
 struct Waiter {
@@ -93,19 +104,29 @@ struct Queue {
     /// When the head runs out of patience. Counting from when it became the head, not from when it
     /// arrived, keeps a long queue from turning every unlock into a context switch.
     overdue: Deadline,
+    /// How often an unlock has woken the head.
+    wake_ups: u32,
 }
 
 impl Queue {
     fn push(&mut self, waiter: Arc<Waiter>) {
         if self.waiters.is_empty() {
-            self.overdue = Deadline::after(PATIENCE);
+            self.start_over();
         }
         self.waiters.push_back(waiter);
     }
 
     fn pop(&mut self) -> Option<Arc<Waiter>> {
-        self.overdue = Deadline::after(PATIENCE);
+        self.start_over();
         self.waiters.pop_front()
+    }
+
+    fn start_over(&mut self) {
+        (self.overdue, self.wake_ups) = (Deadline::after(PATIENCE), 0);
+    }
+
+    fn head_is_overdue(&self) -> bool {
+        self.wake_ups >= WAKE_UPS || self.overdue.has_passed()
     }
 
     fn is_head(&self, waiter: &Arc<Waiter>) -> bool {
@@ -116,7 +137,7 @@ impl Queue {
 impl RawMutex {
     #[cold]
     fn lock_contended(&self, deadline: Deadline) -> Option<GuardSend> {
-        let polled = poll_and_yield(deadline, || self.take_if_free());
+        let polled = self.spinner.poll(deadline, || self.take_if_free());
         if polled.is_some() || deadline.has_passed() {
             return polled;
         }
@@ -130,8 +151,7 @@ impl RawMutex {
         while won.is_none() && in_time {
             in_time = me.parker.park(deadline);
             let attempt = || granted().or_else(|| self.take_if_free());
-            // No yielding here: the head can be overtaken for as long as it is awake.
-            let polled = attempt().or_else(|| poll_briefly(deadline, attempt));
+            let polled = attempt().or_else(|| self.spinner.poll(deadline, attempt));
             won = self.queue.with(|queue| {
                 granted().or_else(|| {
                     if polled.is_none() && in_time {
@@ -142,7 +162,8 @@ impl RawMutex {
                 })
             });
         }
-        won
+        // The next head has its own count. If there is one, the word is marked.
+        won.inspect(|_| self.countdown.store(0, Relaxed))
     }
 
     /// Looks before it writes, so that polling leaves the cache line with the holder.
@@ -194,6 +215,10 @@ impl RawMutex {
                 self.word.store(if queue.waiters.is_empty() { HELD } else { MARKED }, Relaxed);
                 head.granted.store(true, Relaxed);
             } else {
+                queue.wake_ups += u32::from(head.is_some());
+                if head.is_none() || self.countdown.load(Relaxed) == 0 {
+                    self.countdown.store(if head.is_some() { OVERTAKES } else { 0 }, Relaxed);
+                }
                 // Release: pairs with the Acquire in `try_lock`.
                 self.word.store(FREE, Release);
             }
@@ -208,7 +233,12 @@ impl RawMutex {
 // SAFETY: a thread enters by moving the word from `FREE`, or when the holder names it and leaves the
 // word held. Waiters are on the heap, and nothing points at the lock.
 unsafe impl lock_api::RawMutex for RawMutex {
-    const INIT: Self = Self { word: AtomicU8::new(FREE), queue: SystemMutex::new() };
+    const INIT: Self = Self {
+        word: AtomicU8::new(FREE),
+        spinner: Spinner::new(),
+        countdown: AtomicU32::new(0),
+        queue: SystemMutex::new(),
+    };
 
     type Guard = GuardSend;
 
@@ -229,9 +259,15 @@ unsafe impl lock_api::RawMutex for RawMutex {
 
     #[inline]
     unsafe fn unlock(&self, _: GuardSend) {
+        if let Some(left) = self.countdown.load(Relaxed).checked_sub(1) {
+            self.countdown.store(left, Relaxed);
+            if left == 0 {
+                return self.unlock_to_queue(|_| true);
+            }
+        }
         // Release: pairs with the Acquire in `try_lock`.
         if self.word.compare_exchange(HELD, FREE, Release, Relaxed).is_err() {
-            self.unlock_to_queue(|queue| queue.overdue.has_passed());
+            self.unlock_to_queue(Queue::head_is_overdue);
         }
     }
 

@@ -26,14 +26,14 @@ mod capacity;
 mod cell;
 #[cfg(feature = "std")]
 mod clock;
-#[cfg(feature = "blocking")]
-pub(crate) mod event;
 #[cfg(feature = "alloc")]
 mod once;
 #[cfg(feature = "std")]
 pub(crate) mod os_thread;
 #[cfg(feature = "std")]
 mod park;
+#[cfg(feature = "std")]
+mod spinner;
 #[cfg(feature = "alloc")]
 mod table;
 #[cfg(feature = "alloc")]
@@ -50,7 +50,8 @@ pub(crate) use crossbeam_utils::CachePadded;
 pub(crate) use {
     backoff::Patience,
     clock::Deadline,
-    park::{Arc, Parker, SystemMutex, poll_and_yield, poll_briefly},
+    park::{Arc, Parker, SystemMutex},
+    spinner::Spinner,
 };
 #[cfg(feature = "alloc")]
 pub(crate) use {

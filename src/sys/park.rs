@@ -1,7 +1,6 @@
 //! Putting a thread to sleep.
 
 use std::sync::PoisonError;
-use std::task::Wake;
 use std::time::Instant;
 
 use super::{Deadline, MODEL};
@@ -78,46 +77,9 @@ impl Parker {
 
     /// Leaves a token, which ends the current or the next `park`.
     pub(crate) fn unpark(&self) {
+        // A thread that only ever wakes others has a CPU too.
+        super::spinner::cpus::are_several();
         *self.token.lock().unwrap_or_else(PoisonError::into_inner) = true;
         self.bell.notify_one();
     }
-}
-
-impl Wake for Parker {
-    fn wake(self: std::sync::Arc<Self>) {
-        self.unpark();
-    }
-}
-
-/// Polls for a few microseconds, which is less than going to sleep and being woken would take.
-///
-/// The pauses grow, so that the thread being waited for keeps the cache line and runs at full speed.
-#[inline]
-pub(crate) fn poll_briefly<R>(deadline: Deadline, attempt: impl FnMut() -> Option<R>) -> Option<R> {
-    let mut backoff = super::Backoff::new();
-    poll(if MODEL { 1 } else { 4 }, || backoff.pause(), deadline, attempt)
-}
-
-/// As `poll_briefly`, and then offers the core a few times to other threads, since the one being
-/// waited for may be among them. Each offer can cost a time slice.
-#[inline]
-pub(crate) fn poll_and_yield<R>(
-    deadline: Deadline,
-    mut attempt: impl FnMut() -> Option<R>,
-) -> Option<R> {
-    poll_briefly(deadline, &mut attempt)
-        .or_else(|| poll(if MODEL { 0 } else { 4 }, super::yield_now, deadline, attempt))
-}
-
-#[inline]
-fn poll<R>(
-    rounds: u32,
-    mut pause: impl FnMut(),
-    deadline: Deadline,
-    mut attempt: impl FnMut() -> Option<R>,
-) -> Option<R> {
-    (0..rounds).take_while(|_| !deadline.has_passed()).find_map(|_| {
-        pause();
-        attempt()
-    })
 }

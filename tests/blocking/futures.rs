@@ -1,5 +1,9 @@
 //! The async forms: polled by hand, so that each wake-up is seen, and then on tokio.
 
+mod fairness;
+mod migrating;
+mod panics;
+
 use std::pin::{Pin, pin};
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};

@@ -3,10 +3,12 @@
 #![cfg(all(feature = "blocking", not(any(unlatched_loom, unlatched_shuttle))))]
 
 mod channel;
+mod closing;
 mod condvar;
 #[path = "../support/exit.rs"]
 mod exit;
 mod futures;
+mod notify_all;
 mod semaphore;
 #[cfg(target_os = "linux")]
 mod sleeping;

@@ -78,3 +78,23 @@ fn many_sleepers_with_timeouts_and_hand_overs_lose_nothing() {
     assert_eq!(format!("{:?}", raw(&lock)), "RawMutex { locked: false, queued: 0 }");
     assert_eq!(lock.into_inner(), won);
 }
+
+/// The holder is away from the lock only for an instant, and no clock helps within a round.
+#[test]
+fn a_waiter_is_overtaken_a_bounded_number_of_times() {
+    for _ in 0..20 {
+        let served = Mutex::new(false);
+        thread::scope(|s| {
+            let mut held = served.lock();
+            queue_up(raw(&served), || s.spawn(|| *served.lock() = true));
+            for overtakes in 0.. {
+                assert!(overtakes <= 65_536);
+                drop(held);
+                held = served.lock();
+                if *held {
+                    break;
+                }
+            }
+        });
+    }
+}

@@ -4,22 +4,23 @@
 //! zero. A receiver that sees no sender left looks in the buffer once more, so no value is missed.
 //!
 //! The last receiver drops the values that are left. It must not make room in doing so, or a sender
-//! that had just seen it alive would succeed on a channel that was full to the end. So it pushes
-//! them out with `None`s, and the buffer stays full for good.
+//! that had just seen it alive would succeed on a channel that was full to the end. So it seals
+//! the buffer first.
 
 mod receiver;
 mod sender;
-
-use std::iter;
-use std::sync::mpsc::{TryRecvError, TrySendError};
+#[cfg(feature = "stream")]
+mod stream;
 
 pub use receiver::{IntoIter, Iter, Receiver, TryIter};
 pub use sender::{SendFuture, SendTimeoutError, Sender};
+#[cfg(feature = "stream")]
+pub use stream::RecvStream;
 
 use super::signal::Signal;
 use crate::Buffer;
 use crate::sys::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use crate::sys::{Arc, AtomicUsize, drop_each, fence, fence_after_rmw};
+use crate::sys::{Arc, AtomicUsize, fence};
 
 /// Makes a first-in, first-out channel for any number of senders and receivers, threads or tasks.
 ///
@@ -46,8 +47,7 @@ pub fn channel<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
 }
 
 struct Channel<T> {
-    /// Holds no `None` while there is a receiver.
-    buffer: Buffer<Option<T>>,
+    buffer: Buffer<T>,
     senders: Side,
     receivers: Side,
 }
@@ -82,60 +82,23 @@ impl Side {
     }
 
     #[inline]
-    fn is_gone(&self) -> bool {
+    fn count(&self) -> usize {
         // Acquire: pairs with the Release in `leave`.
-        self.ends.load(Acquire) == 0
+        self.ends.load(Acquire)
+    }
+
+    #[inline]
+    fn is_gone(&self) -> bool {
+        self.count() == 0
     }
 }
 
 impl<T> Channel<T> {
-    #[inline]
-    fn try_send(&self, value: T) -> Result<(), TrySendError<T>> {
+    /// The buffer's answer, or `otherwise` if it may have been closed.
+    fn ask<R>(&self, question: fn(&Buffer<T>) -> R, otherwise: R) -> R {
         if self.receivers.is_gone() {
-            return Err(TrySendError::Disconnected(value));
+            return otherwise;
         }
-        match self.buffer.push(Some(value)) {
-            Err(Some(value)) if self.receivers.is_gone() => Err(TrySendError::Disconnected(value)),
-            Err(Some(value)) => Err(TrySendError::Full(value)),
-            _sent => {
-                // Pairs with a waiting receiver's fence.
-                fence_after_rmw();
-                self.receivers.signal.notify_one();
-                Ok(())
-            }
-        }
-    }
-
-    #[inline]
-    fn try_recv(&self) -> Result<T, TryRecvError> {
-        let value = match self.buffer.pop().flatten() {
-            Some(value) => value,
-            None if self.senders.is_gone() => return self.last_look(),
-            None => return Err(TryRecvError::Empty),
-        };
-        // Pairs with a waiting sender's fence.
-        fence_after_rmw();
-        self.senders.signal.notify_one();
-        Ok(value)
-    }
-
-    #[cold]
-    fn last_look(&self) -> Result<T, TryRecvError> {
-        self.buffer.pop().flatten().ok_or(TryRecvError::Disconnected)
-    }
-
-    /// A value may own something that another thread waits for, or a sender of this very channel.
-    fn discard_values(&self) {
-        // With no sender either, the buffer itself is about to be dropped.
-        if !self.senders.is_gone() {
-            let evicted = iter::repeat_with(|| self.buffer.force_push(None)).flatten();
-            let mut left = evicted.take(self.buffer.capacity());
-            drop_each(|| left.next());
-        }
-    }
-
-    /// The buffer's answer, or `otherwise` if it may have counted `None`s.
-    fn ask<R>(&self, question: fn(&Buffer<Option<T>>) -> R, otherwise: R) -> R {
         let answer = question(&self.buffer);
         if self.receivers.is_gone() { otherwise } else { answer }
     }
@@ -163,6 +126,16 @@ macro_rules! end {
             /// The most values that the channel holds. Wait-free.
             pub fn capacity(&self) -> usize {
                 self.channel.buffer.capacity()
+            }
+
+            /// How many senders the channel has at this moment. Wait-free.
+            pub fn sender_count(&self) -> usize {
+                self.channel.senders.count()
+            }
+
+            /// How many receivers the channel has at this moment. Wait-free.
+            pub fn receiver_count(&self) -> usize {
+                self.channel.receivers.count()
             }
 
             /// Whether both are ends of one channel. Wait-free.

@@ -5,7 +5,8 @@ use std::sync::mpsc::{RecvError, RecvTimeoutError, TryRecvError};
 use std::time::Duration;
 
 use super::Channel;
-use crate::sys::{Arc, Deadline};
+use crate::blocking::waiter::Claim;
+use crate::sys::{Arc, Deadline, fence_after_rmw};
 
 /// The receiving end of a [`channel`](super::channel). Each value goes to exactly one receiver.
 ///
@@ -25,12 +26,12 @@ pub struct Receiver<T> {
 }
 
 impl<T> Receiver<T> {
-    /// Takes the oldest value, if there is one.
+    /// Takes the oldest value, if there is one, even one kept for a waiter.
     ///
     /// Lock-free, unless it has a waiting sender to wake.
     #[inline]
     pub fn try_recv(&self) -> Result<T, TryRecvError> {
-        self.channel.try_recv()
+        Ok(Receiving(&self.channel).barge().ok_or(TryRecvError::Empty)??)
     }
 
     /// Waits for a value. Fails once the channel is empty and every sender is gone.
@@ -48,9 +49,9 @@ impl<T> Receiver<T> {
 
     /// As [`recv`](Self::recv), without blocking the thread. To wait, it allocates and takes a mutex.
     ///
-    /// Dropping the future takes no value, and passes its wake-up on to the next receiver.
+    /// Dropping the future takes no value, and passes one that was kept for it to the next receiver.
     pub async fn recv_async(&self) -> Result<T, RecvError> {
-        self.channel.receivers.signal.wait_async(|| self.attempt()).await
+        self.channel.receivers.signal.wait_async(Receiving(&self.channel)).await
     }
 
     /// Calls [`recv`](Self::recv) until it fails.
@@ -65,17 +66,43 @@ impl<T> Receiver<T> {
 
     #[inline]
     fn recv_before(&self, deadline: impl FnOnce() -> Deadline) -> Result<T, RecvTimeoutError> {
-        let outcome = self.channel.receivers.signal.wait(deadline, || self.attempt());
-        Ok(outcome.ok_or(RecvTimeoutError::Timeout)??)
+        let outcome = self.channel.receivers.signal.wait(deadline, Receiving(&self.channel));
+        Ok(outcome.map_err(|_| RecvTimeoutError::Timeout)??)
+    }
+}
+
+/// A wish for the oldest value.
+pub(super) struct Receiving<'a, T>(pub(super) &'a Channel<T>);
+
+impl<T> Claim for Receiving<'_, T> {
+    type Outcome = Result<T, RecvError>;
+
+    #[inline(always)]
+    fn attempt(&mut self) -> Option<Self::Outcome> {
+        match self.0.buffer.pop() {
+            Some(value) => Some(Ok(value)),
+            None => self.0.senders.is_gone().then(|| self.last_look()),
+        }
     }
 
-    /// The outcome, or `None` if there is none yet.
-    #[inline]
-    fn attempt(&self) -> Option<Result<T, RecvError>> {
-        match self.try_recv() {
-            Err(TryRecvError::Empty) => None,
-            outcome => Some(outcome.map_err(|_| RecvError)),
+    fn available(&self) -> usize {
+        if self.0.senders.is_gone() { usize::MAX } else { self.0.buffer.len() }
+    }
+
+    #[inline(always)]
+    fn announce(&self, outcome: &Self::Outcome) {
+        if outcome.is_ok() {
+            // Pairs with a waiting sender's fence.
+            fence_after_rmw();
+            self.0.senders.signal.notify_one_without_unwinding();
         }
+    }
+}
+
+impl<T> Receiving<'_, T> {
+    #[cold]
+    fn last_look(&self) -> Result<T, RecvError> {
+        self.0.buffer.pop().ok_or(RecvError)
     }
 }
 
@@ -86,7 +113,12 @@ impl<T> Drop for Receiver<T> {
 
         impl<T> Drop for Discard<'_, T> {
             fn drop(&mut self) {
-                self.0.discard_values();
+                // A value may own something that another thread waits for, or a sender of this
+                // very channel. With no sender, the buffer itself is about to be dropped.
+                if !self.0.senders.is_gone() {
+                    // SAFETY: only receivers pop, and the last one is gone.
+                    unsafe { self.0.buffer.close() };
+                }
             }
         }
 

@@ -8,8 +8,8 @@ use std::task::{Context, Poll};
 use std::time::Duration;
 
 use super::Channel;
-use crate::blocking::signal::Waiter;
-use crate::sys::{Arc, Deadline};
+use crate::blocking::waiter::{Claim, Waiter};
+use crate::sys::{Arc, Deadline, fence_after_rmw};
 
 /// The sending end of a [`channel`](super::channel). Dropping the last one disconnects it.
 ///
@@ -27,12 +27,45 @@ pub struct Sender<T> {
 }
 
 impl<T> Sender<T> {
-    /// Sends `value` if there is room and a receiver, or else returns it.
+    /// Sends `value` if there is room and a receiver, or else returns it. It takes even a slot that
+    /// is kept for a waiter.
     ///
     /// Lock-free, unless it has a waiting receiver to wake.
     #[inline]
     pub fn try_send(&self, value: T) -> Result<(), TrySendError<T>> {
-        self.channel.try_send(value)
+        let mut sending = self.sending(value);
+        match sending.barge() {
+            Some(done) => Ok(done?),
+            None => Err(TrySendError::Full(sending.into_value())),
+        }
+    }
+
+    /// Sends `value` at once. If the channel is full, takes the oldest value out in the same step,
+    /// and returns it.
+    ///
+    /// Lock-free, unless it has a waiting receiver to wake.
+    ///
+    /// # Errors
+    ///
+    /// The value, if every receiver is gone.
+    ///
+    /// ```
+    /// let (sender, receiver) = unlatched::blocking::channel(1);
+    /// assert_eq!(sender.force_send("stale"), Ok(None));
+    /// assert_eq!(sender.force_send("fresh"), Ok(Some("stale")));
+    /// assert_eq!(receiver.recv(), Ok("fresh"));
+    /// ```
+    pub fn force_send(&self, value: T) -> Result<Option<T>, SendError<T>> {
+        let Channel { buffer, receivers, .. } = &*self.channel;
+        if receivers.is_gone() {
+            return Err(SendError(value));
+        }
+        let displaced = buffer.force_push_unless_closed(value).map_err(SendError)?;
+        // Otherwise there are no more values than before.
+        if displaced.is_none() {
+            self.channel.announce_value();
+        }
+        Ok(displaced)
     }
 
     /// Waits for room and sends `value`, or returns it if every receiver is gone.
@@ -50,11 +83,7 @@ impl<T> Sender<T> {
 
     /// As [`send`](Self::send), without blocking the thread. To wait, it allocates and takes a mutex.
     pub fn send_async(&self, value: T) -> SendFuture<'_, T> {
-        SendFuture {
-            sender: self,
-            unsent: Some(value),
-            waiter: self.channel.senders.signal.waiter(),
-        }
+        SendFuture { waiter: self.channel.senders.signal.waiter(), sending: self.sending(value) }
     }
 
     #[inline]
@@ -63,26 +92,70 @@ impl<T> Sender<T> {
         value: T,
         deadline: impl FnOnce() -> Deadline,
     ) -> Result<(), SendTimeoutError<T>> {
-        let mut unsent = Some(value);
-        match self.channel.senders.signal.wait(deadline, || self.attempt(&mut unsent)) {
-            Some(done) => Ok(done?),
-            None => {
-                Err(SendTimeoutError::Timeout(unsent.expect("a full channel returns the value")))
+        match self.channel.senders.signal.wait(deadline, self.sending(value)) {
+            Ok(done) => Ok(done?),
+            Err(sending) => Err(SendTimeoutError::Timeout(sending.into_value())),
+        }
+    }
+
+    #[inline(always)]
+    fn sending(&self, value: T) -> Sending<'_, T> {
+        Sending { channel: &self.channel, unsent: Some(value) }
+    }
+}
+
+/// A wish for a slot, and the value to put there.
+struct Sending<'a, T> {
+    channel: &'a Channel<T>,
+    unsent: Option<T>,
+}
+
+impl<T> Sending<'_, T> {
+    #[inline]
+    fn into_value(self) -> T {
+        self.unsent.expect("a full channel returns the value")
+    }
+}
+
+impl<T> Claim for Sending<'_, T> {
+    type Outcome = Result<(), SendError<T>>;
+
+    #[inline(always)]
+    fn attempt(&mut self) -> Option<Self::Outcome> {
+        let value = self.unsent.take().expect("`SendFuture` polled after completion");
+        let Channel { buffer, receivers, .. } = self.channel;
+        if receivers.is_gone() {
+            return Some(Err(SendError(value)));
+        }
+        match buffer.push(value) {
+            Ok(()) => Some(Ok(())),
+            Err(value) if receivers.is_gone() => Some(Err(SendError(value))),
+            Err(value) => {
+                self.unsent = Some(value);
+                None
             }
         }
     }
 
-    /// The outcome, or else `None`, with the value back in `unsent`.
-    #[inline]
-    fn attempt(&self, unsent: &mut Option<T>) -> Option<Result<(), SendError<T>>> {
-        match self.try_send(unsent.take().expect("`SendFuture` polled after completion")) {
-            Ok(()) => Some(Ok(())),
-            Err(TrySendError::Disconnected(value)) => Some(Err(SendError(value))),
-            Err(TrySendError::Full(value)) => {
-                *unsent = Some(value);
-                None
-            }
+    fn available(&self) -> usize {
+        self.channel.ask(|buffer| buffer.capacity().saturating_sub(buffer.len()), usize::MAX)
+    }
+
+    #[inline(always)]
+    fn announce(&self, outcome: &Self::Outcome) {
+        if outcome.is_ok() {
+            self.channel.announce_value();
         }
+    }
+}
+
+impl<T> Channel<T> {
+    /// Follows a push.
+    #[inline(always)]
+    fn announce_value(&self) {
+        // Pairs with a waiting receiver's fence.
+        fence_after_rmw();
+        self.receivers.signal.notify_one();
     }
 }
 
@@ -96,8 +169,8 @@ impl<T> Drop for Sender<T> {
 
 /// The future of [`Sender::send_async`].
 ///
-/// Until it completes, nothing has been sent. Dropping it drops the value and passes its wake-up on
-/// to the next sender. To cancel it and keep the value, poll it by reference:
+/// Until it completes, nothing has been sent. Dropping it drops the value and passes a slot that
+/// was kept for it to the next sender. To cancel it and keep the value, poll it by reference:
 ///
 /// ```
 /// use futures_lite::future::{block_on, poll_once};
@@ -110,10 +183,9 @@ impl<T> Drop for Sender<T> {
 /// ```
 #[must_use = "a future sends nothing unless it is awaited"]
 pub struct SendFuture<'a, T> {
-    sender: &'a Sender<T>,
     /// Dropped before the value, whose destructor may wait for the sender that is woken next.
     waiter: Waiter<'a>,
-    unsent: Option<T>,
+    sending: Sending<'a, T>,
 }
 
 impl<T> SendFuture<'_, T> {
@@ -121,7 +193,7 @@ impl<T> SendFuture<'_, T> {
     ///
     /// Takes a mutex if the future is waiting.
     pub fn into_inner(self) -> Option<T> {
-        self.unsent
+        self.sending.unsent
     }
 }
 
@@ -132,8 +204,8 @@ impl<T> Future for SendFuture<'_, T> {
     type Output = Result<(), SendError<T>>;
 
     fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
-        let Self { sender, waiter, unsent } = self.get_mut();
-        waiter.poll(context.waker(), || sender.attempt(unsent))
+        let Self { waiter, sending } = self.get_mut();
+        waiter.poll(context.waker(), sending)
     }
 }
 

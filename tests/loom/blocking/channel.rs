@@ -117,3 +117,25 @@ fn a_timeout_loses_no_value() {
         assert_eq!(receiver.try_recv(), Err(TryRecvError::Empty));
     });
 }
+
+#[test]
+fn a_forced_send_wakes_a_receiver() {
+    model(|| {
+        let (sender, receiver) = channel(1);
+        threads!(assert_eq!(receiver.recv(), Ok(1)), assert_eq!(sender.force_send(1), Ok(None)));
+    });
+}
+
+#[test]
+fn no_forced_value_outlives_the_last_receiver() {
+    model(|| {
+        let ((sender, receiver), ledger) = (channel(1), Ledger::new());
+        sender.send(ledger.track(1)).unwrap();
+        let force = || match sender.force_send(ledger.track(2)) {
+            Ok(displaced) => assert_eq!(displaced.map(|value| value.id()), Some(1)),
+            Err(SendError(refused)) => assert_eq!(refused.id(), 2),
+        };
+        threads!(force(), drop(receiver));
+        assert_eq!(ledger.alive(), 0);
+    });
+}

@@ -49,3 +49,14 @@ fn both_sides_agree_whether_a_timed_wait_was_notified() {
         assert_ne!(timed_out, notified);
     });
 }
+
+#[test]
+fn notify_all_wakes_no_thread_twice() {
+    model(|| {
+        let (lock, changed) = (Mutex::new(()), Condvar::new());
+        let woken = || usize::from(!changed.wait_for(&mut lock.lock(), FINITE).timed_out());
+        let [twice, once, notified] = threads!(woken() + woken(), woken(), changed.notify_all());
+        assert!(twice <= 1);
+        assert_eq!(twice + once, notified);
+    });
+}

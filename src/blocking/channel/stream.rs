@@ -1,0 +1,72 @@
+//! A receiver as a `Stream`.
+
+use std::fmt;
+use std::pin::Pin;
+use std::task::{Context, Poll};
+
+use futures_core::{FusedStream, Stream};
+
+use super::Receiver;
+use super::receiver::Receiving;
+use crate::blocking::waiter::Place;
+
+impl<T> Receiver<T> {
+    /// The values as a [`Stream`], which ends when the channel is empty and every sender is gone.
+    ///
+    /// Wait-free; does not allocate. Each poll is one of [`recv_async`](Self::recv_async).
+    pub fn into_stream(self) -> RecvStream<T> {
+        RecvStream { place: Place::default(), receiver: self, ended: false }
+    }
+}
+
+/// The stream of [`Receiver::into_stream`].
+///
+/// Once a poll has found it pending, it is a waiter until it gives a value or is dropped, even if
+/// the future of its `next` is cancelled. So one value may be [kept](super::super#who-is-served-first)
+/// for it from the other receivers.
+///
+/// ```
+/// use futures_lite::{StreamExt, future::block_on};
+///
+/// let (sender, receiver) = unlatched::blocking::channel(2);
+/// std::thread::spawn(move || (1..=4).try_for_each(|n| sender.send(n)));
+/// let squares = receiver.into_stream().map(|n| n * n);
+/// assert_eq!(block_on(squares.collect::<Vec<_>>()), [1, 4, 9, 16]);
+/// ```
+#[must_use = "a stream receives nothing unless it is polled"]
+pub struct RecvStream<T> {
+    place: Place,
+    receiver: Receiver<T>,
+    ended: bool,
+}
+
+impl<T> Stream for RecvStream<T> {
+    type Item = T;
+
+    fn poll_next(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<T>> {
+        let Self { place, receiver, ended } = self.get_mut();
+        let channel = &*receiver.channel;
+        let polled =
+            place.poll(&channel.receivers.signal, context.waker(), &mut Receiving(channel));
+        *ended = matches!(polled, Poll::Ready(Err(_)));
+        polled.map(Result::ok)
+    }
+}
+
+impl<T> FusedStream for RecvStream<T> {
+    fn is_terminated(&self) -> bool {
+        self.ended
+    }
+}
+
+impl<T> Drop for RecvStream<T> {
+    fn drop(&mut self) {
+        self.place.leave(&self.receiver.channel.receivers.signal);
+    }
+}
+
+impl<T> fmt::Debug for RecvStream<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("RecvStream").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,80 @@
+//! How often the first in line may be overtaken.
+//!
+//! Others take what they find, without a lock, until they have done so `LIMIT` times. From then on
+//! one unit (a value, a slot or a permit) is *kept* for the first in line: the others go through the
+//! list's mutex, and take only if there are two. No clock is involved, and a first waiter that is
+//! slow to run, or never does, holds up that one unit and no more.
+//!
+//! Units to spare buy further overtakes, so that a busy channel does not take the mutex every time.
+//! Two callers can race for the last of those and get the kept unit as well. If the first in line
+//! finds it gone, no more are sold until it has been served.
+//!
+//! A thread that waits costs a context switch, and the system shares the cores out among threads. A
+//! task costs little, and nothing else makes it share. So tasks are stricter: each leaves a unit for
+//! every waiter ahead of it, and one that is served may go on only for a small part of what is left.
+
+use crate::sys::Ordering::Relaxed;
+use crate::sys::{AtomicUsize, MODEL};
+
+const LIMIT: usize = if MODEL { 1 } else { 32 };
+
+/// For how many of the waiters ahead a task leaves a unit. It has to count them.
+pub(super) const PLACES: usize = 32;
+
+/// How many of the `available` units a task may take in a row while `waiters` others are in line.
+/// Several turns each, so that it matters little whose turn the units run out in.
+pub(super) fn turn(available: usize, waiters: usize) -> usize {
+    available / (waiters + 1) / 4
+}
+
+/// How far the first in line has come. Kept under the list's mutex.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum Standing {
+    #[default]
+    Patient,
+    /// The overtakes that are left were bought with spare units.
+    Owed,
+    /// It then found nothing.
+    Robbed,
+}
+
+/// The count for the first in line. Relaxed: it decides who may try, and guards no data.
+pub(super) struct Overtakes(AtomicUsize);
+
+impl Overtakes {
+    pub(super) const fn new() -> Self {
+        Self(AtomicUsize::new(0))
+    }
+
+    /// Another waiter has become the first.
+    pub(super) fn restart(&self, standing: &mut Standing) {
+        *standing = Standing::Patient;
+        self.0.store(0, Relaxed);
+    }
+
+    #[inline]
+    pub(super) fn are_allowed(&self) -> bool {
+        self.0.load(Relaxed) < LIMIT
+    }
+
+    #[inline]
+    pub(super) fn count_one(&self) {
+        self.0.fetch_add(1, Relaxed);
+    }
+
+    /// From now on, allows only as many as there are `spare` units.
+    pub(super) fn allow(&self, standing: &mut Standing, spare: usize) {
+        if *standing != Standing::Robbed {
+            *standing = Standing::Owed;
+            self.0.store(LIMIT.saturating_sub(spare), Relaxed);
+        }
+    }
+
+    /// The first in line has found nothing.
+    pub(super) fn disappoint(&self, standing: &mut Standing) {
+        if *standing == Standing::Owed {
+            *standing = Standing::Robbed;
+            self.0.store(LIMIT, Relaxed);
+        }
+    }
+}

@@ -1,0 +1,300 @@
+//! Waiting in line for a unit of something: a value, a free slot or a permit.
+//!
+//! A waiter with `n` others ahead of it is asleep only while at most `n` units are available, not
+//! counting those whose notification is on its way. It goes to sleep having seen none, or only
+//! what is [kept](super::overtaking) for those ahead. Each new unit wakes the first sleeper, and
+//! so does a woken waiter that leaves without one. Those in line make their attempts under the
+//! list's mutex, so a waiter that is served has left before a second notification can reach it.
+
+use std::future::poll_fn;
+use std::sync::Arc;
+use std::task::{Poll, Waker};
+
+use super::overtaking::{PLACES, turn};
+use super::signal::{Bell, Locked, Signal, Ticket, without_unwinding};
+use crate::sys::Ordering::SeqCst;
+use crate::sys::{Deadline, Parker, fence};
+
+/// One call's wish for a unit.
+pub(super) trait Claim {
+    type Outcome;
+
+    /// Takes a unit, or finds that none will ever come. It may run under the list's mutex, so it
+    /// wakes nobody and runs no user code.
+    fn attempt(&mut self) -> Option<Self::Outcome>;
+
+    /// How many attempts would have an outcome now. It too may run under the mutex.
+    fn available(&self) -> usize;
+
+    /// Wakes whoever waits for what the attempt did.
+    fn announce(&self, _: &Self::Outcome) {}
+
+    /// An attempt that pays no heed to the line.
+    #[inline(always)]
+    fn barge(&mut self) -> Option<Self::Outcome> {
+        self.attempt().inspect(|outcome| self.announce(outcome))
+    }
+}
+
+/// Why a newcomer has no outcome.
+#[derive(Clone, Copy)]
+enum Refusal {
+    Nothing,
+    /// The overtakes are used up, so it made no attempt.
+    Kept,
+}
+
+impl Signal {
+    /// Blocks until `claim` has an outcome. Returns it if the deadline passes first.
+    #[inline(always)]
+    pub(super) fn wait<C: Claim>(
+        &self,
+        deadline: impl FnOnce() -> Deadline,
+        mut claim: C,
+    ) -> Result<C::Outcome, C> {
+        match self.arrive(&mut claim) {
+            Ok(outcome) => Ok(outcome),
+            Err(refusal) => {
+                // Moved, so that the common case can keep it in registers.
+                let mut claim = claim;
+                self.wait_slowly(refusal, deadline(), &mut claim).ok_or(claim)
+            }
+        }
+    }
+
+    /// A newcomer's attempt, without the mutex.
+    #[inline(always)]
+    fn arrive<C: Claim>(&self, claim: &mut C) -> Result<C::Outcome, Refusal> {
+        let overtakes = self.overtakes();
+        if overtakes.is_some_and(|overtakes| !overtakes.are_allowed()) {
+            return Err(Refusal::Kept);
+        }
+        let outcome = claim.attempt().ok_or(Refusal::Nothing)?;
+        overtakes.inspect(|overtakes| overtakes.count_one());
+        claim.announce(&outcome);
+        Ok(outcome)
+    }
+
+    /// A refused newcomer's attempt at a unit that is not the kept one.
+    fn take_spare<C: Claim>(&self, refusal: Refusal, claim: &mut C) -> Option<C::Outcome> {
+        match refusal {
+            Refusal::Nothing => None,
+            Refusal::Kept => self
+                .lock(|locked| locked.attempt(Caller::Thread, None, claim))
+                .inspect(|done| claim.announce(done)),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn wait_slowly<C: Claim>(
+        &self,
+        refusal: Refusal,
+        deadline: Deadline,
+        claim: &mut C,
+    ) -> Option<C::Outcome> {
+        let polled = self.take_spare(refusal, claim).or_else(|| {
+            self.spinner.poll(deadline, || match self.arrive(claim) {
+                Ok(outcome) => Some(outcome),
+                Err(refusal) => self.take_spare(refusal, claim),
+            })
+        });
+        if polled.is_some() || deadline.has_passed() {
+            return polled;
+        }
+        let parker = Arc::<Parker>::default();
+        let mut waiter = self.waiter();
+        waiter.place.bell = Some(Bell::Thread(Arc::clone(&parker)));
+        let mut in_time = true;
+        loop {
+            // Also after the deadline: a thread that was woken in time may not have run until now.
+            let outcome = waiter.place.attempt(self, claim);
+            if outcome.is_some() || !in_time {
+                return outcome;
+            }
+            in_time = parker.park(deadline);
+        }
+    }
+
+    /// Completes when `claim` has an outcome.
+    pub(super) async fn wait_async<C: Claim>(&self, mut claim: C) -> C::Outcome {
+        let mut waiter = self.waiter();
+        poll_fn(|context| waiter.poll(context.waker(), &mut claim)).await
+    }
+
+    /// A waiter that is not in line yet.
+    pub(super) fn waiter(&self) -> Waiter<'_> {
+        Waiter { signal: self, place: Place::default() }
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Caller {
+    Thread,
+    Task,
+}
+
+impl Locked<'_> {
+    /// An attempt by the holder of `ticket`, or by a newcomer, unless all that there is is kept.
+    fn attempt<C: Claim>(
+        &mut self,
+        caller: Caller,
+        ticket: Option<Ticket>,
+        claim: &mut C,
+    ) -> Option<C::Outcome> {
+        if self.list.first() == ticket {
+            let outcome = claim.attempt();
+            if outcome.is_none() {
+                self.overtakes.disappoint(&mut self.list.standing);
+            }
+            return outcome;
+        }
+        if !self.overtakes.are_allowed() {
+            let spare = self.spare(caller, ticket, claim)?;
+            self.overtakes.allow(&mut self.list.standing, spare);
+        }
+        claim.attempt().inspect(|_| self.overtakes.count_one())
+    }
+
+    /// How many units are not kept from this caller, if any.
+    fn spare(&self, caller: Caller, ticket: Option<Ticket>, claim: &impl Claim) -> Option<usize> {
+        let places = match caller {
+            Caller::Thread => 1,
+            Caller::Task => PLACES,
+        };
+        claim.available().checked_sub(self.list.ahead_of(ticket, places)).filter(|&spare| spare > 0)
+    }
+
+    /// Leaves with an outcome.
+    fn finish(&mut self, caller: Caller, ticket: Ticket, claim: &impl Claim) {
+        self.leave(ticket);
+        if let (Caller::Task, waiters @ 1..) = (caller, self.list.len()) {
+            self.overtakes.allow(&mut self.list.standing, turn(claim.available(), waiters));
+        }
+    }
+}
+
+/// A place in a signal's line, or none yet. Its owner must `leave`.
+#[derive(Default)]
+pub(super) struct Place {
+    ticket: Option<Ticket>,
+    bell: Option<Bell>,
+}
+
+impl Place {
+    /// Makes an attempt. If it fails, `waker` will be woken when another is worth making.
+    #[inline]
+    pub(super) fn poll<C: Claim>(
+        &mut self,
+        signal: &Signal,
+        waker: &Waker,
+        claim: &mut C,
+    ) -> Poll<C::Outcome> {
+        let refusal = match self.ticket.is_none().then(|| signal.arrive(claim)) {
+            Some(Ok(outcome)) => return Poll::Ready(outcome),
+            refused => refused.and_then(Result::err),
+        };
+        self.poll_in_line(signal, refusal, waker, claim).map_or(Poll::Pending, Poll::Ready)
+    }
+
+    #[inline(never)]
+    fn poll_in_line<C: Claim>(
+        &mut self,
+        signal: &Signal,
+        refusal: Option<Refusal>,
+        waker: &Waker,
+        claim: &mut C,
+    ) -> Option<C::Outcome> {
+        // Before the attempt, so that a panic in a waker's `clone` or `drop` loses nothing.
+        if !matches!(&self.bell, Some(Bell::Task(known)) if known.will_wake(waker)) {
+            self.bell = Some(Bell::Task(Arc::new(waker.clone())));
+        }
+        if let Some(Refusal::Kept) = refusal {
+            // Those ahead may need this very thread in order to run. So a task that has used up the
+            // overtakes yields once even if there are units to spare, and tasks share them evenly.
+            self.ticket = signal
+                .lock(|locked| locked.spare(Caller::Task, None, claim).map(|_| locked.join()));
+            if self.ticket.is_some() {
+                waker.wake_by_ref();
+                return None;
+            }
+        }
+        self.attempt(signal, claim)
+    }
+
+    /// Makes an attempt from this place, taking one if need be. Afterwards it is asleep, or has left.
+    fn attempt<C: Claim>(&mut self, signal: &Signal, claim: &mut C) -> Option<C::Outcome> {
+        let bell = self.bell.as_ref().expect("a waiter has its bell before it joins");
+        let caller = if let Bell::Task(_) = bell { Caller::Task } else { Caller::Thread };
+        // Outlives the mutex, even in a panic.
+        let mut previous = None;
+        let outcome = signal.lock(|locked| {
+            let ticket = *self.ticket.get_or_insert_with(|| locked.join());
+            previous = locked.sleep(ticket, bell);
+            // SeqCst: pairs with the notifier's fence.
+            fence(SeqCst);
+            locked
+                .attempt(caller, Some(ticket), claim)
+                .inspect(|_| locked.finish(caller, ticket, claim))
+        })?;
+        self.ticket = None;
+        claim.announce(&outcome);
+        without_unwinding(|| drop((previous, self.bell.take())));
+        Some(outcome)
+    }
+
+    /// Gives the place up, and passes on a wake-up that it has not used.
+    #[inline]
+    pub(super) fn leave(&mut self, signal: &Signal) {
+        if let Some(ticket) = self.ticket.take() {
+            signal.cancel(ticket);
+        }
+    }
+}
+
+/// A place that is given up when this is dropped. Its waker is dropped after that, since the
+/// destructor may panic, or wait for the next waiter.
+pub(super) struct Waiter<'a> {
+    signal: &'a Signal,
+    place: Place,
+}
+
+impl Waiter<'_> {
+    #[inline]
+    pub(super) fn poll<C: Claim>(&mut self, waker: &Waker, claim: &mut C) -> Poll<C::Outcome> {
+        self.place.poll(self.signal, waker, claim)
+    }
+}
+
+impl Drop for Waiter<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        self.place.leave(self.signal);
+    }
+}
+
+#[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle))))]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+
+    /// Has an outcome from this moment on, and nobody says so.
+    impl Claim for Deadline {
+        type Outcome = ();
+
+        fn attempt(&mut self) -> Option<()> {
+            self.has_passed().then_some(())
+        }
+
+        fn available(&self) -> usize {
+            self.has_passed().into()
+        }
+    }
+
+    #[test]
+    fn a_timed_wait_looks_once_more_before_it_gives_up() {
+        let deadline = Deadline::after(Duration::from_millis(50));
+        assert_eq!(Signal::new().wait(|| deadline, deadline).ok(), Some(()));
+    }
+}
