@@ -8,7 +8,7 @@ use unlatched::lock::raw::RawAnderson;
 use unlatched::lock::wait::Spin;
 use unlatched::lock::*;
 
-use crate::race::{Count, Job, bump, run_jobs, threads};
+use crate::race::{Count, bump, cold, once, race, threads};
 use crate::support::model;
 
 /// What a thread does next.
@@ -20,7 +20,9 @@ enum Step {
 
 /// Runs a script on each thread. Loom reports two stays that overlap or are not ordered, and a
 /// thread that waits for ever.
-fn contend<L: Lock<Count>>(scripts: &'static [&'static [Step]]) -> impl Fn() + Send + Sync {
+fn contend<L: Lock<Count>, const N: usize>(
+    scripts: [&'static [Step]; N],
+) -> impl Fn() + Send + Sync {
     move || {
         let mut lock = L::default();
         let mut handles = lock.handles();
@@ -29,16 +31,20 @@ fn contend<L: Lock<Count>>(scripts: &'static [&'static [Step]]) -> impl Fn() + S
             bump(count);
             stays.set(stays.get() + 1);
         };
-        run_jobs(handles.iter_mut().zip(scripts).map(|(handle, script)| -> Job<'_> {
-            Box::new(move || {
-                for step in *script {
+        let mut unused = handles.iter_mut();
+        let racers = scripts.map(|script| {
+            let handle = unused.next().expect("a handle for each thread");
+            once(move || {
+                for step in script {
                     match step {
                         Step::Lock => stay(&handle.lock()),
                         Step::Try => handle.try_lock().into_iter().for_each(|count| stay(&count)),
                     }
                 }
             })
-        }));
+        });
+        race(cold, racers.each_ref().map(|racer| racer as &dyn Fn()));
+        drop(racers);
         assert_eq!(handles[0].try_lock().expect("the lock is free").get(), stays.get());
     }
 }
@@ -58,7 +64,7 @@ macro_rules! models {
     ($lock:ty: $($run:ident $name:ident $([$($step:ident),*])*;)*) => {$(
         #[test]
         fn $name() {
-            $run(contend::<$lock>(&[$(&[$(Step::$step),*]),*]));
+            $run(contend::<$lock, _>([$(&[$(Step::$step),*]),*]));
         }
     )*};
 }
@@ -125,6 +131,24 @@ mod mutex_queue {
     #[test]
     fn a_timeout_races_a_hand_over() {
         a_timeout_strands_nobody(|held| MutexGuard::unlock_fair(held));
+    }
+
+    /// In a model the head is woken in vain once, and overtaken twice, at most.
+    #[test]
+    fn a_waiter_is_overtaken_a_bounded_number_of_times() {
+        model(|| {
+            let lock = Mutex::<Count>::default();
+            let held = lock.lock();
+            threads!(bump(&lock.lock()), {
+                // SAFETY: nothing is unlocked through it.
+                while !format!("{:?}", unsafe { lock.raw() }).contains("queued: 1") {
+                    loom::thread::yield_now();
+                }
+                drop(held);
+                let overtakes = (0..3).filter(|_| lock.try_lock().is_some_and(|c| c.get() == 0));
+                assert!(overtakes.count() <= 2);
+            });
+        });
     }
 
     #[test]

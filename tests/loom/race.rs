@@ -90,23 +90,16 @@ pub fn bump(count: &Count) {
     count.set(count.get() + 1);
 }
 
-pub type Job<'a> = Box<dyn FnOnce() + 'a>;
-
-/// Runs the first job on this thread and each other on its own, and waits for all of them.
-pub fn run_jobs<'a>(jobs: impl IntoIterator<Item = Job<'a>>) {
-    let mut jobs = jobs.into_iter();
-    let first = jobs.next().expect("a race has a runner");
-    // SAFETY: every thread is joined below. After a panic, loom resumes none of them.
-    let detach = |job| unsafe { std::mem::transmute::<Job<'a>, Job<'static>>(job) };
-    let threads: Vec<_> = jobs.map(detach).map(loom::thread::spawn).collect();
-    first();
-    threads.into_iter().for_each(|thread| thread.join().unwrap());
+/// Lets a closure that consumes or changes what it captures be a racer.
+pub fn once<R>(racer: impl FnOnce() -> R) -> impl Fn() -> R {
+    let racer = Cell::new(Some(racer));
+    move || racer.take().expect("a racer runs once")()
 }
 
-/// Runs each expression on a thread of its own.
+/// A cold [`race`] of expressions.
 macro_rules! threads {
-    ($($job:expr),+ $(,)?) => {
-        $crate::race::run_jobs([$(Box::new(|| $job) as $crate::race::Job<'_>),+])
+    ($($racer:expr),+ $(,)?) => {
+        $crate::race::race($crate::race::cold, [$(&$crate::race::once(|| $racer)),+])
     };
 }
 pub(crate) use threads;
