@@ -1,1 +1,207 @@
 //! The channel, with its ends coming and going.
+//!
+//! The subject has a stock of ends. A call borrows one, and a `Drop` takes one out of the stock and
+//! drops it, so a side is gone for good once its stock is empty and every borrowed end is back.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex};
+
+use unlatched::blocking::{Receiver, SendError, Sender, TryRecvError, TrySendError, channel};
+
+use super::{Answer, Ledger, Spec, Subject, Tracked};
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Pipe {
+    pub values: VecDeque<u64>,
+    pub capacity: usize,
+    pub senders: u64,
+    pub receivers: u64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Op {
+    Send(u64),
+    ForceSend(u64),
+    Recv,
+    /// As `Recv`, but a disconnected channel is just empty.
+    Drain,
+    Len,
+    Counts(Side),
+    Clone(Side),
+    Drop(Side),
+    /// What a call becomes when there is no end to make it on.
+    Nothing,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Side {
+    Senders,
+    Receivers,
+}
+
+/// The answer of a call that finds the other side gone.
+pub const DISCONNECTED: Answer = Answer::Flag(false);
+
+impl Pipe {
+    /// The shape that [`Spec::new`] turns into these numbers, each from 1 to 3.
+    pub fn shape(capacity: usize, senders: usize, receivers: usize) -> u8 {
+        (capacity - 1 + 3 * (senders - 1) + 9 * (receivers - 1)) as u8
+    }
+
+    fn ends(&mut self, side: Side) -> &mut u64 {
+        match side {
+            Side::Senders => &mut self.senders,
+            Side::Receivers => &mut self.receivers,
+        }
+    }
+}
+
+impl Spec for Pipe {
+    type Op = Op;
+
+    const LOOK: Op = Op::Drain;
+    const DRAINS: bool = true;
+
+    fn new(shape: u8) -> Self {
+        let (capacity, ends) = (usize::from(shape % 3) + 1, u64::from(shape / 3));
+        Self {
+            values: VecDeque::new(),
+            capacity,
+            senders: 1 + ends % 3,
+            receivers: 1 + ends / 3 % 3,
+        }
+    }
+
+    fn menu(id: u64, arg: u8) -> Vec<Op> {
+        let (send, side) = (Op::Send(id), [Side::Senders, Side::Receivers][usize::from(arg % 2)]);
+        let ends = [Op::Counts(side), Op::Clone(side), Op::Drop(side), Op::Drop(side)];
+        [[send, Op::Recv, Op::ForceSend(id), Op::Len], [send, Op::Recv, send, Op::Recv], ends]
+            .concat()
+    }
+
+    fn apply(&mut self, op: Op) -> Answer {
+        let full = self.values.len() == self.capacity;
+        match op {
+            Op::Send(_) | Op::ForceSend(_) if self.receivers == 0 => return DISCONNECTED,
+            Op::Send(id) if full => return Answer::Refused(id),
+            Op::Send(id) | Op::ForceSend(id) => {
+                self.values.push_back(id);
+                if full {
+                    return self.values.pop_front().into();
+                }
+            }
+            Op::Recv if self.values.is_empty() && self.senders == 0 => return DISCONNECTED,
+            Op::Recv | Op::Drain => return self.values.pop_front().into(),
+            Op::Len => return Answer::Value(self.values.len() as u64),
+            Op::Counts(side) => return Answer::Value(*self.ends(side)),
+            Op::Clone(side) => *self.ends(side) += 1,
+            Op::Drop(side) => {
+                *self.ends(side) -= 1;
+                if self.receivers == 0 {
+                    self.values.clear();
+                }
+            }
+            Op::Nothing => return Answer::Absent,
+        }
+        Answer::Done
+    }
+}
+
+/// Its mutex and its `Arc`s are std's even under shuttle, so no thread is ever frozen in them.
+struct Stock<E>(Mutex<Vec<Arc<E>>>);
+
+impl<E: Clone> Stock<E> {
+    fn new(end: E, count: u64) -> Self {
+        Self(Mutex::new(vec![end; count as usize].into_iter().map(Arc::new).collect()))
+    }
+
+    fn borrow(&self) -> Option<Arc<E>> {
+        self.0.lock().unwrap().first().cloned()
+    }
+
+    fn add(&self) -> Option<()> {
+        // Borrowed until the copy is in stock, which so cannot have run out meanwhile.
+        let end = self.borrow()?;
+        let copy = Arc::new(E::clone(&end));
+        self.0.lock().unwrap().push(copy);
+        Some(())
+    }
+
+    /// An end that nobody has borrowed.
+    fn take(&self) -> Option<Arc<E>> {
+        self.0.lock().unwrap().pop_if(|end| Arc::strong_count(end) == 1)
+    }
+}
+
+/// The calls of [`channel`] that do not wait.
+pub struct Bounded {
+    senders: Stock<Sender<Tracked>>,
+    receivers: Stock<Receiver<Tracked>>,
+}
+
+impl Bounded {
+    fn stocked(spec: &Pipe, (sender, receiver): (Sender<Tracked>, Receiver<Tracked>)) -> Self {
+        Self {
+            senders: Stock::new(sender, spec.senders),
+            receivers: Stock::new(receiver, spec.receivers),
+        }
+    }
+
+    /// `None` if there is no end for it.
+    fn call(&self, op: Op, ledger: &Ledger) -> Option<Answer> {
+        let (sender, receiver) = (|| self.senders.borrow(), || self.receivers.borrow());
+        let done = |()| Answer::Done;
+        Some(match op {
+            Op::Send(id) => match sender()?.try_send(ledger.track(id)) {
+                Ok(()) => Answer::Done,
+                Err(TrySendError::Full(value)) => Answer::Refused(value.id()),
+                Err(TrySendError::Disconnected(value)) => returned(id, value),
+            },
+            Op::ForceSend(id) => match sender()?.force_send(ledger.track(id)) {
+                Ok(displaced) => displaced.map_or(Answer::Done, |value| Answer::Value(value.id())),
+                Err(SendError(value)) => returned(id, value),
+            },
+            Op::Recv => match receiver()?.try_recv() {
+                Err(TryRecvError::Disconnected) => DISCONNECTED,
+                received => received.ok().into(),
+            },
+            Op::Drain => receiver()?.try_recv().ok().into(),
+            Op::Len => {
+                let len = sender().map(|end| end.len()).or_else(|| Some(receiver()?.len()))?;
+                Answer::Value(len as u64)
+            }
+            Op::Counts(Side::Senders) => Answer::Value(receiver()?.sender_count() as u64),
+            Op::Counts(Side::Receivers) => Answer::Value(sender()?.receiver_count() as u64),
+            Op::Clone(Side::Senders) => done(self.senders.add()?),
+            Op::Clone(Side::Receivers) => done(self.receivers.add()?),
+            Op::Drop(Side::Senders) => done(drop(self.senders.take()?)),
+            Op::Drop(Side::Receivers) => done(drop(self.receivers.take()?)),
+            Op::Nothing => return None,
+        })
+    }
+}
+
+fn returned(id: u64, value: Tracked) -> Answer {
+    assert_eq!(value.id(), id);
+    DISCONNECTED
+}
+
+impl Subject for Bounded {
+    type Spec = Pipe;
+    type Hold<'a> = ();
+
+    fn new(spec: &Pipe, _: &Ledger) -> Self {
+        Self::stocked(spec, channel(spec.capacity))
+    }
+
+    fn apply(&self, op: &mut Op, _: &mut Vec<()>, ledger: &Ledger) -> Answer {
+        self.call(*op, ledger).unwrap_or_else(|| {
+            *op = Op::Nothing;
+            Answer::Absent
+        })
+    }
+
+    fn alive(spec: &Pipe, _: &[()]) -> usize {
+        spec.values.len()
+    }
+}

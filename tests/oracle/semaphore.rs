@@ -16,6 +16,12 @@ pub enum Op {
     Notify,
 }
 
+impl Permits {
+    pub fn count(&self) -> usize {
+        self.0
+    }
+}
+
 impl Spec for Permits {
     type Op = Op;
 
