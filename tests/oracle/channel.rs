@@ -1,7 +1,7 @@
 //! The channel, with its ends coming and going.
 //!
-//! The subject has a stock of ends. A call borrows one, and a `Drop` takes one out of the stock and
-//! drops it, so a side is gone for good once its stock is empty and every borrowed end is back.
+//! The subject has a stock of ends. A call borrows one, and a `Drop` takes out one that nobody has
+//! borrowed. So a side is gone for good once its stock is empty.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
@@ -119,17 +119,19 @@ impl<E: Clone> Stock<E> {
         self.0.lock().unwrap().first().cloned()
     }
 
-    fn add(&self) -> Option<()> {
+    fn add(&self) -> Option<Answer> {
         // Borrowed until the copy is in stock, which so cannot have run out meanwhile.
         let end = self.borrow()?;
         let copy = Arc::new(E::clone(&end));
         self.0.lock().unwrap().push(copy);
-        Some(())
+        Some(Answer::Done)
     }
 
-    /// An end that nobody has borrowed.
-    fn take(&self) -> Option<Arc<E>> {
-        self.0.lock().unwrap().pop_if(|end| Arc::strong_count(end) == 1)
+    /// Drops an end that nobody has borrowed, outside the mutex.
+    fn drop_one(&self) -> Option<Answer> {
+        let end = self.0.lock().unwrap().pop_if(|end| Arc::strong_count(end) == 1)?;
+        drop(end);
+        Some(Answer::Done)
     }
 }
 
@@ -150,7 +152,6 @@ impl Bounded {
     /// `None` if there is no end for it.
     fn call(&self, op: Op, ledger: &Ledger) -> Option<Answer> {
         let (sender, receiver) = (|| self.senders.borrow(), || self.receivers.borrow());
-        let done = |()| Answer::Done;
         Some(match op {
             Op::Send(id) => match sender()?.try_send(ledger.track(id)) {
                 Ok(()) => Answer::Done,
@@ -172,10 +173,10 @@ impl Bounded {
             }
             Op::Counts(Side::Senders) => Answer::Value(receiver()?.sender_count() as u64),
             Op::Counts(Side::Receivers) => Answer::Value(sender()?.receiver_count() as u64),
-            Op::Clone(Side::Senders) => done(self.senders.add()?),
-            Op::Clone(Side::Receivers) => done(self.receivers.add()?),
-            Op::Drop(Side::Senders) => done(drop(self.senders.take()?)),
-            Op::Drop(Side::Receivers) => done(drop(self.receivers.take()?)),
+            Op::Clone(Side::Senders) => self.senders.add()?,
+            Op::Clone(Side::Receivers) => self.receivers.add()?,
+            Op::Drop(Side::Senders) => self.senders.drop_one()?,
+            Op::Drop(Side::Receivers) => self.receivers.drop_one()?,
             Op::Nothing => return None,
         })
     }

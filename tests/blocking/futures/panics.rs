@@ -18,7 +18,9 @@ fn pend_with_a_bad_waker(future: Pin<&mut impl Future>) {
 
 #[test]
 fn a_senders_waker_that_panics_loses_no_received_value() {
-    let calls: [fn(&Receiver<u8>) -> Option<u8>; 4] = [
+    type Call = fn(&Receiver<u8>) -> Option<u8>;
+
+    let calls: [Call; 4] = [
         |receiver| receiver.try_recv().ok(),
         |receiver| receiver.recv().ok(),
         |receiver| receiver.recv_timeout(Duration::MAX).ok(),
