@@ -71,6 +71,8 @@ pub mod buffer;
 mod counter;
 pub mod lock;
 #[cfg(feature = "std")]
+pub mod queue;
+#[cfg(feature = "std")]
 pub mod rcu;
 #[cfg(feature = "std")]
 mod reclaim;
@@ -92,7 +94,7 @@ pub use {
     stack::Stack,
 };
 #[cfg(feature = "std")]
-pub use {counter::ShardedCounter, rcu::Rcu};
+pub use {counter::ShardedCounter, queue::Queue, rcu::Rcu};
 
 /// Runs the code in the manual as tests.
 #[cfg(all(doctest, feature = "blocking"))]

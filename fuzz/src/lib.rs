@@ -42,6 +42,10 @@ pub fn stack(bytes: &[u8]) {
     fuzz(bytes, &family!(stack, checks!()));
 }
 
+pub fn queue(bytes: &[u8]) {
+    fuzz(bytes, &family!(queue, checks!()));
+}
+
 pub fn buffer(bytes: &[u8]) {
     fuzz(bytes, &family!(buffer, checks!()));
 }

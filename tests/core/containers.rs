@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use unlatched::{Buffer, EpochStack, Stack};
+use unlatched::{Buffer, EpochStack, Queue, Stack};
 
 use crate::exit::{CALLS, around_thread_exit};
 use crate::support::{Ledger, Tracked, panic_message};
@@ -143,6 +143,7 @@ fn push_with_room<T>(buffer: &Buffer<T>, value: T) {
 
 suite! {
     buffer: Buffer, Buffer::new(8), push_with_room;
+    queue: Queue, Queue::new(), Queue::push;
     stack: Stack, Stack::new(), Stack::push;
     epoch_stack: EpochStack, EpochStack::new(), EpochStack::push;
 }

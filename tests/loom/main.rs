@@ -15,6 +15,7 @@ mod buffer;
 mod counter;
 mod deadlock;
 mod lock;
+mod queue;
 mod rcu;
 mod stack;
 mod threads;

@@ -24,6 +24,7 @@ mod support;
 pub mod tagged;
 mod threads;
 mod trial;
+pub mod unbounded;
 
 use std::fmt::Debug;
 use std::hash::Hash;
@@ -148,6 +149,11 @@ macro_rules! family {
             epoch_stack: unlatched::EpochStack<$crate::oracle::Tracked>,
         }
     };
+    (queue, $then:ident!($($args:tt)*)) => {
+        $then! { $($args)*;
+            queue: unlatched::Queue<$crate::oracle::Tracked>,
+        }
+    };
     (buffer, $then:ident!($($args:tt)*)) => {
         $then! { $($args)*;
             buffer: unlatched::Buffer<$crate::oracle::Tracked>,
@@ -183,6 +189,7 @@ macro_rules! family {
         $crate::oracle::family!(atomic, $then!($($args)*));
         $crate::oracle::family!(counter, $then!($($args)*));
         $crate::oracle::family!(stack, $then!($($args)*));
+        $crate::oracle::family!(queue, $then!($($args)*));
         $crate::oracle::family!(buffer, $then!($($args)*));
         $crate::oracle::family!(rcu, $then!($($args)*));
     };

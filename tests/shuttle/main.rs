@@ -10,3 +10,4 @@ mod linearizability;
 mod lock_freedom;
 #[path = "../oracle/mod.rs"]
 mod oracle;
+mod queue;

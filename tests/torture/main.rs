@@ -9,6 +9,7 @@ mod barrier;
 mod containers;
 mod counters;
 mod heap;
+mod queue;
 mod rack;
 mod rcu;
 #[path = "../support/mod.rs"]

@@ -1,0 +1,247 @@
+//! The list of blocks, and the calls that move along it.
+//!
+//! `head` never passes `tail`, which is the last block or the one before. Whoever finds an end
+//! behind moves it on, and has a share of the block that it moves it from, so no CAS meets a reused
+//! address. Whoever moves `head` retires the old block.
+//!
+//! Values leave in the order of their slots. A push is in the queue once its slot, or any later one,
+//! is full, unless it is then abandoned and starts again. A pop takes effect at its CAS on the
+//! cursor. A slot is abandoned only when a later one is full or a block is about to be linked, and
+//! a block is linked with a value in it: so a push repeats only because another has succeeded.
+//!
+//! The ends and the links are `SeqCst`, as a block's words are, and for the fences R and W.
+
+use core::mem::{self, MaybeUninit};
+use core::ptr::{self, NonNull};
+
+use super::block::{Block, Front, Header, Refusal};
+use super::share::{Share, User, Users, block_at};
+use crate::sys::Ordering::{Relaxed, SeqCst};
+use crate::sys::{AtomicPtr, Backoff, fence_after_rmw};
+
+/// It drops no values: its owner must take them out first.
+pub(super) struct Chain<T> {
+    users: Users<T>,
+    /// Null until the first push.
+    head: AtomicPtr<Header>,
+    /// Null until just after that.
+    tail: AtomicPtr<Header>,
+}
+
+impl<T> Chain<T> {
+    pub(super) const fn new() -> Self {
+        let (head, tail) = (AtomicPtr::new(ptr::null_mut()), AtomicPtr::new(ptr::null_mut()));
+        Self { users: Users::new(), head, tail }
+    }
+
+    /// # Safety
+    ///
+    /// `value` must be initialized, and is moved out of.
+    #[inline]
+    pub(super) unsafe fn push(&self, value: &MaybeUninit<T>) {
+        // SAFETY: nothing else is done with the desk meanwhile. `value` is given away once.
+        unsafe {
+            let block = self.users.ready().and_then(|user| user.tail.peek());
+            if block.is_none_or(|block| block.push(value).is_err()) {
+                self.push_slowly(value);
+            }
+        }
+    }
+
+    /// # Safety
+    ///
+    /// As for `push`.
+    #[cold]
+    #[inline(never)]
+    unsafe fn push_slowly(&self, value: &MaybeUninit<T>) {
+        let user = self.users.desk(|_| true);
+        loop {
+            let Some(block) = self.last(&user) else {
+                let first = Share::new(Block::<T>::FEWEST, value, || 0).link(&self.head);
+                let Some(first) = first else { continue };
+                self.move_tail(ptr::null_mut(), first.as_raw());
+                return user.tail.put(first);
+            };
+            // SAFETY: the caller's promise. After a refusal the value is still here.
+            match unsafe { block.push(value) } {
+                Ok(()) => return user.tail.put(block),
+                Err(Refusal::Abandoned) => user.tail.put(block),
+                Err(Refusal::NoRoom) => {
+                    let new = Share::new(block.next_capacity(), value, || block.seal());
+                    if let Some(new) = new.link(&block.header.next) {
+                        self.move_tail(block.as_raw(), new.as_raw());
+                        return user.tail.put(new);
+                    }
+                }
+            }
+        }
+    }
+
+    /// A block that was the last at some moment of the call, unless there has been no push.
+    fn last(&self, user: &User<T>) -> Option<Share<T>> {
+        loop {
+            // SAFETY: it is this thread's desk, and `move_head` is what retires blocks.
+            let block = user.tail.take().or_else(|| unsafe { Share::of(&self.tail, user) });
+            // While `tail` is null no block has a successor, so `head` is the first.
+            let link = block.as_ref().map_or(&self.head, |block| &block.header.next);
+            let next = link.load(SeqCst);
+            if next.is_null() {
+                return block;
+            }
+            self.move_tail(block.as_ref().map_or(ptr::null_mut(), Share::as_raw), next);
+        }
+    }
+
+    /// Afterwards `tail` is past `from`, whoever moved it.
+    fn move_tail(&self, from: *mut Header, to: *mut Header) {
+        if self.tail.load(SeqCst) == from {
+            let _ = self.tail.compare_exchange(from, to, SeqCst, SeqCst);
+        }
+    }
+
+    #[inline]
+    pub(super) fn pop(&self) -> Option<T> {
+        // SAFETY: nothing else is done with the desk while the block is in use.
+        let block = self.users.ready().and_then(|user| unsafe { user.head.peek() });
+        match block.map_or(Err(false), Block::claim) {
+            // SAFETY: it has just been claimed.
+            Ok(slot) => Some(unsafe { slot.take() }),
+            Err(lost) => self.pop_slowly(lost),
+        }
+    }
+
+    #[inline(never)]
+    fn pop_slowly(&self, mut lost: bool) -> Option<T> {
+        let user = self.has_blocks().then(|| self.users.desk(|_| true))?;
+        let mut backoff = Backoff::new();
+        loop {
+            if lost {
+                backoff.pause();
+            }
+            if self.is_empty_at(&user, true) {
+                return None;
+            }
+            // SAFETY: nothing else is done with the desk while the block is in use.
+            match unsafe { user.head.peek() }.map_or(Err(false), Block::claim) {
+                // SAFETY: it has just been claimed.
+                Ok(slot) => return Some(unsafe { slot.take() }),
+                Err(to_another) => lost = to_another,
+            }
+        }
+    }
+
+    /// A queue that has never had a value answers without giving the caller a desk.
+    fn has_blocks(&self) -> bool {
+        !self.head.load(SeqCst).is_null()
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        !self.has_blocks() || self.is_empty_at(&self.users.desk(|_| true), false)
+    }
+
+    /// Leaves `user` with a share of the block that gave the answer. There must have been a push.
+    #[inline]
+    fn is_empty_at(&self, user: &User<T>, closes_holes: bool) -> bool {
+        loop {
+            // SAFETY: it is this thread's desk, and `move_head` is what retires blocks.
+            let block = user.head.take().or_else(|| unsafe { Share::of(&self.head, user) });
+            let block = block.expect("a queue keeps its last block");
+            let is_empty = match block.front() {
+                Front::Hole(slot) if closes_holes => {
+                    slot.decide();
+                    false
+                }
+                Front::Value | Front::Hole(_) => false,
+                Front::Empty => true,
+                Front::UsedUp if self.move_head(&block) => continue,
+                Front::UsedUp => true,
+            };
+            user.head.put(block);
+            return is_empty;
+        }
+    }
+
+    /// Moves `head` past a block that is used up. Returns false if that is the last.
+    #[cold]
+    fn move_head(&self, block: &Share<T>) -> bool {
+        let (old, next) = (block.as_raw(), block.header.next.load(SeqCst));
+        if next.is_null() {
+            return false;
+        }
+        self.move_tail(old, next);
+        if let Ok(unlinked) = self.head.compare_exchange(old, next, SeqCst, SeqCst) {
+            fence_after_rmw(); // W
+            // SAFETY: it is `block`, and the queue's share goes to whoever unlinks it.
+            unsafe { Share::from_raw(NonNull::new_unchecked(unlinked)) }.retire(&self.users);
+        }
+        true
+    }
+
+    /// Never more than the queue held during the call, and less only by the pops that overlap it.
+    pub(super) fn len(&self) -> usize {
+        let Some(user) = self.has_blocks().then(|| self.users.desk(|_| true)) else { return 0 };
+        let last = self.last(&user).expect("a queue keeps its last block");
+        let pushed = last.pushed();
+        user.tail.put(last);
+        self.is_empty_at(&user, false);
+        // SAFETY: nothing else is done with the desk while the block is in use.
+        let popped = unsafe { user.head.peek() }.map_or(0, Block::popped);
+        // Each value has a slot in memory, so the difference fits.
+        pushed.saturating_sub(popped) as usize
+    }
+
+    /// # Safety
+    ///
+    /// As for `push`.
+    #[inline]
+    pub(super) unsafe fn push_mut(&mut self, value: &MaybeUninit<T>) {
+        // SAFETY: no call is running, so `tail` is the last block, and the queue's share keeps it.
+        let last =
+            NonNull::new(*self.tail.get_mut()).map(|last| unsafe { block_at(last).as_ref() });
+        // SAFETY: the caller's promise, and the queue is borrowed exclusively.
+        if !last.is_some_and(|last| unsafe { last.push_alone(value) }) {
+            self.append_alone(last, value);
+        }
+    }
+
+    #[cold]
+    fn append_alone(&self, last: Option<&Block<T>>, value: &MaybeUninit<T>) {
+        let capacity = last.map_or(Block::<T>::FEWEST, Block::next_capacity);
+        let new = Share::new(capacity, value, || last.map_or(0, Block::seal));
+        // Relaxed: the queue is borrowed exclusively.
+        last.map_or(&self.head, |last| &last.header.next).store(new.as_raw(), Relaxed);
+        self.tail.store(new.as_raw(), Relaxed);
+        // Its one share is now the queue's.
+        mem::forget(new);
+    }
+
+    #[inline]
+    pub(super) fn pop_mut(&mut self) -> Option<T> {
+        loop {
+            let first = NonNull::new(*self.head.get_mut())?;
+            // SAFETY: the queue's share keeps the block, and the queue is borrowed exclusively. So
+            // no slot is announced, and a block with a successor and no value is used up.
+            unsafe {
+                let block = block_at::<T>(first).as_ref();
+                if let Some(slot) = block.claim_alone() {
+                    return Some(slot.take());
+                }
+                let next = NonNull::new(block.header.next.load(Relaxed))?;
+                self.head.store(next.as_ptr(), Relaxed);
+                drop(Share::<T>::from_raw(first));
+            }
+        }
+    }
+}
+
+impl<T> Drop for Chain<T> {
+    fn drop(&mut self) {
+        let mut next = NonNull::new(*self.head.get_mut());
+        while let Some(header) = next {
+            // SAFETY: the queue has a share of each linked block.
+            let block = unsafe { Share::<T>::from_raw(header) };
+            // Relaxed: the queue is borrowed exclusively.
+            next = NonNull::new(block.header.next.load(Relaxed));
+        }
+    }
+}
