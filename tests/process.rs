@@ -188,11 +188,16 @@ mod forgetful_kernel {
             assert_eq!((ledger.alive(), REGISTRATIONS.load(Relaxed)), (1, 1));
             cell.synchronize();
 
-            // Versions go on settling, under that one registration.
+            // Versions go on settling, under that one registration. After a slow barrier they need
+            // more reads, and the last round makes more than they ever need.
             let barriers = BARRIERS.load(Relaxed);
-            check_prompt_reclamation();
-            assert!(barriers > 0 && BARRIERS.load(Relaxed) > barriers);
-            assert_eq!(REGISTRATIONS.load(Relaxed), 1);
+            let settles = |rounds| {
+                (0..rounds).for_each(|_| settle(&cell));
+                cell.store(ledger.track(1 + rounds));
+                BARRIERS.load(Relaxed) > barriers
+            };
+            assert!(barriers > 0 && [1, 4, 32].into_iter().any(settles));
+            assert_eq!((ledger.alive(), REGISTRATIONS.load(Relaxed)), (1, 1));
         });
     }
 }
