@@ -30,8 +30,11 @@ pub(super) struct Chain<T> {
 
 impl<T> Chain<T> {
     pub(super) const fn new() -> Self {
-        let (head, tail) = (AtomicPtr::new(ptr::null_mut()), AtomicPtr::new(ptr::null_mut()));
-        Self { users: Users::new(), head, tail }
+        Self {
+            users: Users::new(),
+            head: AtomicPtr::new(ptr::null_mut()),
+            tail: AtomicPtr::new(ptr::null_mut()),
+        }
     }
 
     /// # Safety
