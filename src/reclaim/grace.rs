@@ -231,11 +231,11 @@ impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
         // Acquire: pairs with `give_up`. The scan has acquired every counted guard's share.
         if shares.count.load(Acquire) == 1 {
             if core::mem::needs_drop::<T>() {
-                write.retirement.record().describe(object.object().cast(), born);
+                write.retirement.record().describe(object.object().cast(), born, self.now());
             }
             return Some(write.retirement);
         }
-        let record = Self::linger(container, write, paid, object.object().cast(), born);
+        let record = self.linger(container, write, paid, object.object().cast(), born);
         shares.note.store(record.as_ptr(), Relaxed);
         // SAFETY: the container's share.
         unsafe { shares.give_up() }
@@ -243,6 +243,7 @@ impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
 
     #[cold]
     fn linger(
+        &self,
         container: &Container,
         write: Write<'_, B>,
         is_in_a_slot: bool,
@@ -253,7 +254,7 @@ impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
         // A record stays at a desk only for a slot's sake, and leaves one for the next write.
         let stays = is_in_a_slot && write.desk.free().is_some();
         let retirement = if stays { write.retirement } else { Self::move_out(container, write) };
-        retirement.record().describe(object, born);
+        retirement.record().describe(object, born, self.now());
         retirement.record().enter(Stage::Lingering);
         core::mem::ManuallyDrop::new(retirement).record
     }
@@ -272,7 +273,7 @@ impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
         cause: &io::Error,
     ) {
         let retirement = core::mem::ManuallyDrop::new(Self::move_out(container, write));
-        retirement.record().describe(unlinked.object.object().cast(), unlinked.born);
+        retirement.record().describe(unlinked.object.object().cast(), unlinked.born, self.now());
         retirement.record().strand(cause);
     }
 

@@ -42,9 +42,11 @@ pub(super) struct Record {
     source: AtomicUsize,
     /// When the writer began.
     began: AtomicUsize,
-    /// This and `born` mean nothing while it is Held.
+    /// This, `born` and `ended` mean nothing while it is Held.
     object: AtomicPtr<()>,
     born: AtomicUsize,
+    /// When the writer had unlinked the object.
+    ended: AtomicUsize,
     /// The system's name for the thread if it is Dropping, and the error if it is Stranded.
     detail: AtomicUsize,
     /// The book that it is in, or null if it is a desk's.
@@ -160,9 +162,10 @@ impl Record {
     }
 
     #[inline]
-    pub(super) fn describe(&self, object: *mut (), born: Stamp) {
+    pub(super) fn describe(&self, object: *mut (), born: Stamp, ended: Stamp) {
         self.object.store(object, Release);
         self.born.store(born.0, Release);
+        self.ended.store(ended.0, Release);
     }
 
     #[inline]
@@ -189,8 +192,9 @@ impl Record {
         // A writer that began earlier may have stalled, and then unlinked what was still linked
         // when the wait began, or what came later.
         let came_later = || {
-            ptr::eq(self.object.load(Acquire), wait.linked)
-                || wait.is_during(self.born.load(Acquire))
+            wait.is_during(self.ended.load(Acquire))
+                && (ptr::eq(self.object.load(Acquire), wait.linked)
+                    || wait.is_during(self.born.load(Acquire)))
         };
         match () {
             () if is(Stage::Free) => Verdict::Clear,
