@@ -63,6 +63,8 @@
 #[cfg(feature = "alloc")]
 extern crate alloc;
 
+#[cfg(feature = "std")]
+pub mod arc;
 pub mod atomic;
 #[cfg(feature = "blocking")]
 pub mod blocking;

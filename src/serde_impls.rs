@@ -3,6 +3,8 @@
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::Counter;
+#[cfg(feature = "std")]
+use crate::arc::{ArcSwapAny, Pointer};
 use crate::atomic::{Atomic, NoUninit, WideAtomic};
 #[cfg(feature = "std")]
 use crate::rcu::{Rcu, Snapshot};
@@ -31,3 +33,5 @@ as_value!(Counter, u64, |counter| counter.get(), Self::new);
 as_value!(Rcu<T> where T, T, |cell| cell.read(), Self::new);
 #[cfg(feature = "std")]
 as_value!(Snapshot<T> where T, T, |snapshot| **snapshot, Self::from);
+#[cfg(feature = "std")]
+as_value!(ArcSwapAny<T> where T: Pointer, T, |cell| cell.load(), Self::new);

@@ -35,3 +35,8 @@ family!(structures, tests!(follows_its_model));
 fn rcu_agrees_with_arc_swap() {
     for_many_programs(second_opinion::compare);
 }
+
+#[test]
+fn arc_agrees_with_arc_swap() {
+    for_many_programs(second_opinion::compare_arc);
+}

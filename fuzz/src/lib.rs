@@ -34,6 +34,11 @@ pub fn atomic(bytes: &[u8]) {
     fuzz(bytes, &family!(atomic, checks!()));
 }
 
+pub fn arc(bytes: &[u8]) {
+    let [concurrent] = family!(arc, checks!());
+    fuzz(bytes, &[concurrent, concurrent, concurrent, second_opinion::compare_arc]);
+}
+
 pub fn counter(bytes: &[u8]) {
     fuzz(bytes, &family!(counter, checks!()));
 }

@@ -30,6 +30,9 @@ pub(crate) struct Commons {
     next: OnceBox<Commons>,
 }
 
+// No user code runs while any of it is half changed.
+impl std::panic::RefUnwindSafe for Commons {}
+
 global! {
     static FIRST: OnceBox<Commons> = OnceBox::new();
 }
@@ -42,6 +45,9 @@ global! {
 pub(crate) struct Calm(u64);
 
 impl Calm {
+    /// For a reader of a young object, whose writer raises nothing.
+    pub(crate) const NEVER: Self = Self(u64::MAX);
+
     /// The bits below this count the writers.
     const GENERATION: u64 = 1 << 24;
 }

@@ -6,6 +6,7 @@
 //! whose slots are free off the roster. A thread that finds its desk being cleared borrows another.
 
 use core::ops::Deref;
+use core::ptr::{self, NonNull};
 
 use super::roster::Roster;
 use super::settle::{random, stir};
@@ -135,7 +136,7 @@ impl<B: Belongings, const SLOTS: usize> Domain<B, SLOTS> {
         if moved && previous == OFF_ROSTER {
             self.roster.add(seat);
         }
-        stir(me ^ core::ptr::from_ref(seat).addr());
+        stir(me ^ ptr::from_ref(seat).addr());
         moved
     }
 
@@ -178,13 +179,14 @@ impl<B: Belongings, const SLOTS: usize> Domain<B, SLOTS> {
     }
 
     fn spot_check(&self, len: usize) {
-        let pick = ((u64::from(random()) * len as u64) >> 32) as usize;
         // SAFETY: seats last as long as the domain.
+        let seat = |member: NonNull<_>| unsafe { member.as_ref() };
         let is_stale =
-            |seat: core::ptr::NonNull<_>| Self::deserted_by(unsafe { seat.as_ref() }).is_some();
-        if MODEL || self.roster.get(pick).is_none_or(is_stale) {
-            // SAFETY: as above.
-            self.roster.prune(|seat| Self::clear(unsafe { seat.as_ref() }));
+            |at| self.roster.get(at).is_none_or(|m| Self::deserted_by(seat(m)).is_some());
+        let pick = || ((u64::from(random()) * len as u64) >> 32) as usize;
+        // A model must take the same steps in every execution.
+        if if MODEL { (0..len).any(is_stale) } else { is_stale(pick()) } {
+            self.roster.prune(|member| Self::clear(seat(member)));
         }
     }
 
@@ -214,5 +216,43 @@ struct Cleared<'a>(&'a AtomicUsize);
 impl Drop for Cleared<'_> {
     fn drop(&mut self) {
         self.0.store(OFF_ROSTER, Release);
+    }
+}
+
+#[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle))))]
+mod tests {
+    use std::sync::Barrier;
+    use std::thread;
+
+    use super::*;
+
+    #[test]
+    fn after_a_burst_scans_visit_only_live_threads_and_held_slots() {
+        const THREADS: usize = 300;
+        let (domain, all_here) = (Domain::<(), 2>::new(), Barrier::new(THREADS));
+        let visited = || {
+            let mut desks = 0;
+            domain.scan(|_| desks += 1);
+            desks
+        };
+        for _ in 0..2 {
+            let sit = || {
+                let desk = domain.desk(|_| true).seat();
+                let (slot, _) = desk.free_slot().unwrap();
+                slot.announce(Source::ONLY, Published::young(ptr::dangling_mut::<u64>()));
+                all_here.wait();
+                slot
+            };
+            let mut slots = thread::scope(|s| {
+                let threads = Vec::from_iter((0..THREADS).map(|_| s.spawn(sit)));
+                Vec::from_iter(threads.into_iter().map(|thread| thread.join().unwrap()))
+            });
+            assert_eq!([visited(), visited()], [THREADS; 2]);
+            for held in [10, 0] {
+                slots.drain(held..).for_each(|slot| assert_eq!(slot.leave::<()>(), None));
+                (0..10).for_each(|_| _ = visited());
+                assert_eq!(visited(), held);
+            }
+        }
     }
 }

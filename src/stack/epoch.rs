@@ -29,6 +29,9 @@ struct Node<T> {
 /// other code, delays all that freeing, though never another thread's push or pop. Values are
 /// moved out at once either way.
 ///
+/// It is the one type that cannot be shared with a [plug-in](crate#plug-ins): `push` and `pop` panic,
+/// before they touch the stack, in any copy of the crate but the one that made it.
+///
 /// ```
 /// use unlatched::EpochStack;
 ///
@@ -39,6 +42,8 @@ struct Node<T> {
 /// ```
 pub struct EpochStack<T> {
     head: CachePadded<AtomicPtr<Node<T>>>,
+    /// The address of the collector that every pin must be in. Each copy of the crate has its own.
+    collector: usize,
     _values: PhantomData<T>,
 }
 
@@ -53,21 +58,32 @@ impl<T> EpochStack<T> {
     /// An empty stack.
     pub fn new() -> Self {
         // Setting the collector up takes a lock, once in a process. Keep that out of `push` and `pop`.
-        crossbeam_epoch::default_collector();
-        Self { head: CachePadded::new(AtomicPtr::from(ptr::null_mut())), _values: PhantomData }
+        let collector = ptr::from_ref(crossbeam_epoch::default_collector()).addr();
+        let head = CachePadded::new(AtomicPtr::from(ptr::null_mut()));
+        Self { head, collector, _values: PhantomData }
+    }
+
+    #[inline]
+    fn pin(&self) -> crossbeam_epoch::Guard {
+        assert!(
+            ptr::from_ref(crossbeam_epoch::default_collector()).addr() == self.collector,
+            "this `EpochStack` was made by another copy of `unlatched`, such as a plug-in's, whose \
+             epochs this copy cannot join: share a `Stack` instead"
+        );
+        crossbeam_epoch::pin()
     }
 
     /// Puts `value` on top. Lock-free; allocates.
     pub fn push(&self, value: T) {
+        // The head is not followed here, but unpinned it could be freed and its address reused, and
+        // the link would then have the provenance of the dead node.
+        let _pin = self.pin();
         let raw = Box::into_raw(Box::new(Node {
             next: Cell::new(ptr::null_mut()),
             value: ValueCell::empty(),
         }));
         // SAFETY: nobody else knows the node yet.
         unsafe { (*raw).value.put(value) };
-        // The head is not followed here, but unpinned it could be freed and its address reused, and
-        // the link would then have the provenance of the dead node.
-        let _pin = crossbeam_epoch::pin();
         let mut backoff = Backoff::new();
         loop {
             // Relaxed, here and on failure: a guess, which the CAS checks.
@@ -83,7 +99,7 @@ impl<T> EpochStack<T> {
 
     /// Takes the top value, or `None` if the stack is empty. Lock-free; may allocate and free.
     pub fn pop(&self) -> Option<T> {
-        let pin = crossbeam_epoch::pin();
+        let pin = self.pin();
         let mut backoff = Backoff::new();
         loop {
             let head = self.head.load(SeqCst);

@@ -172,3 +172,48 @@ fn any_sized_value_will_do() {
     assert!(Rcu::<Weak<u8>>::default().read().upgrade().is_none());
     assert_eq!(format!("{:?}", Rcu::from(1)), "Rcu(1)");
 }
+
+#[test]
+fn synchronize_waits_for_counted_guards_on_its_own_cells_earlier_versions() {
+    let ledger = Ledger::new();
+    let (cell, other) = (Rcu::new(ledger.track(0)), Rcu::new(0));
+    let _every_slot = [(); 20].map(|()| other.read());
+    other.store(1);
+    let mut held = cell.read();
+    assert!(cell.synchronize_timeout(Duration::ZERO));
+    cell.store(ledger.track(1));
+    assert!(!cell.synchronize_timeout(Duration::ZERO));
+    thread::scope(|s| {
+        let waiter = s.spawn(|| cell.synchronize());
+        // From here on there is always a guard on some replaced version.
+        while !waiter.is_finished() {
+            let next = cell.read();
+            cell.store(ledger.track(held.id() + 2));
+            held = next;
+        }
+    });
+    assert_eq!(ledger.alive(), 2);
+    drop(held);
+    assert_eq!((ledger.alive(), cell.synchronize_timeout(Duration::ZERO)), (1, true));
+}
+
+#[test]
+fn a_guard_of_either_kind_gives_a_snapshot_of_its_own_version() {
+    let ledger = Ledger::new();
+    let cell = Rcu::new((ledger.track(0), 'a'));
+    let (first, guards) = (cell.snapshot(), [(); 20].map(|()| Guard::map(cell.read(), |v| &v.1)));
+    cell.store((ledger.track(1), 'b'));
+    let snapshots = guards.map(|guard| Guard::to_snapshot(&guard));
+    assert!(cell.synchronize_timeout(Duration::ZERO));
+    assert!(snapshots.into_iter().all(|snapshot| Snapshot::ptr_eq(&snapshot, &first)));
+    assert_eq!(Snapshot::try_unwrap(first).unwrap().0.id(), 0);
+}
+
+#[test]
+fn the_auto_traits_are_those_of_a_plain_value() {
+    fn is_plain<T: Send + Sync + Unpin + std::panic::UnwindSafe + std::panic::RefUnwindSafe>(_: T) {
+    }
+    let cell = Rcu::new(0);
+    is_plain((cell.read(), cell.snapshot(), unlatched::ShardedCounter::new()));
+    is_plain((cell, unlatched::Buffer::<u8>::new(1), unlatched::Stack::<u8>::new()));
+}

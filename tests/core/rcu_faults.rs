@@ -206,3 +206,65 @@ fn odd_values_are_dropped_exactly_once() {
     drop((large, empty));
     assert_eq!((ledger.dropped(), DROPS.get()), (2, 2));
 }
+
+#[test]
+fn forgotten_guards_of_either_kind_keep_their_versions_until_the_cell_goes() {
+    let ledger = Ledger::new();
+    let cell = Rcu::new(ledger.track(0));
+    for id in 1..=100 {
+        mem::forget([cell.read(), cell.read()]);
+        cell.store(ledger.track(id));
+    }
+    assert_eq!((ledger.alive(), cell.synchronize_timeout(Duration::ZERO)), (101, false));
+    drop(cell);
+    assert_eq!(ledger.alive(), 0);
+}
+
+#[test]
+fn destructors_that_store_can_nest_deeper_than_a_thread_has_records() {
+    fn nested(cell: &Arc<Rcu<Tracked>>, ledger: &Ledger, depth: u64) -> Tracked {
+        let (cell, maker) = (Arc::clone(cell), ledger.clone());
+        ledger.track_with(depth, move || {
+            if depth > 0 {
+                cell.store(nested(&cell, &maker, depth - 1));
+                cell.store(maker.track(depth));
+                cell.synchronize();
+            }
+        })
+    }
+    let ledger = Ledger::new();
+    let cell = Arc::new(Rcu::new(ledger.track(0)));
+    cell.store(nested(&cell, &ledger, 20));
+    cell.store(ledger.track(0));
+    assert_eq!(ledger.dropped(), 42);
+    assert_eq!((cell.read().id(), ledger.alive()), (1, 1));
+}
+
+#[test]
+fn any_old_versions_destructor_may_synchronize_while_another_waits_for_it() {
+    let replacers: [fn(&Rcu<Tracked>, Tracked); 3] = [
+        |cell, new| cell.store(new),
+        |cell, new| drop(cell.swap(new)),
+        |cell, new| {
+            drop(cell.update({
+                let mut new = Some(new);
+                move |_| new.take().unwrap()
+            }))
+        },
+    ];
+    for replace in replacers {
+        let (ledger, step) = (Ledger::new(), Arc::new(std::sync::Barrier::new(2)));
+        let stepper = Arc::clone(&step);
+        let waiting = ledger.track_with(0, move || (0..2).for_each(|_| _ = stepper.wait()));
+        let cell = Arc::new(Rcu::new(waiting));
+        let again = Arc::clone(&cell);
+        let synchronizing = ledger.track_with(1, move || again.synchronize());
+        thread::scope(|s| {
+            s.spawn(|| cell.store(synchronizing));
+            step.wait();
+            replace(&cell, ledger.track(2));
+            step.wait();
+        });
+        assert_eq!(ledger.alive(), 1);
+    }
+}

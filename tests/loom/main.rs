@@ -9,6 +9,7 @@ mod allocator;
 mod race;
 mod sequential;
 
+mod arc;
 mod atomic;
 mod blocking;
 mod buffer;

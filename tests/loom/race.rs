@@ -11,7 +11,7 @@ const STACK: usize = 1 << 14;
 
 /// Runs each of `racers` on a thread of its own, and returns their results.
 ///
-/// First the threads run `warm_up`, one after another. That keeps the taking of thread indices and
+/// First the threads run `warm_up`, one after another. That keeps the taking of identities and
 /// the growing of tables out of the race, so that the preemptions are spent on the structure. The
 /// threads exit after the race, and nothing is explored from then on: a model has one race.
 pub fn race<R, const N: usize>(warm_up: impl Fn(), racers: [&dyn Fn() -> R; N]) -> [R; N] {

@@ -1,4 +1,4 @@
-//! The thread index and the per-thread table, through the structures that stand on them.
+//! Identities and seats, through the structures that stand on them.
 
 use std::sync::Arc;
 
@@ -9,7 +9,7 @@ use crate::race::{cold, race, sorted};
 use crate::support::{Ledger, bounded_model, model};
 
 /// Runs `work` on two threads that exit as soon as they are done, so that the second to start may
-/// get the first's index, with nothing else to order the two.
+/// get the first's identity, with nothing else to order the two.
 fn come_and_go<S: 'static, R: 'static>(shared: &Arc<S>, work: fn(&S, u64) -> R) -> [R; 2] {
     let threads = [1, 2].map(|id| {
         let shared = Arc::clone(shared);
@@ -47,7 +47,7 @@ fn a_node_cache_passes_to_the_next_thread() {
 
 #[test]
 fn a_slot_that_is_still_taken_is_not_passed_on() {
-    model(|| {
+    bounded_model(1, || {
         let ledger = Ledger::new();
         let cell = Arc::new(Rcu::new(ledger.track(0)));
         come_and_go(&cell, |cell, id| {
@@ -63,9 +63,9 @@ fn a_slot_that_is_still_taken_is_not_passed_on() {
     });
 }
 
-/// Indices 1 and 2 share a bucket, and its threads may find the bucket of index 0 missing too.
+/// Under a model a chunk has two identities, and a directory one entry before it needs a table.
 #[test]
-fn three_threads_take_indices_and_grow_one_table() {
+fn three_threads_take_identities_and_grow_one_directory() {
     bounded_model(1, || {
         let counter = ShardedCounter::new();
         race(cold, [&|| counter.add(1), &|| counter.add(2), &|| counter.add(4)]);
@@ -73,13 +73,13 @@ fn three_threads_take_indices_and_grow_one_table() {
     });
 }
 
-/// The walk from the first bucket must not end early for a thread that has a later one.
+/// The walk from the newest seat must reach the thread's own, whichever table has its entry.
 #[test]
-fn whoever_sees_a_bucket_sees_the_earlier_ones() {
+fn whoever_sees_a_seat_sees_the_earlier_ones() {
     bounded_model(1, || {
         let (counter, other) = (ShardedCounter::new(), ShardedCounter::new());
         let add_and_sum = |n| {
-            counter.add(n);
+            (0..2).for_each(|_| counter.add(n / 2));
             assert_eq!(counter.sum() & n, n);
         };
         race(|| other.add(1), [&|| counter.add(1), &|| counter.add(2), &|| add_and_sum(4)]);

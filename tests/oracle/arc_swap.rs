@@ -1,4 +1,4 @@
-//! arc-swap behind the operations of `Rcu`, as a second opinion on sequential programs.
+//! arc-swap behind the operations of `Rcu` and of `unlatched::arc`, as a second opinion on sequential programs.
 //!
 //! It is not a module of `oracle`, because the model checkers' builds have no arc-swap.
 
@@ -67,4 +67,12 @@ impl Subject for ArcSwap<Tracked> {
     fn alive(spec: &Current, held: &[Hold]) -> usize {
         spec.versions(held.iter().map(|hold| hold.version.id()))
     }
+}
+
+/// As `compare`, for `unlatched::arc`.
+pub fn compare_arc(program: &Program) {
+    mod theirs {
+        crate::oracle::arc::subject!();
+    }
+    assert_eq!(run_alone::<crate::oracle::arc::Cell>(program), run_alone::<theirs::Cell>(program));
 }

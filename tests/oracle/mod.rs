@@ -6,6 +6,7 @@
 // Each suite uses its own part.
 #![allow(dead_code, unused_imports, unused_macros)]
 
+pub mod arc;
 pub mod atomic;
 pub mod channel;
 pub mod controls;
@@ -136,6 +137,11 @@ macro_rules! family {
             atomic_tagged: unlatched::atomic::AtomicTagged<u8>,
         }
     };
+    (arc, $then:ident!($($args:tt)*)) => {
+        $then! { $($args)*;
+            arc_swap: $crate::oracle::arc::Cell,
+        }
+    };
     (counter, $then:ident!($($args:tt)*)) => {
         $then! { $($args)*;
             counter: unlatched::Counter,
@@ -187,6 +193,7 @@ macro_rules! family {
     };
     (structures, $then:ident!($($args:tt)*)) => {
         $crate::oracle::family!(atomic, $then!($($args)*));
+        $crate::oracle::family!(arc, $then!($($args)*));
         $crate::oracle::family!(counter, $then!($($args)*));
         $crate::oracle::family!(stack, $then!($($args)*));
         $crate::oracle::family!(queue, $then!($($args)*));

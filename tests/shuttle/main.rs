@@ -11,3 +11,4 @@ mod lock_freedom;
 #[path = "../oracle/mod.rs"]
 mod oracle;
 mod queue;
+mod synchronize;

@@ -5,6 +5,7 @@
 
 #![cfg(all(feature = "epoch", feature = "blocking", not(any(unlatched_loom, unlatched_shuttle))))]
 
+mod arc;
 mod barrier;
 mod containers;
 mod counters;

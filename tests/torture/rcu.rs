@@ -11,8 +11,9 @@ use unlatched::rcu::Snapshot;
 use crate::rack::{Rack, stall};
 use crate::support::{Ledger, Tracked};
 
-/// Each thread holds at most this many versions at a time, in guards or in a call.
-const EACH: usize = 6;
+/// Each thread holds at most this many versions at a time, in guards or in a call. That is more
+/// than it has slots.
+const EACH: usize = 12;
 
 #[test]
 fn readers_stall_while_writers_count_upwards() {
@@ -69,9 +70,10 @@ fn readers_stall_while_writers_count_upwards() {
 fn synchronize_gives_every_old_version_back_to_its_writer() {
     let (rack, ledger) = (Rack::new(), Ledger::new());
     let version = |id| (ledger.track(id), AtomicUsize::new(0));
-    let cell = Rcu::new(version(0));
+    let (cell, elsewhere) = (Rcu::new(version(0)), Rcu::new(()));
 
     let read = |rng: &mut Rng| {
+        let _slots = Vec::from_iter((0..rng.usize(..2) * EACH).map(|_| elsewhere.read()));
         let guard = cell.read();
         let (value, readers) = &*guard;
         readers.fetch_add(1, Relaxed);

@@ -3,6 +3,8 @@
 //! Every value is a `Tracked`, so loom reports a read that races with its making or its drop, and
 //! every model ends by checking that no old version lingers.
 
+mod counted;
+mod desks;
 mod readers;
 mod synchronize;
 mod writers;

@@ -14,10 +14,10 @@ fn a_reader_races_with_a_writer() {
     check(EVERY_AGE, |scene| _ = scene.race([&|| read_either(scene), &|| scene.store(1)]));
 }
 
-/// The writer must find a slot in a bucket that is being added to the table.
+/// The writer must find a desk that is being added to the roster.
 #[test]
 fn a_threads_first_read_races_with_a_threads_first_write() {
-    check(BOTH_FENCES, |scene| _ = race(cold, [&|| read_either(scene), &|| scene.store(1)]));
+    check_large(BOTH_FENCES, |scene| _ = race(cold, [&|| read_either(scene), &|| scene.store(1)]));
 }
 
 #[test]
@@ -58,7 +58,7 @@ fn two_readers_leave_during_a_write() {
     });
 }
 
-/// The late reader's announcement may be all that the leaver's scan finds.
+/// The late reader's announcement may be paid, and be the last share.
 #[test]
 fn a_reader_that_backs_out_frees_what_it_held_up() {
     check(BOTH_FENCES, |scene| {
@@ -97,9 +97,10 @@ fn a_slot_is_reused_for_another_cell_during_a_scan() {
     });
 }
 
-/// The outer guards are on another cell, so only an overflow slot protects the version.
+/// The outer guards are on another cell, so the version has a slot that was never used before, or
+/// a counted guard.
 #[test]
-fn nested_guards_add_slots_during_a_scan() {
+fn nested_guards_take_later_slots_during_a_scan() {
     fn nested<const OUTER: usize>(scene: &Scene) {
         let other = Scene::new(Age::Settled);
         let read = || {

@@ -8,11 +8,11 @@ use unlatched::rcu::Snapshot;
 
 use super::{Age, BOTH_FENCES, EVERY_AGE, Scene, YOUNG, check, check_large, id, leaver};
 use crate::allocator::Recycled;
-use crate::race::{cold, race};
+use crate::race::race;
 use crate::support::{Ledger, model};
 
 /// Gives the cell a version 0 whose destructor writes `true` where loom checks for races.
-fn watch_drop(scene: &Scene) -> Rc<loom::cell::Cell<bool>> {
+pub(super) fn watch_drop(scene: &Scene) -> Rc<loom::cell::Cell<bool>> {
     struct Flag(Rc<loom::cell::Cell<bool>>);
     // SAFETY: all of a model's threads take turns on one real thread.
     unsafe impl Send for Flag {}
@@ -124,7 +124,8 @@ fn two_destructors_that_synchronize_do_not_wait_for_each_other() {
         };
         cell.store(waiting(1));
         let plain = || cell.store(Recycled(ledger.track(3)));
-        race(cold, [&|| cell.store(waiting(2)), &plain]);
+        let other = Rcu::new(());
+        race(|| other.store(()), [&|| cell.store(waiting(2)), &plain]);
         plain();
         assert_eq!(ledger.alive(), 1);
     });

@@ -79,10 +79,10 @@ fn a_failed_compare_exchange_follows_the_write_that_failed_it() {
     );
 }
 
-/// The leaver stalls before its CAS on a record. The writer's second scan frees the record, and
-/// it parks the next version in it, which still has a reader.
+/// The next version lingers in the same record if the leaver has freed that, and otherwise in the
+/// overflow.
 #[test]
-fn a_stalled_claim_fails_once_its_record_has_been_reused() {
+fn two_versions_of_one_writer_linger() {
     check(YOUNG, |scene| {
         let (leave, kept) = (leaver(scene), Cell::new(None));
         let write = || {

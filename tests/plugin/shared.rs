@@ -1,0 +1,149 @@
+//! What the host and the plug-in both compile, each against its own copy of the crate.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::SeqCst;
+use std::time::Duration;
+
+use unlatched::arc::{self, ArcSwapOption};
+use unlatched::blocking::{Condvar, Receiver, Semaphore, Sender, channel};
+use unlatched::lock::{ClhLock, Mutex};
+use unlatched::{Buffer, EpochStack, Rcu, ShardedCounter, Stack, rcu};
+
+/// Counts itself, and notices a use after its drop.
+pub struct Value {
+    number: u64,
+    seal: u64,
+    alive: Arc<AtomicUsize>,
+    pub on_drop: Option<Box<dyn FnOnce() + Send + Sync>>,
+}
+
+impl Value {
+    pub fn new(alive: &Arc<AtomicUsize>, number: u64) -> Self {
+        alive.fetch_add(1, SeqCst);
+        Self { number, seal: !number, alive: Arc::clone(alive), on_drop: None }
+    }
+
+    pub fn number(&self) -> u64 {
+        assert_eq!(self.seal, !self.number, "this value has been dropped");
+        self.number
+    }
+}
+
+impl Drop for Value {
+    fn drop(&mut self) {
+        self.seal = std::hint::black_box(self.number());
+        self.alive.fetch_sub(1, SeqCst);
+        self.on_drop.take().into_iter().for_each(|work| work());
+    }
+}
+
+/// One of every type. `alive` counts the values, of which the `Rcu` starts with one.
+pub struct Shared {
+    pub alive: Arc<AtomicUsize>,
+    pub cell: Rcu<Value>,
+    pub swap: ArcSwapOption<Value>,
+    pub buffer: Buffer<Value>,
+    pub stack: Stack<Value>,
+    pub epoch_stack: EpochStack<Value>,
+    pub sum: ShardedCounter,
+    pub channel: (Sender<Value>, Receiver<Value>),
+    pub semaphore: Semaphore,
+    pub turn: (Mutex<u64>, Condvar),
+    pub count: ClhLock<u64>,
+}
+
+impl Shared {
+    pub fn value(&self, number: u64) -> Value {
+        Value::new(&self.alive, number)
+    }
+}
+
+/// Something that values are put into and taken from.
+pub struct Pool {
+    pub put: fn(&Shared, Value) -> Result<(), Value>,
+    pub take: fn(&Shared) -> Option<Value>,
+}
+
+/// The calls of one copy.
+pub struct Side {
+    pub make: fn() -> Box<Shared>,
+    pub end: fn(Box<Shared>),
+    /// First in, first out. The last ones wait.
+    pub queues: &'static [Pool],
+    pub stack: Pool,
+    /// Pushes and pops, or gives the message of the panic.
+    pub try_epoch_stack: fn(&Shared) -> Result<(), String>,
+    pub read: fn(&Shared) -> rcu::Guard<'_, Value>,
+    pub leave: fn(rcu::Guard<'_, Value>),
+    pub bump: fn(&Shared),
+    pub is_synchronized: fn(&Shared) -> bool,
+    pub load: fn(&Shared) -> arc::Guard<Option<Arc<Value>>>,
+    pub add: fn(&Shared),
+    /// Waits until the turn has this parity, and passes it on.
+    pub take_turn: fn(&Shared, u64),
+}
+
+pub static SIDE: Side = Side {
+    make: || {
+        let alive = Arc::default();
+        Box::new(Shared {
+            cell: Rcu::new(Value::new(&alive, 0)),
+            alive,
+            swap: ArcSwapOption::empty(),
+            buffer: Buffer::new(8),
+            stack: Stack::new(),
+            epoch_stack: EpochStack::new(),
+            sum: ShardedCounter::new(),
+            channel: channel(1),
+            semaphore: Semaphore::new(1),
+            turn: Default::default(),
+            count: ClhLock::new(0),
+        })
+    },
+    end: drop,
+    queues: &[
+        Pool { put: |all, value| all.buffer.push(value), take: |all| all.buffer.pop() },
+        Pool {
+            put: |all, value| all.channel.0.send(value).map_err(|refused| refused.0),
+            take: |all| all.channel.1.recv().ok(),
+        },
+    ],
+    stack: Pool {
+        put: |all, value| {
+            all.stack.push(value);
+            Ok(())
+        },
+        take: |all| all.stack.pop(),
+    },
+    try_epoch_stack: |all| {
+        let both = std::panic::AssertUnwindSafe(|| {
+            all.epoch_stack.push(all.value(1));
+            assert_eq!(all.epoch_stack.pop().unwrap().number(), 1);
+        });
+        std::panic::catch_unwind(both)
+            .map_err(|panic| panic.downcast_ref::<&str>().unwrap().to_string())
+    },
+    read: |all| all.cell.read(),
+    leave: |guard| drop(guard),
+    bump: |all| {
+        all.cell.update(|old| all.value(old.number() + 1));
+        all.swap.rcu(|old| Arc::new(all.value(old.as_ref().map_or(1, |old| old.number() + 1))));
+    },
+    is_synchronized: |all| all.cell.synchronize_timeout(Duration::ZERO),
+    load: |all| all.swap.load(),
+    add: |all| {
+        all.sum.add(1);
+        *all.count.lock() += 1;
+    },
+    take_turn: |all, parity| {
+        let (turn, changed) = &all.turn;
+        let mut turn = turn.lock();
+        changed.wait_while(&mut turn, |turn| *turn % 2 != parity);
+        let _permit = all.semaphore.acquire();
+        *turn += 1;
+        drop(turn);
+        changed.notify_one();
+        std::thread::sleep(Duration::from_micros(200));
+    },
+};
