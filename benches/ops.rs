@@ -83,6 +83,7 @@ fn operations(criterion: &mut Criterion) {
         ("stack/push-pop", stacks!(push_pop(), u64)),
         ("buffer-8/push-pop", buffers!(push_pop(), u64)),
         ("buffer-64/push-pop", buffers!(push_pop(), [u64; 8])),
+        ("queue/push-pop", queues!(push_pop(), u64)),
         ("rcu/read", reads),
         ("rcu/store", cells!(store(), Pair)),
         ("rcu/update", cells!(update(), Pair)),

@@ -72,6 +72,15 @@ macro_rules! buffers {
     };
 }
 
+macro_rules! queues {
+    ($f:ident $args:tt, $item:ty) => {{
+        use std::collections::VecDeque;
+        use $crate::contenders::locks::{Locked, Mcs, ParkingLot, Ttas};
+        each!($f $args: unlatched::Queue<$item>, crossbeam_queue::SegQueue<$item>,
+            Locked<Ttas, VecDeque<$item>>, Locked<Mcs, VecDeque<$item>>, Locked<ParkingLot, VecDeque<$item>>)
+    }};
+}
+
 /// Cells whose readers never hold up a writer.
 macro_rules! versioned_cells {
     ($f:ident $args:tt, $value:ty) => {

@@ -1,13 +1,13 @@
-//! Contenders that values are pushed into and popped from: stacks and bounded buffers.
+//! Contenders that values are pushed into and popped from: stacks, buffers and queues.
 
 use super::Approach::Optimistic;
 use super::locks::{Data, Lock, Locked};
 use super::reclaimers::Treiber;
 use super::{Contender, Name};
-use crossbeam_queue::ArrayQueue;
+use crossbeam_queue::{ArrayQueue, SegQueue};
 use std::collections::VecDeque;
 use std::convert::identity;
-use unlatched::{Buffer, EpochStack, Stack};
+use unlatched::{Buffer, EpochStack, Queue, Stack};
 
 /// The capacity of a buffer or channel, unless an experiment varies it.
 pub const CAPACITY: usize = 1024;
@@ -59,7 +59,7 @@ impl Item for Box<u64> {
 pub trait Pool: Contender {
     type Item: Item;
 
-    /// An empty pool. Stacks have no bound and ignore `capacity`.
+    /// An empty pool. Stacks and queues have no bound and ignore `capacity`.
     fn bounded(capacity: usize) -> Self;
 
     /// Gives the item back if there was no room.
@@ -99,6 +99,8 @@ pool!(EpochStack, Name::ours("EpochStack", Optimistic), |_| Self::new(), Ok);
 pool!(Treiber: Copy, Name::peer("crossbeam-epoch", Optimistic), |_| Self::empty(), Ok);
 pool!(Buffer, Name::ours("Buffer", Optimistic), |n| Self::new(n), identity);
 pool!(ArrayQueue, Name::peer("ArrayQueue", Optimistic), |n| Self::new(n), identity);
+pool!(Queue, Name::ours("Queue", Optimistic), |_| Self::new(), Ok);
+pool!(SegQueue, Name::peer("SegQueue", Optimistic), |_| Self::new(), Ok);
 
 /// A single-threaded pool, to be put under a lock.
 pub trait Sequential: Data {
@@ -127,6 +129,25 @@ impl<T: Item> Sequential for Vec<T> {
     #[inline(always)]
     fn take(&mut self) -> Option<T> {
         self.pop()
+    }
+}
+
+impl<T: Item> Sequential for VecDeque<T> {
+    type Item = T;
+
+    fn bounded(_: usize) -> Self {
+        VecDeque::new()
+    }
+
+    #[inline(always)]
+    fn put(&mut self, item: T) -> Result<(), T> {
+        self.push_back(item);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn take(&mut self) -> Option<T> {
+        self.pop_front()
     }
 }
 

@@ -92,6 +92,10 @@ pub const GOALS: &[Goal] = &[
     speed("locks", "McsLock", &["mcslock"], &[ONE, TWO], [0.9, 1.0]),
     speed("locks", "Mutex", &["parking_lot"], &[ONE, TWO, Crowd], [0.9, 1.0]),
     speed("channel", "channel", &["crossbeam-channel"], &[TWO, Crowd], [0.9, 1.5]),
+    speed("queue-pairs", "Queue", &["SegQueue"], &[ONE], [1.3, 2.0]),
+    speed("queue-pairs", "Queue", &["SegQueue"], &[TWO, Crowd], [0.7, 1.2]),
+    speed("queue-stream", "Queue", &["SegQueue"], &[TWO], [1.5, 3.0]),
+    speed("queue-stream", "Queue", &["SegQueue"], &[Crowd], [1.0, 2.0]),
 
     goal(("latency-buffer", "latency"), "Buffer", Best(&["ArrayQueue"]), &[Case("p99.9")], [3.0, 1.0]),
     goal(("short-lived", "cost"), "channel", CROSSBEAM, ALL, [2.0, 1.0]),

@@ -65,6 +65,7 @@ mod blocking {
             tally(lab, "counter", &counters!(adds()), Stall::Freeze, trials)?,
             tally(lab, "stack", &stacks!(pairs(2), u64), Stall::Freeze, trials)?,
             tally(lab, "buffer", &buffers!(pairs(2), u64), Stall::Freeze, trials)?,
+            tally(lab, "queue", &queues!(pairs(2), u64), Stall::Freeze, trials)?,
             tally(lab, "RCU cell", &cells!(updates(2), Pair), Stall::Freeze, trials)?,
         ];
         let redrawn = redrawn.concat();

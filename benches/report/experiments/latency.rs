@@ -45,6 +45,14 @@ pub const SPECS: &[Spec] = &[
         run: |lab| contended(lab, |threads| buffers!(pairs(threads), u64)),
     },
     Spec {
+        name: "latency-queue",
+        title: "Latency of a queue push and pop",
+        method: "Every thread pushes and then pops a u64.",
+        subject: Some("Queue"),
+        axis: AXIS,
+        run: |lab| contended(lab, |threads| queues!(pairs(threads), u64)),
+    },
+    Spec {
         name: "latency-rcu",
         title: "Latency of RCU reads and stores",
         method: "Every thread reads a 16-byte value, and replaces it once in 20 operations.",

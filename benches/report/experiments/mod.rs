@@ -7,6 +7,7 @@ mod growth;
 mod idlers;
 mod lab;
 mod latency;
+mod queues;
 mod streams;
 mod structures;
 mod sweeps;
@@ -39,6 +40,7 @@ const SIDES: Axis = Axis::Scale("producers + consumers");
 const SECTIONS: &[(&str, &[Spec])] = &[
     ("Structures", structures::SPECS),
     ("Styles of stream", streams::SPECS),
+    ("Unbounded queues", queues::SPECS),
     ("Locks and waiting", waiting::SPECS),
     ("Where the winner changes", sweeps::SPECS),
     ("Latency", latency::SPECS),

@@ -7,7 +7,7 @@ use plotters::style::RGBColor;
 pub fn colour(contender: &str) -> RGBColor {
     let rgb: u32 = match contender {
         "Rcu" => 0x0b57d0,
-        "Buffer" | "channel" => 0x1a6fe8,
+        "Buffer" | "channel" | "Queue" | "unbounded" => 0x1a6fe8,
         "Stack" | "Semaphore" => 0x1746a2,
         "Counter" | "Atomic" | "WideAtomic" => 0x2457e6,
         "ShardedCounter" | "EpochStack" | "AtomicTagged" => 0x1b9bd7,
@@ -29,7 +29,7 @@ pub fn colour(contender: &str) -> RGBColor {
         "parking_lot" | "parking_lot Condvar" => 0xd1459b,
         "parking_lot RwLock" => 0x8a2a66,
         "arc-swap" | "fetch_add" => 0x1e8e3e,
-        "ArrayQueue" | "crossbeam-channel" => 0x14935c,
+        "ArrayQueue" | "SegQueue" | "crossbeam-channel" => 0x14935c,
         "crossbeam-epoch" => 0x00939c,
         "std mpsc" => 0xb08a2e,
         "tokio" => 0x00939c,

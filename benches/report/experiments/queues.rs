@@ -1,0 +1,26 @@
+//! Throughput of the queue that has no bound.
+
+use super::{SIDES, Spec, THREADS};
+use crate::workloads::pools::{Wait, pairs, stream};
+
+pub const SPECS: &[Spec] = &[
+    Spec {
+        name: "queue-pairs",
+        title: "Queue push and pop",
+        method: "An operation is a push and then a pop of a u64, by every thread. The locks guard \
+            a VecDeque.",
+        subject: Some("Queue"),
+        axis: THREADS,
+        run: |lab| lab.by_threads(|threads| queues!(pairs(threads), u64)),
+    },
+    Spec {
+        name: "queue-stream",
+        title: "Queue stream",
+        method: "Half the threads push u64 values without pause, and half pop, backing off when the \
+            queue is empty. An operation is one value received; what is left when a round ends does \
+            not count. The locks guard a VecDeque.",
+        subject: Some("Queue"),
+        axis: SIDES,
+        run: |lab| lab.by_sides(|| queues!(stream(Wait::BackOff), u64)),
+    },
+];
