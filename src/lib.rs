@@ -73,6 +73,8 @@ pub mod buffer;
 mod counter;
 pub mod lock;
 #[cfg(feature = "std")]
+pub mod map;
+#[cfg(feature = "std")]
 pub mod queue;
 #[cfg(feature = "std")]
 pub mod rcu;
@@ -88,6 +90,8 @@ mod thread;
 
 pub use atomic::Atomic;
 pub use counter::Counter;
+#[cfg(feature = "std")]
+pub use map::Map;
 #[cfg(feature = "epoch")]
 pub use stack::EpochStack;
 #[cfg(feature = "alloc")]

@@ -55,6 +55,10 @@ pub fn buffer(bytes: &[u8]) {
     fuzz(bytes, &family!(buffer, checks!()));
 }
 
+pub fn map(bytes: &[u8]) {
+    fuzz(bytes, &family!(map, checks!()));
+}
+
 pub fn rcu(bytes: &[u8]) {
     let [concurrent] = family!(rcu, checks!());
     fuzz(bytes, &[concurrent, concurrent, concurrent, second_opinion::compare]);

@@ -21,10 +21,10 @@ use crate::sys::{AtomicPtr, AtomicUsize, MODEL, Patience, fence};
 /// The part of an object that says who keeps it.
 pub(crate) struct Shares {
     /// One for the container, and one for each counted guard and paid slot.
-    count: AtomicUsize,
+    pub(super) count: AtomicUsize,
     /// The container's word, until the object lingers. Then its record. Relaxed: the writer's
     /// share is given up after it is written.
-    note: AtomicPtr<Record>,
+    pub(super) note: AtomicPtr<Record>,
 }
 
 impl Shares {
@@ -124,7 +124,7 @@ pub(crate) struct Retirement<'a> {
 
 impl Retirement<'_> {
     #[inline]
-    fn of(record: NonNull<Record>) -> Self {
+    pub(super) fn of(record: NonNull<Record>) -> Self {
         Self { record, _container: PhantomData }
     }
 
@@ -242,7 +242,7 @@ impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
     }
 
     #[cold]
-    fn linger(
+    pub(super) fn linger(
         &self,
         container: &Container,
         write: Write<'_, B>,

@@ -20,6 +20,7 @@
 mod commons;
 mod domain;
 mod grace;
+mod keep;
 mod overflow;
 mod record;
 mod roster;

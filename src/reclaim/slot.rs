@@ -33,7 +33,7 @@ impl Source {
 
 const FREE: *mut () = ptr::null_mut();
 const YOUNG: usize = 1;
-const PAID: usize = 2;
+pub(super) const PAID: usize = 2;
 
 /// A pointer that is aligned to at least four bytes, with a low bit that is set while its object is
 /// young.
@@ -69,8 +69,8 @@ impl<T> Published<T> {
 #[derive(Default)]
 pub(crate) struct Slot {
     /// `FREE`, a reader's `Published`, or a writer's pointer with `PAID`.
-    word: AtomicPtr<()>,
-    source: AtomicUsize,
+    pub(super) word: AtomicPtr<()>,
+    pub(super) source: AtomicUsize,
 }
 
 impl Slot {

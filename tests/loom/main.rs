@@ -16,6 +16,7 @@ mod buffer;
 mod counter;
 mod deadlock;
 mod lock;
+mod map;
 mod queue;
 mod rcu;
 mod stack;

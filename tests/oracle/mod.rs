@@ -13,6 +13,7 @@ pub mod controls;
 pub mod counter;
 mod history;
 pub mod lock;
+pub mod map;
 mod program;
 pub mod queue;
 pub mod rcu;
@@ -166,6 +167,12 @@ macro_rules! family {
             channel: $crate::oracle::queue::Channel,
         }
     };
+    (map, $then:ident!($($args:tt)*)) => {
+        $then! { $($args)*;
+            map: $crate::oracle::map::Table,
+            colliding_map: $crate::oracle::map::Colliding,
+        }
+    };
     (rcu, $then:ident!($($args:tt)*)) => {
         $then! { $($args)*; rcu: $crate::oracle::rcu::Cell, }
     };
@@ -199,6 +206,7 @@ macro_rules! family {
         $crate::oracle::family!(queue, $then!($($args)*));
         $crate::oracle::family!(buffer, $then!($($args)*));
         $crate::oracle::family!(rcu, $then!($($args)*));
+        $crate::oracle::family!(map, $then!($($args)*));
     };
 }
 pub(crate) use family;

@@ -8,6 +8,7 @@ mod blocking;
 mod freeze;
 mod linearizability;
 mod lock_freedom;
+mod map;
 #[path = "../oracle/mod.rs"]
 mod oracle;
 mod queue;

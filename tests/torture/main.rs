@@ -10,6 +10,7 @@ mod barrier;
 mod containers;
 mod counters;
 mod heap;
+mod map;
 mod queue;
 mod rack;
 mod rcu;

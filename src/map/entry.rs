@@ -1,0 +1,129 @@
+//! An entry, which never changes, and a reader's hold on one.
+
+use std::mem::ManuallyDrop;
+use std::ops::Deref;
+use std::ptr::NonNull;
+
+use super::hash::Hash;
+use crate::reclaim::{Shares, Slot};
+
+/// Aligned for a word's flags and a slot's.
+#[repr(align(4))]
+pub(super) struct Entry<K, V> {
+    /// Its word is the hash.
+    pub(super) shares: Shares,
+    pub(super) key: K,
+    pub(super) value: V,
+}
+
+impl<K, V> Entry<K, V> {
+    #[inline]
+    pub(super) fn boxed(hash: Hash, key: K, value: V) -> Box<Self> {
+        Box::new(Self { shares: Shares::new(hash.0), key, value })
+    }
+
+    /// Rubbish once the entry has been retired.
+    #[inline]
+    pub(super) fn hash(&self) -> Hash {
+        Hash(self.shares.word())
+    }
+}
+
+/// Keeps an entry of a map that outlives `'a`, by a slot or else by a share. Dropping the last one
+/// on a retired entry drops the entry.
+pub(super) struct Held<'a, K, V> {
+    entry: NonNull<Entry<K, V>>,
+    slot: Option<&'a Slot>,
+}
+
+// SAFETY: it shares a key and a value, and may drop them. Any thread may leave a slot.
+unsafe impl<K: Send + Sync, V: Send + Sync> Send for Held<'_, K, V> {}
+// SAFETY: a shared one gives references to them, and nothing else.
+unsafe impl<K: Sync, V: Sync> Sync for Held<'_, K, V> {}
+
+impl<'a, K, V> Held<'a, K, V> {
+    /// # Safety
+    ///
+    /// The caller must give up a `slot` that protects the entry, or with none, a share of it.
+    #[inline]
+    pub(super) unsafe fn new(entry: *mut (), slot: Option<&'a Slot>) -> Self {
+        // SAFETY: a live entry's address is not null.
+        Self { entry: unsafe { NonNull::new_unchecked(entry.cast()) }, slot }
+    }
+
+    #[inline]
+    pub(super) fn address(&self) -> *mut () {
+        self.entry.as_ptr().cast()
+    }
+
+    /// Trades the slot for a share. It runs no destructor.
+    #[cold]
+    pub(super) fn counted(self) -> Self {
+        self.shares.add();
+        Self { entry: self.entry, slot: None }
+    }
+
+    /// Lets go, for the writer that has unlinked the entry and has yet to retire it.
+    ///
+    /// # Safety
+    ///
+    /// The caller must be that writer.
+    #[inline]
+    pub(super) unsafe fn withdraw(self) {
+        let this = ManuallyDrop::new(self);
+        match this.slot {
+            Some(slot) => slot.withdraw(),
+            None => this.shares.take_back(),
+        }
+    }
+
+    /// Ends an announcement, confirmed or not.
+    ///
+    /// # Safety
+    ///
+    /// It must be the caller's to end, and the slot must be one for entries of this type.
+    #[inline(always)]
+    pub(super) unsafe fn leave(slot: &'a Slot) {
+        if let Some(entry) = slot.leave() {
+            std::hint::cold_path();
+            // SAFETY: such a slot is paid only with a share of such an entry.
+            unsafe { Self::give_up(entry) };
+        }
+    }
+
+    /// # Safety
+    ///
+    /// The caller must have a share of the entry.
+    #[inline]
+    unsafe fn give_up(entry: NonNull<Entry<K, V>>) {
+        // SAFETY: the caller's share. With the last one, the box is the caller's too.
+        unsafe {
+            if let Some(retirement) = (*entry.as_ptr()).shares.give_up_likely_last() {
+                retirement.finish(Box::from_raw(entry.as_ptr()));
+            }
+        }
+    }
+}
+
+impl<K, V> Deref for Held<'_, K, V> {
+    type Target = Entry<K, V>;
+
+    #[inline]
+    fn deref(&self) -> &Entry<K, V> {
+        // SAFETY: the slot or the share keeps it until `self` is dropped.
+        unsafe { self.entry.as_ref() }
+    }
+}
+
+impl<K, V> Drop for Held<'_, K, V> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        // SAFETY: the slot or the share is this reader's.
+        unsafe {
+            match self.slot {
+                Some(slot) => Self::leave(slot),
+                None => Self::give_up(self.entry),
+            }
+        }
+    }
+}

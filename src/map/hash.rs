@@ -1,0 +1,80 @@
+//! How a hash is spent: from the top, a few bits for each branch, and then a tag within the leaf.
+
+use crate::sys::MODEL;
+
+pub(super) const BRANCH_BITS: u32 = if MODEL { 1 } else { 6 };
+
+pub(super) const TAG_BITS: u32 = match () {
+    () if MODEL => 2,
+    () if usize::BITS >= 64 => 16,
+    () => 14,
+};
+
+/// A user's hash, mixed.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Hash(pub(super) usize);
+
+/// How many bits the branches above a node have spent.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Depth(u32);
+
+/// The next bits after those.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Tag(pub(super) usize);
+
+impl Depth {
+    pub(super) const ROOT: Self = Self(0);
+    const DEEPEST: u32 = if MODEL { 2 } else { usize::BITS - TAG_BITS };
+
+    #[inline]
+    pub(super) fn below(self) -> Self {
+        Self(self.0 + BRANCH_BITS)
+    }
+
+    /// Whether a branch here would leave its leaves a whole tag.
+    pub(super) fn can_branch(self) -> bool {
+        self.below().0 <= Self::DEEPEST
+    }
+
+    /// The bits that neither the branches nor the tag use.
+    fn spare_bits(self) -> u32 {
+        usize::BITS - self.0 - TAG_BITS
+    }
+}
+
+impl Hash {
+    /// Makes the top bits depend on all the others, so that an identity hasher works.
+    #[inline]
+    pub(super) fn mix(hash: u64) -> Self {
+        const GOLDEN: u64 = 0x9E37_79B9_7F4A_7C15;
+        let once = hash.wrapping_mul(GOLDEN);
+        Self(((once ^ once >> 32).wrapping_mul(GOLDEN) >> (64 - usize::BITS)) as usize)
+    }
+
+    #[inline]
+    pub(super) fn child(self, depth: Depth) -> usize {
+        self.0 << depth.0 >> (usize::BITS - BRANCH_BITS)
+    }
+
+    #[inline]
+    pub(super) fn tag(self, depth: Depth) -> Tag {
+        Tag(self.0 << depth.0 >> (usize::BITS - TAG_BITS))
+    }
+
+    /// The least hash in this one's leaf whose tag is above `tag`, or else the next leaf's least.
+    /// `None` after the last leaf.
+    pub(super) fn after(self, depth: Depth, tag: Tag) -> Option<Self> {
+        let leaf = self.0 & !(usize::MAX >> depth.0);
+        (leaf | tag.0 << depth.spare_bits()).checked_add(1 << depth.spare_bits()).map(Self)
+    }
+}
+
+impl Tag {
+    pub(super) const LAST: Self = Self((1 << TAG_BITS) - 1);
+
+    /// Where its search begins among `size` slots. A greater tag's is never earlier.
+    #[inline]
+    pub(super) fn home(self, size: usize) -> usize {
+        ((self.0 as u64 * size as u64) >> TAG_BITS) as usize
+    }
+}

@@ -1,0 +1,226 @@
+//! A leaf: an array of words, searched from a tag's home to the first vacant slot.
+//!
+//! It does not own its entries, and keeps no count of them, so a write touches one cache line. A
+//! long search or a bare stretch is what prompts a writer to count.
+
+use std::alloc::{Layout, alloc, dealloc, handle_alloc_error};
+use std::marker::PhantomData;
+use std::ptr::{self, NonNull};
+
+use super::hash::Tag;
+use super::word::Word;
+use crate::sys::Ordering::{AcqRel, Acquire, Relaxed, SeqCst};
+use crate::sys::{AtomicPtr, AtomicUsize, MODEL};
+
+/// A leaf's address has room for its class: one more than its size's place here, or [`OVERSIZE`].
+const SIZES: &[u16] = match () {
+    () if MODEL => &[2, 4],
+    () if cfg!(unlatched_stress) => &[6, 12, 20, 30],
+    () => &[6, 12, 20, 30, 46, 70, 106, 162, 248, 378, 576, 880, 1342, 2046],
+};
+pub(super) const CLASS_MASK: usize = 15;
+/// The size is only in the header. It takes a poor hasher to make one.
+const OVERSIZE: usize = CLASS_MASK;
+
+/// The longest search that does not prompt a count, and the stretch that does if it is bare.
+const REACH: usize = 24;
+
+/// The slots follow it.
+pub(super) struct Header {
+    /// One for the trie, and one for each paid slot.
+    shares: AtomicUsize,
+    size: usize,
+}
+
+/// A leaf that is not freed during `'a`.
+#[derive(Clone, Copy)]
+pub(super) struct Leaf<'a> {
+    header: *mut Header,
+    size: usize,
+    _slots: PhantomData<&'a AtomicPtr<()>>,
+}
+
+fn layout(size: usize) -> Layout {
+    // The models' allocator reuses blocks of that alignment in the same order in every execution.
+    let align = if MODEL { 256 } else { CLASS_MASK + 1 };
+    let whole = Layout::array::<AtomicPtr<()>>(size)
+        .and_then(|slots| Layout::new::<Header>().extend(slots)?.0.align_to(align));
+    whole.expect("the entries are larger than their slots, and fit in memory")
+}
+
+/// The class and size of a leaf that so many entries fill to a half at most.
+fn class_for(entries: usize) -> (usize, usize) {
+    let mut classes = (1..).zip(SIZES.iter().map(|&size| usize::from(size)));
+    classes.find(|&(_, size)| size / 2 >= entries).unwrap_or((OVERSIZE, entries.saturating_mul(2)))
+}
+
+/// Whether so many entries are better kept under a branch.
+pub(super) fn are_too_many(entries: usize) -> bool {
+    class_for(entries).0 == OVERSIZE
+}
+
+/// A new leaf with `room` for so many entries, among them these. Returns its address and class.
+pub(super) fn build(room: usize, entries: impl IntoIterator<Item = (*mut (), Tag)>) -> *mut () {
+    let (class, size) = class_for(room);
+    let layout = layout(size);
+    // SAFETY: the header makes the size non-zero.
+    let header = NonNull::new(unsafe { alloc(layout) });
+    let header = header.unwrap_or_else(|| handle_alloc_error(layout)).cast::<Header>().as_ptr();
+    let leaf = Leaf { header, size, _slots: PhantomData };
+    // SAFETY: the layout has room for the header and the slots.
+    unsafe {
+        header.write(Header { shares: 1.into(), size });
+        (0..size).for_each(|index| leaf.first().add(index).write(Word::VACANT.0.into()));
+    }
+    for (entry, tag) in entries {
+        // Relaxed: the CAS that links the leaf publishes it.
+        let mut slots = leaf.search(tag).map(|index| leaf.slot(index));
+        let vacant = slots.find(|slot| slot.load(Relaxed).is_null()).expect("there is room");
+        vacant.store(Word::new(entry, tag).0, Relaxed);
+    }
+    header.map_addr(|at| at | class).cast()
+}
+
+impl<'a> Leaf<'a> {
+    /// Stands for a child that has no leaf.
+    pub(super) const ABSENT: Self = Self { header: ptr::null_mut(), size: 0, _slots: PhantomData };
+
+    /// The address, without the class, of what `build` returned.
+    #[inline]
+    pub(super) fn header_of(leaf: *mut ()) -> *mut Header {
+        leaf.map_addr(|at| at & !CLASS_MASK).cast()
+    }
+
+    /// # Safety
+    ///
+    /// `leaf` must be from `build`, and must not be freed while the result is in use.
+    #[inline]
+    pub(super) unsafe fn at(leaf: *mut ()) -> Self {
+        let header = Self::header_of(leaf);
+        let size = match SIZES.get((leaf.addr() & CLASS_MASK).wrapping_sub(1)) {
+            Some(&size) => size.into(),
+            // SAFETY: the caller keeps it alive.
+            None => unsafe { (*header).size },
+        };
+        Self { header, size, _slots: PhantomData }
+    }
+
+    #[inline]
+    pub(super) fn size(self) -> usize {
+        self.size
+    }
+
+    #[inline]
+    fn first(self) -> *mut AtomicPtr<()> {
+        const { assert!(size_of::<Header>().is_multiple_of(align_of::<AtomicPtr<()>>())) };
+        self.header.wrapping_add(1).cast()
+    }
+
+    #[inline]
+    fn slot(self, index: usize) -> &'a AtomicPtr<()> {
+        assert!(index < self.size);
+        // SAFETY: it has so many slots, and lasts for `'a`.
+        unsafe { &*self.first().add(index) }
+    }
+
+    #[inline]
+    pub(super) fn load(self, index: usize) -> Word {
+        // Acquire pairs with `exchange`. SeqCst gives calls on different keys one order.
+        Word(self.slot(index).load(SeqCst))
+    }
+
+    /// On failure, returns what is there.
+    #[inline]
+    pub(super) fn exchange(self, index: usize, old: Word, new: Word) -> Result<(), Word> {
+        // Release publishes an entry to `load`. SeqCst makes it W on x86.
+        self.slot(index).compare_exchange(old.0, new.0, SeqCst, Relaxed).map(drop).map_err(Word)
+    }
+
+    /// The index for a `position` that may have gone round once.
+    #[inline]
+    pub(super) fn wrap(self, position: usize) -> usize {
+        if position < self.size { position } else { position - self.size }
+    }
+
+    /// Every index, from the tag's home round.
+    #[inline]
+    pub(super) fn search(self, tag: Tag) -> impl Iterator<Item = usize> {
+        let home = tag.home(self.size);
+        (home..home + self.size).map(move |position| self.wrap(position))
+    }
+
+    pub(super) fn words(self) -> impl Iterator<Item = Word> {
+        (0..self.size).map(move |index| self.load(index))
+    }
+
+    /// Returns the slot's last word. Lock-free.
+    #[inline]
+    pub(super) fn freeze(self, index: usize) -> Word {
+        let (slot, mut word) = (self.slot(index), self.load(index));
+        while !word.is_frozen() && word != Word::TOMBSTONE {
+            // Acquire takes the entry from `exchange`, to pass it on with the new leaf.
+            word = match slot.compare_exchange(word.0, word.frozen().0, AcqRel, Acquire) {
+                Ok(_) => word.frozen(),
+                Err(now) => Word(now),
+            };
+        }
+        word
+    }
+
+    /// Whether to rebuild rather than put `tag` in the vacant slot at `index`. A new leaf never is.
+    #[inline]
+    pub(super) fn is_crowded(self, tag: Tag, index: usize) -> bool {
+        let distance = self.wrap(index + self.size - tag.home(self.size));
+        distance >= REACH.min(self.size / 4)
+            && self.words().filter(|word| !word.is_vacant()).count() > self.size / 2 + self.size / 8
+    }
+
+    /// Whether to rebuild after a removal at `index`. One with no entries always is.
+    #[inline]
+    pub(super) fn is_sparse(self, index: usize) -> bool {
+        let mut stretch = index + 1..index + 1 + REACH.min(self.size / 2);
+        !stretch.any(|position| self.load(self.wrap(position)).is_entry())
+            && self.words().filter(|word| word.is_entry()).nth((self.size - 1) / 6).is_none()
+    }
+
+    #[inline]
+    pub(super) fn is_smallest(self) -> bool {
+        self.size == SIZES[0].into()
+    }
+}
+
+impl Header {
+    /// For the thread that has the trie's share. Relaxed: that share is given up after this.
+    pub(super) fn add_share(&self) {
+        self.shares.fetch_add(1, Relaxed);
+    }
+
+    /// As `add_share`.
+    pub(super) fn take_back_share(&self) {
+        self.shares.fetch_sub(1, Relaxed);
+    }
+
+    /// Frees the leaf if the share was the last.
+    ///
+    /// # Safety
+    ///
+    /// The caller must have a share. If it is the trie's, every reader must have been paid.
+    #[cold]
+    pub(super) unsafe fn give_up(this: *mut Self) {
+        // SAFETY: the share keeps the leaf until here. AcqRel: the last follows all the others.
+        if unsafe { &(*this).shares }.fetch_sub(1, AcqRel) != 1 {
+            return;
+        }
+        // SAFETY: nobody else is left, and `build` made it with this layout.
+        unsafe {
+            let leaf = Leaf { header: this, size: (*this).size, _slots: PhantomData };
+            for slot in (0..leaf.size).map(|index| leaf.first().add(index)) {
+                // A model checks here that every use came before.
+                (*slot).get_mut();
+                slot.drop_in_place();
+            }
+            this.drop_in_place();
+            dealloc(this.cast(), layout(leaf.size));
+        }
+    }
+}

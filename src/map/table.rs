@@ -1,0 +1,323 @@
+//! The public face of the map. `protocol` has the algorithm.
+
+use std::borrow::Borrow;
+use std::hash::{self, BuildHasher, RandomState};
+
+use super::entry::{Entry, Held};
+use super::hash::{Depth, Hash};
+use super::protocol::Core;
+use super::trie::Node;
+use super::walk::Walk;
+use super::{Guard, Iter, Occupied};
+use crate::sys::{Backoff, try_reserve};
+
+/// A hash map whose entries are read in place and changed by publishing new ones.
+///
+/// No call but [`synchronize`](Self::synchronize) waits for another thread, whatever guards are
+/// held, and every operation on one key is linearizable. The map grows and shrinks about a thousand
+/// entries at a time, so no pause grows with its size, and its memory follows its length.
+///
+/// An entry that has been removed or replaced is dropped as soon as its last [`Guard`] is gone, by
+/// the thread that lets go of it last. There is no background thread, and so any method may run the
+/// destructors of an old key and value. Closures, destructors, `Hash` and `Eq` may use the map.
+///
+/// ```
+/// use unlatched::Map;
+///
+/// let visits = Map::new();
+/// std::thread::scope(|scope| {
+///     for _ in 0..4 {
+///         scope.spawn(|| visits.upsert("/", |count| count.map_or(1, |count| count + 1)));
+///     }
+/// });
+/// assert_eq!(*visits.get("/").unwrap(), 4);
+/// ```
+///
+/// # Costs
+///
+/// Each entry is one allocation, of its key, its value and two words. Each thread that uses the map
+/// gets a few hundred bytes in it, and keeps the last array that it searched, of up to 16 KB, until
+/// its next call. A removal or replacement reads a cache line for each live thread that has used
+/// this map. See also the [limits](crate#limits).
+///
+/// A key whose `Hash` or `Eq` is inconsistent gives wrong answers, as in the standard map, and never
+/// undefined behaviour. Keys with equal hashes are searched one by one.
+pub struct Map<K, V, S = RandomState> {
+    pub(super) core: Core<K, V>,
+    pub(super) hasher: S,
+}
+
+impl<K, V> Map<K, V> {
+    /// An empty map with the standard library's hasher. Does not allocate.
+    pub fn new() -> Self {
+        Self::with_hasher(RandomState::new())
+    }
+
+    /// Like [`with_capacity_and_hasher`](Self::with_capacity_and_hasher), with the standard
+    /// library's hasher.
+    ///
+    /// # Panics
+    ///
+    /// With the cause, if so many entries cannot fit in memory.
+    #[track_caller]
+    pub fn with_capacity(capacity: usize) -> Self {
+        Self::with_capacity_and_hasher(capacity, RandomState::new())
+    }
+}
+
+impl<K, V, S> Map<K, V, S> {
+    /// An empty map. Does not allocate.
+    ///
+    /// ```
+    /// use std::hash::{BuildHasherDefault, DefaultHasher};
+    /// use unlatched::Map;
+    ///
+    /// static NAMES: Map<u32, &str, BuildHasherDefault<DefaultHasher>> =
+    ///     Map::with_hasher(BuildHasherDefault::new());
+    /// NAMES.insert(0, "root");
+    /// ```
+    pub const fn with_hasher(hasher: S) -> Self {
+        Self { core: Core::new(Node::NOTHING), hasher }
+    }
+
+    /// An empty map that will do little growing on its way to `capacity` entries. It is neither a
+    /// limit nor a floor: removals shrink the map as usual. Allocates.
+    ///
+    /// # Panics
+    ///
+    /// With the cause, if so many entries cannot fit in memory.
+    #[track_caller]
+    pub fn with_capacity_and_hasher(capacity: usize, hasher: S) -> Self {
+        // The map is made of small pieces, which the system would give until it ran out. So ask once
+        // for the whole, which touches none of it.
+        match try_reserve::<(Entry<K, V>, [usize; 2])>(capacity) {
+            Ok(whole) => drop(std::hint::black_box(whole)),
+            Err(cause) => panic!("cannot make a map for {capacity} entries: {cause}"),
+        }
+        Self { core: Core::new(Node::with_room(capacity, Depth::ROOT)), hasher }
+    }
+
+    /// The number of entries: exact if no write is under way, and otherwise an estimate. Wait-free;
+    /// it reads a cache line for each thread that has used the map.
+    pub fn len(&self) -> usize {
+        self.core.len()
+    }
+
+    /// Whether [`len`](Self::len) is zero.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Guards on the entries, in no particular order. Each step is lock-free, and may allocate.
+    ///
+    /// It meets each key that stays in the map exactly once, and any other once at most. Between
+    /// steps it keeps no entry alive, unless several have the very same hash.
+    ///
+    /// ```
+    /// use unlatched::{Map, map::Guard};
+    ///
+    /// let squares: Map<u32, u32> = (0..100).map(|n| (n, n * n)).collect();
+    /// assert!(squares.iter().all(|square| Guard::key(&square).pow(2) == *square));
+    /// ```
+    pub fn iter(&self) -> Iter<'_, K, V> {
+        Iter(Walk::new(&self.core))
+    }
+
+    /// Waits until every entry that was removed or replaced before this call has been dropped.
+    ///
+    /// Blocking; does not allocate. It holds up no reader or writer, and later ones do not hold it
+    /// up, though writes that are under way when it is called may count as earlier. It polls, so it
+    /// may return up to a millisecond late. It never returns if the caller holds a guard on such an
+    /// entry, and the value that a closure is lent counts as one. Called from the destructor of an
+    /// old entry, it does not wait for destructors.
+    pub fn synchronize(&self) {
+        self.core.synchronize();
+    }
+}
+
+impl<K: Eq, V, S> Map<K, V, S> {
+    /// Removes the entries for which `keep` is false, meeting them as [`iter`](Self::iter) does.
+    /// Lock-free: `keep` runs again for a key that is given another value meanwhile. May allocate.
+    pub fn retain(&self, mut keep: impl FnMut(&K, &V) -> bool) {
+        for (held, hash) in Walk::new(&self.core) {
+            self.remove_from(hash, held, |entry| !keep(&entry.key, &entry.value));
+        }
+    }
+
+    /// Removes the entries one by one, so keys that are inserted meanwhile may stay. Lock-free; may
+    /// allocate.
+    pub fn clear(&self) {
+        self.retain(|_, _| false);
+    }
+
+    /// Removes `held`, or whichever entry has taken its place, if that is `condemned`.
+    fn remove_from<'a>(
+        &'a self,
+        hash: Hash,
+        mut held: Held<'a, K, V>,
+        mut condemned: impl FnMut(&Entry<K, V>) -> bool,
+    ) -> Option<Held<'a, K, V>> {
+        while condemned(&held) {
+            match self.core.remove_held(hash, held) {
+                Ok(removed) => return Some(removed),
+                Err(gone) => held = self.core.get(hash, |key| *key == gone.key)?,
+            }
+        }
+        None
+    }
+}
+
+impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
+    #[inline]
+    fn hash<Q: hash::Hash + ?Sized>(&self, key: &Q) -> Hash {
+        Hash::mix(self.hasher.hash_one(key))
+    }
+
+    #[inline]
+    fn find<Q: Eq + ?Sized>(&self, hash: Hash, key: &Q) -> Option<Held<'_, K, V>>
+    where
+        K: Borrow<Q>,
+    {
+        self.core.get(hash, |own| own.borrow() == key)
+    }
+
+    /// The key's entry. Lock-free; allocates only on a thread's first use of the map.
+    ///
+    /// While six of a thread's guards on this map are alive, further ones write to a count in their
+    /// entries.
+    #[inline]
+    #[must_use]
+    pub fn get<Q: hash::Hash + Eq + ?Sized>(&self, key: &Q) -> Option<Guard<'_, K, V>>
+    where
+        K: Borrow<Q>,
+    {
+        self.find(self.hash(key), key).map(Guard)
+    }
+
+    /// Whether [`get`](Self::get) finds the key.
+    #[inline]
+    #[must_use]
+    pub fn contains_key<Q: hash::Hash + Eq + ?Sized>(&self, key: &Q) -> bool
+    where
+        K: Borrow<Q>,
+    {
+        self.get(key).is_some()
+    }
+
+    /// Inserts an entry, and returns the one that it replaced, key and all. Lock-free; allocates.
+    #[inline]
+    pub fn insert(&self, key: K, value: V) -> Option<Guard<'_, K, V>> {
+        let hash = self.hash(&key);
+        self.core.insert(hash, Entry::boxed(hash, key, value)).map(Guard)
+    }
+
+    /// Inserts an entry unless the key has one, and returns it. Lock-free; may allocate.
+    ///
+    /// # Errors
+    ///
+    /// The entry that is there, with `key` and `value`.
+    ///
+    /// ```
+    /// let owners = unlatched::Map::new();
+    /// assert!(owners.try_insert("printer", "Ada").is_ok());
+    /// let refused = owners.try_insert("printer", "Bob").unwrap_err();
+    /// assert_eq!((*refused.present, refused.value), ("Ada", "Bob"));
+    /// ```
+    pub fn try_insert(&self, key: K, value: V) -> Result<Guard<'_, K, V>, Occupied<'_, K, V>> {
+        let hash = self.hash(&key);
+        if let Some(present) = self.find(hash, &key) {
+            return Err(Occupied { present: Guard(present), key, value });
+        }
+        match self.core.add_and_hold(hash, Entry::boxed(hash, key, value)) {
+            Ok(new) => Ok(Guard(new)),
+            Err((present, new)) => {
+                Err(Occupied { present: Guard(present), key: new.key, value: new.value })
+            }
+        }
+    }
+
+    /// The key's entry, made with `f` if there is none. Lock-free; may allocate.
+    ///
+    /// Threads that race may each run their `f`. One value goes in, and the others are dropped.
+    pub fn get_or_insert_with(&self, key: K, f: impl FnOnce() -> V) -> Guard<'_, K, V> {
+        let hash = self.hash(&key);
+        if let Some(present) = self.find(hash, &key) {
+            return Guard(present);
+        }
+        match self.core.add_and_hold(hash, Entry::boxed(hash, key, f())) {
+            Ok(new) => Guard(new),
+            Err((present, refused)) => {
+                // While the guard is a local, so that a destructor's panic does not leak it.
+                drop(refused);
+                Guard(present)
+            }
+        }
+    }
+
+    /// Replaces the key's value with `f` of it, atomically, and returns the previous entry. Does
+    /// nothing if there is none. Lock-free: `f` runs again whenever another write to this key comes
+    /// between, even one of its own. Allocates.
+    pub fn update<Q: hash::Hash + Eq + ?Sized>(
+        &self,
+        key: &Q,
+        mut f: impl FnMut(&V) -> V,
+    ) -> Option<Guard<'_, K, V>>
+    where
+        K: Borrow<Q> + Clone,
+    {
+        let (hash, mut backoff) = (self.hash(key), Backoff::new());
+        loop {
+            let old = self.find(hash, key)?;
+            let new = Entry::boxed(hash, old.key.clone(), f(&old.value));
+            if let Ok(old) = self.core.replace_held(hash, old, new) {
+                return Some(Guard(old));
+            }
+            backoff.pause();
+        }
+    }
+
+    /// Like [`update`](Self::update), but if the key is absent it inserts `f(None)`.
+    pub fn upsert(
+        &self,
+        mut key: K,
+        mut f: impl FnMut(Option<&V>) -> V,
+    ) -> Option<Guard<'_, K, V>> {
+        let (hash, mut backoff) = (self.hash(&key), Backoff::new());
+        loop {
+            let old = self.find(hash, &key);
+            let new = Entry::boxed(hash, key, f(old.as_ref().map(|old| &old.value)));
+            let outcome = match old {
+                Some(old) => self.core.replace_held(hash, old, new).map(Some),
+                None => self.core.add(hash, new).map(|_| None).map_err(|(_, new)| new),
+            };
+            match outcome {
+                Ok(old) => return old.map(Guard),
+                Err(refused) => key = refused.key,
+            }
+            backoff.pause();
+        }
+    }
+
+    /// Removes the key's entry, and returns it. Lock-free; may allocate.
+    #[inline]
+    pub fn remove<Q: hash::Hash + Eq + ?Sized>(&self, key: &Q) -> Option<Guard<'_, K, V>>
+    where
+        K: Borrow<Q>,
+    {
+        self.core.remove(self.hash(key), |own| own.borrow() == key).map(Guard)
+    }
+
+    /// Removes the key's entry if `condition` is true of its value, atomically, and returns it.
+    /// Lock-free: `condition` runs again if the key is given another value meanwhile. May allocate.
+    pub fn remove_if<Q: hash::Hash + Eq + ?Sized>(
+        &self,
+        key: &Q,
+        mut condition: impl FnMut(&V) -> bool,
+    ) -> Option<Guard<'_, K, V>>
+    where
+        K: Borrow<Q>,
+    {
+        let hash = self.hash(key);
+        self.remove_from(hash, self.find(hash, key)?, |entry| condition(&entry.value)).map(Guard)
+    }
+}

@@ -1,0 +1,57 @@
+//! The standard traits.
+
+use std::fmt;
+use std::hash::{BuildHasher, Hash};
+use std::panic::{RefUnwindSafe, UnwindSafe};
+
+use super::{Guard, Map};
+
+// User code runs only between the map's steps, so a panic leaves it whole.
+impl<K: UnwindSafe, V: UnwindSafe, S: UnwindSafe> UnwindSafe for Map<K, V, S> {}
+impl<K: RefUnwindSafe, V: RefUnwindSafe, S: RefUnwindSafe> RefUnwindSafe for Map<K, V, S> {}
+
+impl<K, V, S: Default> Default for Map<K, V, S> {
+    fn default() -> Self {
+        Self::with_hasher(S::default())
+    }
+}
+
+impl<K: fmt::Debug, V: fmt::Debug, S> fmt::Debug for Map<K, V, S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut entries = f.debug_map();
+        for entry in self {
+            let key: &K = Guard::key(&entry);
+            entries.entry(key, &entry);
+        }
+        entries.finish()
+    }
+}
+
+/// Copies the entries that [`Map::iter`] meets.
+impl<K: Clone + Hash + Eq, V: Clone, S: Clone + BuildHasher> Clone for Map<K, V, S> {
+    fn clone(&self) -> Self {
+        let mut copy = Self::with_capacity_and_hasher(self.len(), self.hasher.clone());
+        copy.extend(self.iter().map(|entry| (Guard::key(&entry).clone(), V::clone(&entry))));
+        copy
+    }
+}
+
+impl<K: Hash + Eq, V, S: BuildHasher + Default> FromIterator<(K, V)> for Map<K, V, S> {
+    fn from_iter<I: IntoIterator<Item = (K, V)>>(entries: I) -> Self {
+        let mut map = Self::default();
+        map.extend(entries);
+        map
+    }
+}
+
+impl<K: Hash + Eq, V, S: BuildHasher> Extend<(K, V)> for Map<K, V, S> {
+    fn extend<I: IntoIterator<Item = (K, V)>>(&mut self, entries: I) {
+        (&*self).extend(entries);
+    }
+}
+
+impl<K: Hash + Eq, V, S: BuildHasher> Extend<(K, V)> for &Map<K, V, S> {
+    fn extend<I: IntoIterator<Item = (K, V)>>(&mut self, entries: I) {
+        entries.into_iter().for_each(|(key, value)| drop(self.insert(key, value)));
+    }
+}

@@ -1,0 +1,137 @@
+//! Branches, and the links from them to their children.
+//!
+//! A link goes between nothing and leaves any number of times, and may end at a branch. A branch
+//! lasts as long as its map, so it is read without protection.
+
+use std::{array, mem, ptr};
+
+use super::hash::{BRANCH_BITS, Depth, Hash};
+use super::leaf::{self, CLASS_MASK, Header, Leaf};
+use crate::sys::AtomicPtr;
+use crate::sys::Ordering::{Relaxed, SeqCst};
+
+pub(super) const CHILDREN: usize = 1 << BRANCH_BITS;
+
+/// Aligned so that its address has no class.
+#[repr(align(16))]
+struct Branch([Link; CHILDREN]);
+
+/// Null, a branch's address, or a leaf's address and class.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Node(pub(super) *mut ());
+
+impl Node {
+    pub(super) const NOTHING: Self = Self(ptr::null_mut());
+
+    #[inline]
+    pub(super) fn is_leaf(self) -> bool {
+        self.0.addr() & CLASS_MASK != 0
+    }
+
+    pub(super) fn branch(mut child: impl FnMut(usize) -> Self) -> Self {
+        let links = array::from_fn(|index| Link(child(index).0.into()));
+        Self(Box::into_raw(Box::new(Branch(links))).cast())
+    }
+
+    /// Empty leaves for so many entries of evenly spread hashes.
+    pub(super) fn with_room(entries: usize, depth: Depth) -> Self {
+        if entries == 0 {
+            Self::NOTHING
+        } else if leaf::are_too_many(entries) && depth.can_branch() {
+            Self::branch(|_| Self::with_room(entries.div_ceil(CHILDREN), depth.below()))
+        } else {
+            Self(leaf::build(entries, []))
+        }
+    }
+}
+
+pub(super) struct Link(AtomicPtr<()>);
+
+impl Link {
+    pub(super) const fn new(node: Node) -> Self {
+        Self(AtomicPtr::new(node.0))
+    }
+
+    #[inline]
+    pub(super) fn load(&self) -> Node {
+        // Acquire pairs with `exchange`. SeqCst gives calls on different keys one order.
+        Node(self.0.load(SeqCst))
+    }
+
+    /// Links `new`, which has just been built, or else frees it.
+    ///
+    /// # Safety
+    ///
+    /// Nobody else may know `new`.
+    pub(super) unsafe fn exchange(&self, old: Node, new: Node) -> bool {
+        // Release publishes the node to `load`. SeqCst makes it W on x86.
+        let is_linked = self.0.compare_exchange(old.0, new.0, SeqCst, Relaxed).is_ok();
+        if !is_linked {
+            // SAFETY: it is still the caller's alone.
+            unsafe { Ruin::of(new) }.for_each(drop);
+        }
+        is_linked
+    }
+
+    /// The link at which the branches end for `hash`, its depth, and its leaf or nothing.
+    #[inline(always)]
+    pub(super) fn descend(&self, hash: Hash) -> (&Self, Depth, Node) {
+        let (mut link, mut depth) = (self, Depth::ROOT);
+        loop {
+            let node = link.load();
+            if node.is_leaf() || node == Node::NOTHING {
+                return (link, depth, node);
+            }
+            // SAFETY: a linked branch is freed only by `take`, which borrows the root exclusively.
+            link = &unsafe { &*node.0.cast::<Branch>() }.0[hash.child(depth)];
+            depth = depth.below();
+        }
+    }
+
+    /// Everything under the link, which is left with nothing.
+    pub(super) fn take(&mut self) -> Ruin {
+        let node = Node(*mem::replace(self, Self::new(Node::NOTHING)).0.get_mut());
+        // SAFETY: the link was the only way to it, and was borrowed exclusively.
+        unsafe { Ruin::of(node) }
+    }
+}
+
+/// Frees nodes one by one, and gives their entries. It must be run to its end.
+pub(super) struct Ruin {
+    next: Node,
+    nodes: Vec<Node>,
+    entries: Vec<*mut ()>,
+}
+
+impl Ruin {
+    /// # Safety
+    ///
+    /// Nobody else may use the node, or anything under it, again.
+    unsafe fn of(node: Node) -> Self {
+        Self { next: node, nodes: Vec::new(), entries: Vec::new() }
+    }
+}
+
+impl Iterator for Ruin {
+    type Item = *mut ();
+
+    fn next(&mut self) -> Option<*mut ()> {
+        while self.entries.is_empty() && self.next != Node::NOTHING {
+            if self.next.is_leaf() {
+                // SAFETY: the leaf has the trie's share, and no readers.
+                unsafe {
+                    let words = Leaf::at(self.next.0).words().filter(|word| word.is_entry());
+                    self.entries.extend(words.map(|word| word.entry()));
+                    Header::give_up(Leaf::header_of(self.next.0));
+                }
+            } else {
+                // SAFETY: `Node::branch` boxed it, and nobody else is left.
+                let mut branch = unsafe { Box::from_raw(self.next.0.cast::<Branch>()) };
+                let children = branch.0.iter_mut().map(|link| Node(*link.0.get_mut()));
+                self.nodes.extend(children.filter(|&child| child != Node::NOTHING));
+            }
+            self.next = self.nodes.pop().unwrap_or(Node::NOTHING);
+        }
+        self.entries.pop()
+    }
+}

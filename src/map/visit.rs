@@ -1,0 +1,182 @@
+//! One call's use of a desk: pinning a leaf, and holding its entries.
+//!
+//! Leaves and entries are both protected as `reclaim` describes, each in slots of their own. A desk
+//! has one slot for a leaf, its *pin*. That stays set between calls, so that moving it is one swap,
+//! and leaving it where it is costs nothing. A call from within `Eq` or a destructor finds the desk
+//! busy, and borrows another.
+
+use super::entry::Held;
+use super::hash::{Depth, Hash};
+use super::leaf::{Header, Leaf};
+use super::protocol::Core;
+use super::trie::{Link, Node};
+use super::word::Word;
+use crate::reclaim::{Belongings, Desk, Records, Slot};
+use crate::sys::Ordering::{Acquire, Relaxed};
+use crate::sys::{AtomicBool, AtomicUsize, MODEL, fence};
+use crate::thread::Mine;
+
+/// For entries. The last is never kept: it is what a counted guard is taken through.
+pub(super) const SLOTS: usize = if MODEL { 2 } else { 7 };
+
+type MapDesk = Desk<Records<Station>, SLOTS>;
+
+/// What a map keeps at each desk. Relaxed: only the desk's thread writes the plain fields.
+#[derive(Default)]
+pub(super) struct Station {
+    pub(super) pin: Slot,
+    is_busy: AtomicBool,
+    /// Insertions less removals, wrapping.
+    pub(super) added: AtomicUsize,
+}
+
+impl Belongings for Station {
+    fn vacate(&self) {
+        if let Some(leaf) = self.pin.leave() {
+            // SAFETY: a pin is paid only with a share of a leaf.
+            unsafe { Header::give_up(leaf.as_ptr()) };
+        }
+    }
+}
+
+impl Drop for Station {
+    fn drop(&mut self) {
+        // A model that has failed can no longer be asked anything.
+        if !(MODEL && std::thread::panicking()) {
+            self.vacate();
+        }
+    }
+}
+
+/// The sole use of a desk's pin.
+pub(super) struct Visit<'a, K, V> {
+    core: &'a Core<K, V>,
+    desk: &'a MapDesk,
+    _loan: Option<Mine<'a, MapDesk>>,
+}
+
+/// A leaf that was linked at some moment of this call, or the lack of one.
+pub(super) struct Pinned<'v, 'a, K, V> {
+    pub(super) core: &'a Core<K, V>,
+    pub(super) desk: &'a MapDesk,
+    pub(super) link: &'a Link,
+    pub(super) depth: Depth,
+    pub(super) node: Node,
+    pub(super) leaf: Leaf<'v>,
+}
+
+/// Another thread changed the slot or replaced the leaf, so the search must begin again.
+pub(super) struct Moved;
+
+impl<'a, K, V> Visit<'a, K, V> {
+    #[inline(always)]
+    pub(super) fn new(core: &'a Core<K, V>) -> Self {
+        let (desk, _loan) = match core.grace.domain.ready() {
+            Some(desk) if !desk.is_busy.load(Relaxed) => (desk, None),
+            _ => {
+                let loan = Self::find_desk(core);
+                (&**loan.seat(), Some(loan))
+            }
+        };
+        desk.is_busy.store(true, Relaxed);
+        Self { core, desk, _loan }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn find_desk(core: &'a Core<K, V>) -> Mine<'a, MapDesk> {
+        core.grace.domain.desk(|desk| !desk.is_busy.load(Relaxed))
+    }
+
+    /// The leaf for `hash`. Lock-free.
+    #[inline(always)]
+    pub(super) fn pin(&mut self, hash: Hash) -> Pinned<'_, 'a, K, V> {
+        let Self { core, desk, .. } = *self;
+        loop {
+            let (link, depth, mut node) = core.root.descend(hash);
+            if !node.is_leaf() {
+                return Pinned { core, desk, link, depth, node, leaf: Leaf::ABSENT };
+            }
+            let header = Leaf::header_of(node.0);
+            if !desk.pin.names(header) {
+                if let Some(previous) = desk.pin.replace(header) {
+                    // SAFETY: a pin is paid only with a share of a leaf.
+                    unsafe { Header::give_up(previous.as_ptr()) };
+                }
+                // The guess may point to a dead leaf at the same address, so this is the one to use.
+                let guess = std::mem::replace(&mut node, link.load());
+                if node != guess {
+                    std::hint::cold_path();
+                    continue;
+                }
+            }
+            // SAFETY: it was linked after the pin's R, and the pin stays while `self` is borrowed.
+            return Pinned { core, desk, link, depth, node, leaf: unsafe { Leaf::at(node.0) } };
+        }
+    }
+}
+
+impl<K, V> Drop for Visit<'_, K, V> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        self.desk.is_busy.store(false, Relaxed);
+    }
+}
+
+impl<'a, K, V> Pinned<'_, 'a, K, V> {
+    /// The slot's word again, if that is still `word` and its entry is still in the map.
+    #[inline(always)]
+    fn confirm(&self, index: usize, word: Word) -> Result<Word, Moved> {
+        let now = self.leaf.load(index);
+        // A frozen slot keeps its word when the entry is removed from a later leaf.
+        let is_linked = now == word && (!now.is_frozen() || self.link.load() == self.node);
+        if is_linked { Ok(now) } else { Err(Moved) }
+    }
+
+    /// Holds the entry that was seen at `index`. On failure it may have run a destructor.
+    ///
+    /// # Safety
+    ///
+    /// `word` must be an entry.
+    #[inline(always)]
+    pub(super) unsafe fn hold(&self, index: usize, word: Word) -> Result<Held<'a, K, V>, Moved> {
+        let (slot, more) = self.desk.free_slot().expect("the last slot is never kept");
+        slot.replace(word.entry());
+        // The guess may point to a dead entry at the same address, so this is the word to use.
+        let Ok(word) = self.confirm(index, word) else {
+            std::hint::cold_path();
+            // SAFETY: this thread's announcement, of an entry of this map.
+            unsafe { Held::<K, V>::leave(slot) };
+            return Err(Moved);
+        };
+        // SAFETY: the entry was in the map after R, so whoever unlinks it will pay the slot.
+        let held = unsafe { Held::new(word.entry(), Some(slot)) };
+        Ok(if more > 0 { held } else { held.counted() })
+    }
+
+    /// Like `hold`, with the entry's hash.
+    ///
+    /// # Safety
+    ///
+    /// As for that.
+    #[inline]
+    pub(super) unsafe fn hold_with_hash(
+        &self,
+        index: usize,
+        word: Word,
+    ) -> Result<(Held<'a, K, V>, Hash), Moved> {
+        // SAFETY: the caller's promise.
+        let held = unsafe { self.hold(index, word) }?;
+        let hash = held.hash();
+        // Pairs with the store in `retire_and_keep`, which overwrites the hash.
+        fence(Acquire);
+        self.confirm(index, word).map(|_| (held, hash))
+    }
+
+    /// Adds to the map's length.
+    #[inline]
+    pub(super) fn count(&self, change: isize) {
+        let added = &self.desk.added;
+        added.store(added.load(Relaxed).wrapping_add_signed(change), Relaxed);
+    }
+}

@@ -1,0 +1,95 @@
+//! What a leaf's slot holds.
+//!
+//! ```text
+//! vacant -> an entry -> another of the same key -> ... -> tombstone
+//! ```
+//!
+//! All but a tombstone can be frozen. Neither a tombstone nor a frozen word ever changes.
+
+use std::ptr;
+
+use super::hash::{TAG_BITS, Tag};
+use crate::sys::MODEL;
+
+const FROZEN: usize = 1;
+/// The address leaves no room for a tag, as on 32-bit targets and with tagged heaps.
+const UNTAGGED: usize = 2;
+const TAG_SHIFT: u32 = usize::BITS - TAG_BITS;
+
+/// An entry's address, with its tag in the top bits and two flags in the bottom ones.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Word(pub(super) *mut ());
+
+impl Word {
+    pub(super) const VACANT: Self = Self(ptr::null_mut());
+    pub(super) const TOMBSTONE: Self = Self(ptr::without_provenance_mut(UNTAGGED));
+
+    /// `entry` must be aligned to four bytes.
+    #[inline]
+    pub(super) fn new(entry: *mut (), tag: Tag) -> Self {
+        // So that tests meet both forms on every target.
+        let is_left_out = (MODEL || cfg!(unlatched_stress)) && tag.0 % 4 == 3;
+        let has_room = entry.addr() >> TAG_SHIFT == 0 && !is_left_out;
+        Self(entry.map_addr(|at| at | if has_room { tag.0 << TAG_SHIFT } else { UNTAGGED }))
+    }
+
+    /// Frozen or not.
+    #[inline]
+    pub(super) fn is_vacant(self) -> bool {
+        self.0.addr() <= FROZEN
+    }
+
+    #[inline]
+    pub(super) fn is_entry(self) -> bool {
+        self.0.addr() > UNTAGGED
+    }
+
+    #[inline]
+    pub(super) fn is_frozen(self) -> bool {
+        self.0.addr() & FROZEN != 0
+    }
+
+    #[inline]
+    pub(super) fn frozen(self) -> Self {
+        Self(self.0.map_addr(|at| at | FROZEN))
+    }
+
+    /// An entry's tag, if the word has it.
+    #[inline]
+    pub(super) fn tag(self) -> Option<Tag> {
+        (self.0.addr() & UNTAGGED == 0).then_some(Tag(self.0.addr() >> TAG_SHIFT))
+    }
+
+    /// Whether it is an entry that may have this tag.
+    #[inline]
+    pub(super) fn may_have(self, tag: Tag) -> bool {
+        self.tag().is_none_or(|own| own == tag) && self.is_entry()
+    }
+
+    /// Null if it is not an entry.
+    #[inline]
+    pub(super) fn entry(self) -> *mut () {
+        let address = if self.tag().is_some() { usize::MAX >> TAG_BITS } else { usize::MAX };
+        self.0.map_addr(|at| at & address & !(FROZEN | UNTAGGED))
+    }
+}
+
+#[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle))))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_address_comes_back_whole() {
+        for address in [4, 0x1000, (1 << TAG_SHIFT) - 4, 1 << TAG_SHIFT, usize::MAX - 3] {
+            for tag in [Tag(0), Tag(6), Tag::LAST] {
+                let word = Word::new(ptr::without_provenance_mut(address), tag);
+                for word in [word, word.frozen()] {
+                    assert_eq!(word.entry().addr(), address);
+                    assert!(word.may_have(tag) && !word.is_vacant());
+                }
+            }
+        }
+        let others = [Word::VACANT, Word::VACANT.frozen(), Word::TOMBSTONE];
+        assert!(others.iter().all(|word| word.entry().is_null() && !word.may_have(Tag(0))));
+    }
+}
