@@ -10,7 +10,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::{AcqRel, Acquire};
 use std::sync::atomic::{AtomicPtr, AtomicU64};
 use unlatched::atomic::{AtomicTagged, WideAtomic};
-use unlatched::{Atomic, Counter, Rcu};
+use unlatched::{Atomic, Counter, Rcu, arc};
 
 pub trait Readable: Contender {
     type Value;
@@ -39,6 +39,13 @@ impl<T: Data + Copy> Guarded for Rcu<T> {
     fn hold(&self) -> impl Fn() -> T {
         let guard = self.read();
         move || *guard
+    }
+}
+
+impl<T: Data + Copy> Guarded for arc::ArcSwap<T> {
+    fn hold(&self) -> impl Fn() -> T {
+        let guard = self.load();
+        move || **guard
     }
 }
 
@@ -130,6 +137,39 @@ cell!([T: Data] ArcSwap<T>, T, Name::peer("arc-swap", Optimistic), |cell, value,
     view: f(&cell.load()),
     modify: cell.rcu(|old| f(old)),
     set: cell.store(Arc::new(value)));
+
+cell!([T: Data] arc::ArcSwap<T>, T, Name::ours("arc::ArcSwap", Optimistic), |cell, value, f|
+    new: arc::ArcSwap::from_pointee(value),
+    view: f(&cell.load()),
+    modify: cell.rcu(|old| f(old)),
+    set: cell.store(Arc::new(value)));
+
+/// A cell that is read through an `Arc` of the reader's own.
+pub struct Full<C>(C);
+
+macro_rules! full {
+    ($($cell:ident)::+) => {
+        impl<T: Data> Contender for Full<$($cell)::+<T>> {
+            const NAME: Name = <$($cell)::+<T>>::NAME;
+        }
+
+        impl<T: Data> Readable for Full<$($cell)::+<T>> {
+            type Value = T;
+
+            fn holding(value: T) -> Self {
+                Self(Readable::holding(value))
+            }
+
+            #[inline(always)]
+            fn view<R>(&self, f: impl FnOnce(&T) -> R) -> R {
+                f(&self.0.load_full())
+            }
+        }
+    };
+}
+
+full!(ArcSwap);
+full!(arc::ArcSwap);
 
 cell!([T: Data] AtomicArc<T>, T, Name::peer("hazarc", Optimistic), |cell, value, f|
     new: AtomicArc::from(value),

@@ -13,7 +13,7 @@ use crate::workloads::waiting::one_shots;
 
 macro_rules! guarded_cells {
     ($f:ident $args:tt) => {
-        each!($f $args: unlatched::Rcu<Pair>, arc_swap::ArcSwap<Pair>)
+        each!($f $args: unlatched::Rcu<Pair>, unlatched::arc::ArcSwap<Pair>, arc_swap::ArcSwap<Pair>)
     };
 }
 

@@ -1,5 +1,6 @@
 //! The catalogue of experiments.
 
+mod arcs;
 mod bursts;
 mod cache;
 mod faults;
@@ -41,6 +42,7 @@ const SECTIONS: &[(&str, &[Spec])] = &[
     ("Structures", structures::SPECS),
     ("Styles of stream", streams::SPECS),
     ("Unbounded queues", queues::SPECS),
+    ("Cells of an Arc", arcs::SPECS),
     ("Locks and waiting", waiting::SPECS),
     ("Where the winner changes", sweeps::SPECS),
     ("Latency", latency::SPECS),

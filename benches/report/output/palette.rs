@@ -10,7 +10,7 @@ pub fn colour(contender: &str) -> RGBColor {
         "Buffer" | "channel" | "Queue" | "unbounded" => 0x1a6fe8,
         "Stack" | "Semaphore" => 0x1746a2,
         "Counter" | "Atomic" | "WideAtomic" => 0x2457e6,
-        "ShardedCounter" | "EpochStack" | "AtomicTagged" => 0x1b9bd7,
+        "arc::ArcSwap" | "ShardedCounter" | "EpochStack" | "AtomicTagged" => 0x1b9bd7,
         "Mutex" | "Condvar" => 0x14307a,
         "TtasLock" => 0xe8710a,
         "McsLock" => 0xd32f2f,
