@@ -7,6 +7,7 @@ mod contenders;
 use contenders::Name;
 use contenders::cells::{PlainLoad, Readable, Storable, Updatable};
 use contenders::counters::Count;
+use contenders::maps::Table;
 use contenders::pools::{CAPACITY, Item, Pool};
 use contenders::seated::Seated;
 use contenders::waiting::{Channel, Monitor, Permits};
@@ -56,6 +57,20 @@ fn store<C: Storable<Value = Pair>>() -> Bench {
     bench(C::NAME, C::holding([3, 4]), |cell| cell.set([4, 3]))
 }
 
+fn table<T: Table>() -> T {
+    let table = T::empty();
+    (0..1_000).for_each(|key| assert_eq!(table.put(key, key), None));
+    table
+}
+
+fn get<T: Table>() -> Bench {
+    bench(T::NAME, table::<T>(), |table| assert_eq!(table.find(black_box(7)), Some(7)))
+}
+
+fn replace<T: Table>() -> Bench {
+    bench(T::NAME, table::<T>(), |table| assert_eq!(table.put(black_box(7), 7), Some(7)))
+}
+
 fn send_recv<C: Channel>() -> Bench {
     bench(C::NAME, C::bounded(CAPACITY), |channel| {
         channel.send(7);
@@ -87,6 +102,8 @@ fn operations(criterion: &mut Criterion) {
         ("rcu/read", reads),
         ("rcu/store", cells!(store(), Pair)),
         ("rcu/update", cells!(update(), Pair)),
+        ("map/get", maps!(get(), u64)),
+        ("map/replace", maps!(replace(), u64)),
         ("locks/lock-unlock", locks),
         ("channel/send-recv", channels!(send_recv())),
         ("semaphore/acquire-release", semaphores!(acquire_release())),

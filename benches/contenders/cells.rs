@@ -2,9 +2,11 @@
 
 use super::Approach::{Hardware, Optimistic};
 use super::locks::{Data, Lock, Locked};
+use super::maps::{Ours, Papaya};
 use super::{Contender, Name};
 use arc_swap::ArcSwap;
 use hazarc::AtomicArc;
+use std::cell::RefCell;
 use std::ptr;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{AcqRel, Acquire};
@@ -176,6 +178,24 @@ cell!([T: Data] AtomicArc<T>, T, Name::peer("hazarc", Optimistic), |cell, value,
     view: f(&cell.load()),
     modify: cell.fetch_update(|old| Some(f(old))),
     set: cell.store(Arc::new(value)));
+
+/// A map of one key, as a cell.
+pub struct OneKey<M>(M);
+
+cell!([T: Data] OneKey<Ours<(), T>>, T, Ours::<u64>::NAME, |cell, value, f|
+    new: OneKey([((), value)].into_iter().collect()),
+    view: f(&cell.0.get(&()).expect("the key stays")),
+    modify: cell.0.update(&(), &mut f),
+    set: cell.0.insert((), value));
+
+cell!([T: Data] OneKey<Papaya<(), T>>, T, Papaya::<u64>::NAME, |cell, value, f|
+    new: OneKey([((), value)].into_iter().collect()),
+    view: f(cell.0.pin().get(&()).expect("the key stays")),
+    modify: {
+        let f = RefCell::new(&mut f);
+        cell.0.pin().update((), |old| f.borrow_mut()(old));
+    },
+    set: cell.0.pin().insert((), value));
 
 cell!([] Atomic<u64>, u64, Name::ours("Atomic", Optimistic), |cell, value, f|
     new: Atomic::new(value),

@@ -5,7 +5,9 @@
 
 pub mod cells;
 pub mod counters;
+pub mod keys;
 pub mod locks;
+pub mod maps;
 mod name;
 pub mod pools;
 pub mod reclaimers;
@@ -100,6 +102,25 @@ macro_rules! cells {
         all.extend(beside_locks!($f $args, $value:
             Locked<$crate::contenders::locks::StdRw, $value>,
             Locked<$crate::contenders::locks::ParkingLotRw, $value>));
+        all
+    }};
+}
+
+/// Maps that are made to be shared.
+macro_rules! shared_maps {
+    ($f:ident $args:tt, $key:ty) => {{
+        use $crate::contenders::maps::{Dash, Ours, Papaya, Scc};
+        each!($f $args: Ours<$key>, Papaya<$key>, Dash<$key>, Scc<$key>)
+    }};
+}
+
+macro_rules! maps {
+    ($f:ident $args:tt, $key:ty) => {{
+        use $crate::contenders::locks::{Locked, Mcs, ParkingLotRw, Ttas};
+        use $crate::contenders::maps::Plain;
+        let mut all = shared_maps!($f $args, $key);
+        all.extend(each!($f $args:
+            Locked<Ttas, Plain<$key>>, Locked<Mcs, Plain<$key>>, Locked<ParkingLotRw, Plain<$key>>));
         all
     }};
 }

@@ -29,6 +29,7 @@ mod conclusions;
 mod distances;
 mod files;
 mod made_up;
+mod maps;
 mod rounds;
 
 #[global_allocator]

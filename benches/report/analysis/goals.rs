@@ -60,6 +60,9 @@ const fn speed(
 const ONE: At = Threads(1);
 const TWO: At = Threads(2);
 const ALL: &[At] = &[Each("")];
+const MOSTLY_READS: &[At] = &[Case("0% writes, 2 threads"), Case("2% writes, 2 threads")];
+const MOSTLY_WRITES: &[At] = &[Case("80% writes, 2 threads")];
+const GROWN: &[At] = &[Case("2,000,000 keys")];
 const CROSSBEAM: Against = Best(&["crossbeam-channel"]);
 const CHANNELS: Against = Best(&["std mpsc", "crossbeam-channel"]);
 
@@ -99,6 +102,16 @@ pub const GOALS: &[Goal] = &[
     speed("queue-pairs", "Queue", &["SegQueue"], &[TWO, Crowd], [0.7, 1.2]),
     speed("queue-stream", "Queue", &["SegQueue"], &[TWO], [1.5, 3.0]),
     speed("queue-stream", "Queue", &["SegQueue"], &[Crowd], [1.0, 2.0]),
+    speed("map-small", "Map", &["papaya"], ALL, [0.9, 1.5]),
+    speed("map-small", "Map", &["dashmap"], MOSTLY_READS, [0.8, 1.5]),
+    speed("map-small", "Map", &["dashmap"], MOSTLY_WRITES, [0.4, 1.0]),
+    speed("map-medium", "Map", &["papaya"], ALL, [0.9, 1.5]),
+    speed("map-medium", "Map", &["dashmap"], MOSTLY_READS, [0.8, 1.5]),
+    speed("map-medium", "Map", &["dashmap"], MOSTLY_WRITES, [0.4, 1.0]),
+    speed("map-large", "Map", &["papaya"], ALL, [0.9, 1.5]),
+    speed("map-large", "Map", &["dashmap"], MOSTLY_READS, [0.8, 1.5]),
+    speed("map-large", "Map", &["dashmap"], MOSTLY_WRITES, [0.4, 1.0]),
+    speed("map-growth", "Map", &["papaya"], GROWN, [1.2, 2.0]),
 
     goal(("latency-buffer", "latency"), "Buffer", Best(&["ArrayQueue"]), &[Case("p99.9")], [3.0, 1.0]),
     goal(("short-lived", "cost"), "channel", CROSSBEAM, ALL, [2.0, 1.0]),
@@ -107,6 +120,9 @@ pub const GOALS: &[Goal] = &[
     goal(("burst-threads", "cost"), "Rcu", Itself("a store before"), &[Case("a store after")], [2.0, 1.0]),
     goal(("wait-one-core", "cost"), "channel", CHANNELS, ALL, [2.0, 1.0]),
     goal(("wait-idle", "processor time"), "channel", CHANNELS, ALL, [2.0, 1.0]),
+    goal(("map-growth", "slowest insert"), "Map", Best(&["dashmap"]), GROWN, [0.1, 0.01]),
 
+    goal(("map-memory", "memory"), "Map", Best(&["papaya"]), &[Each("keys")], [2.0, 1.25]),
+    goal(("map-memory", "memory"), "Map", Itself("2,000,000 keys"), &[Case("emptied")], [0.1, 0.1]),
     goal(("short-lived", "memory"), "channel", CROSSBEAM, ALL, [1.5, 1.5]),
 ];

@@ -3,7 +3,8 @@
 use super::lab::{Lab, Quantity, at};
 use super::{Axis, Spec};
 use crate::contenders::Name;
-use crate::contenders::cells::Storable;
+use crate::contenders::cells::{OneKey, Storable};
+use crate::contenders::maps::{Ours, Papaya};
 use crate::harness::entry::expect;
 use crate::harness::{Stop, stats};
 use crate::output::number::grouped;
@@ -28,8 +29,8 @@ pub const SPECS: &[Spec] = &[
         name: "stall-memory",
         title: "Memory behind one stalled reader",
         method: "A reader takes a guard and keeps it while another thread stores new versions; \
-            then the versions not yet dropped are counted. Under a lock the writer would simply \
-            wait for ever.",
+            then the versions not yet dropped are counted. A map's versions are the values of one \
+            key. Under a lock, and in dashmap and scc, the writer would simply wait for ever.",
         subject: Some("Rcu"),
         axis: Axis::Cases("writes"),
         run: stalled_reader,
@@ -55,6 +56,7 @@ mod blocking {
     use crate::harness::stall::limit_real_time;
     use crate::workloads::cells::{Pair, updates};
     use crate::workloads::counts::adds;
+    use crate::workloads::maps::churn;
     use crate::workloads::pools::pairs;
 
     const BLOCKED: Quantity = Quantity("blocked", "% of trials", Better::Lower);
@@ -67,6 +69,7 @@ mod blocking {
             tally(lab, "buffer", &buffers!(pairs(2), u64), Stall::Freeze, trials)?,
             tally(lab, "queue", &queues!(pairs(2), u64), Stall::Freeze, trials)?,
             tally(lab, "RCU cell", &cells!(updates(2), Pair), Stall::Freeze, trials)?,
+            tally(lab, "map", &maps!(churn(1_000), u64), Stall::Freeze, trials)?,
         ];
         let redrawn = redrawn.concat();
         let list = if redrawn.is_empty() { "none".into() } else { redrawn.join(", ") };
@@ -149,7 +152,11 @@ fn stalled_reader(lab: &mut Lab) -> Result<(), Stop> {
     const ALIVE: Quantity = Quantity("versions alive", "count", Better::Lower);
     let writes = lab.plan.pick(100_000, 1_000_000, 1_000_000);
     let setting = at(format!("after {} writes", grouped(writes)), 2);
-    for outcome in versioned_cells!(versions_alive(writes), Version) {
+    let mut outcomes = versioned_cells!(versions_alive(writes), Version);
+    outcomes.extend(
+        each!(versions_alive(writes): OneKey<Ours<(), Version>>, OneKey<Papaya<(), Version>>),
+    );
+    for outcome in outcomes {
         let (name, alive) = outcome?;
         lab.record(ALIVE, name, &setting, stats::exact(alive as f64));
     }

@@ -8,6 +8,7 @@ mod growth;
 mod idlers;
 mod lab;
 mod latency;
+mod maps;
 mod queues;
 mod streams;
 mod structures;
@@ -43,6 +44,7 @@ const SECTIONS: &[(&str, &[Spec])] = &[
     ("Styles of stream", streams::SPECS),
     ("Unbounded queues", queues::SPECS),
     ("Cells of an Arc", arcs::SPECS),
+    ("Maps", maps::SPECS),
     ("Locks and waiting", waiting::SPECS),
     ("Where the winner changes", sweeps::SPECS),
     ("Latency", latency::SPECS),

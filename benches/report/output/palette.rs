@@ -6,6 +6,10 @@ use plotters::style::RGBColor;
 /// and pink, other crates' structures green and violet, and bare instructions grey.
 pub fn colour(contender: &str) -> RGBColor {
     let rgb: u32 = match contender {
+        "Map" => 0x1a56b8,
+        "papaya" => 0x14935c,
+        "dashmap" => 0x8c5a3c,
+        "scc" => 0xb08a2e,
         "Rcu" => 0x0b57d0,
         "Buffer" | "channel" | "Queue" | "unbounded" => 0x1a6fe8,
         "Stack" | "Semaphore" => 0x1746a2,

@@ -1,0 +1,206 @@
+//! `Map` beside locked maps and other crates' maps, all with one hasher.
+
+use super::idlers::with_idlers;
+use super::lab::{COST, FAIRNESS, Field, Lab, Quantity, THROUGHPUT, at};
+use super::{Axis, Spec, THREADS};
+use crate::harness::stats::{self, middle};
+use crate::harness::{Stop, os};
+use crate::output::number::grouped;
+use crate::plan::Length;
+use crate::results::{Better, Figure};
+use crate::workloads::maps::{Mix, Mixer, Recipe, churn, footprint, growth, mixes};
+
+const SMALL: u64 = 1_000;
+const MEDIUM: u64 = 100_000;
+const LARGE: u64 = 2_000_000;
+
+const MIXES: &str = "Every thread picks a key that is present, and looks it up or replaces its \
+    value. Keys and values are u64 unless the title says otherwise; a String key has 16 bytes. \
+    Skewed keys are picked about in inverse proportion to their rank. All use one fast hasher, \
+    papaya is pinned for each call, and the locks guard a HashMap.";
+
+const fn mix(
+    name: &'static str,
+    title: &'static str,
+    run: fn(&mut Lab) -> Result<(), Stop>,
+) -> Spec {
+    Spec { name, title, method: MIXES, subject: Some("Map"), axis: Axis::Cases("mix"), run }
+}
+
+pub const SPECS: &[Spec] = &[
+    Spec { axis: THREADS, ..mix("map-threads", "Map of 1,000 keys, 2% writes", by_threads) },
+    mix("map-small", "Map of 1,000 keys", |lab| uniform(lab, SMALL)),
+    mix("map-medium", "Map of 100,000 keys", |lab| uniform(lab, MEDIUM)),
+    mix("map-large", "Map of 2,000,000 keys", |lab| uniform(lab, LARGE)),
+    mix("map-skewed", "Map of 100,000 keys, skewed", |lab| {
+        by_mix(lab, &maps!(mixes(), u64), MEDIUM, true, &[2])
+    }),
+    mix("map-strings", "Map of 100,000 String keys", |lab| {
+        by_mix(lab, &maps!(mixes(), String), MEDIUM, false, &[2])
+    }),
+    Spec {
+        name: "map-churn",
+        title: "Map insert and remove",
+        method: "In a map of 1,000 other keys, an operation inserts a new key and removes the \
+            thread's oldest. The locks guard a HashMap.",
+        subject: Some("Map"),
+        axis: THREADS,
+        run: |lab| {
+            // A collapsed queue lock would take seconds to let a crowd remove its keys.
+            let cpus = lab.plan.cpus.len();
+            lab.plan.threads.iter_mut().for_each(|threads| *threads = cpus.min(*threads));
+            lab.plan.threads.dedup();
+            lab.by_threads(|_| maps!(churn(SMALL), u64))
+        },
+    },
+    Spec {
+        name: "map-growth",
+        title: "Map filled from empty",
+        method: "One thread inserts new u64 keys, and reads the clock once in 16 inserts. The \
+            slowest insert is the slowest such batch, by its median over the fills, so that a pause \
+            of the machine's does not count. The locks guard a HashMap.",
+        subject: Some("Map"),
+        axis: Axis::Cases("size"),
+        run: fills,
+    },
+    Spec {
+        name: "map-memory",
+        title: "Map's bytes an entry",
+        method: "What a map of u64 to u64 has asked of the allocator as it grows. Once every key is \
+            removed, the figure is what is left for each entry that it had at its largest.",
+        subject: Some("Map"),
+        axis: Axis::Cases("size"),
+        run: memory,
+    },
+    Spec {
+        name: "map-idle-users",
+        title: "Map removal beside idle users",
+        method: "So many threads use a map of 1,000 keys and then sleep, while one more inserts a \
+            new key and removes its oldest. An entry with a String key has a destructor.",
+        subject: Some("Map"),
+        axis: Axis::Cases("case"),
+        run: idle_users,
+    },
+];
+
+type Roster = [Recipe<fn(u64) -> Mixer>];
+
+/// The filled instances of each contender that is wanted.
+fn build(lab: &mut Lab, roster: &Roster, keys: u64) -> Vec<Vec<Mixer>> {
+    // In a short round, a larger map would still be coming back into the cache.
+    lab.plan.patient = keys > SMALL;
+    let instances = match keys {
+        ..=SMALL => lab.plan.instances(),
+        LARGE.. => 1,
+        _ => lab.plan.pick(1, 2, 4),
+    };
+    let wanted = roster.iter().filter(|recipe| lab.plan.wants(recipe.name.label));
+    wanted.map(|recipe| (0..instances).map(|_| (recipe.run)(keys)).collect()).collect()
+}
+
+fn field(maps: &[Vec<Mixer>], mix: Mix) -> Field {
+    Field(maps.iter().map(|instances| instances.iter().map(|map| map(mix)).collect()).collect())
+}
+
+fn by_threads(lab: &mut Lab) -> Result<(), Stop> {
+    let maps = build(lab, &maps!(mixes(), u64), SMALL);
+    let field = field(&maps, Mix { percent_writes: 2, is_skewed: false });
+    let mut counts = lab.plan.threads.clone().into_iter();
+    counts.try_for_each(|n| lab.race_field(&at(n, n), &field, &[THROUGHPUT, FAIRNESS]))
+}
+
+fn uniform(lab: &mut Lab, keys: u64) -> Result<(), Stop> {
+    let counts = if lab.plan.is_crowded(2) { &[1][..] } else { &[1, 2] };
+    let is_too_slow = keys == LARGE && lab.plan.length == Length::Quick;
+    let roster = if is_too_slow { shared_maps!(mixes(), u64) } else { maps!(mixes(), u64) };
+    by_mix(lab, &roster, keys, false, counts)
+}
+
+fn by_mix(
+    lab: &mut Lab,
+    roster: &Roster,
+    keys: u64,
+    is_skewed: bool,
+    counts: &[usize],
+) -> Result<(), Stop> {
+    if counts.contains(&2) {
+        lab.needs_two_cpus()?;
+    }
+    let maps = build(lab, roster, keys);
+    for &threads in counts {
+        for percent_writes in [0, 2, 80] {
+            let plural = if threads == 1 { "" } else { "s" };
+            let setting =
+                at(format!("{percent_writes}% writes, {threads} thread{plural}"), threads);
+            let field = field(&maps, Mix { percent_writes, is_skewed });
+            lab.race_field(&setting, &field, &[THROUGHPUT])?;
+        }
+    }
+    // The process is about to end, and freeing millions of entries takes seconds.
+    std::mem::forget(maps);
+    Ok(())
+}
+
+fn size(keys: u64) -> String {
+    format!("{} keys", grouped(keys))
+}
+
+fn fills(lab: &mut Lab) -> Result<(), Stop> {
+    const SLOWEST: Quantity = Quantity("slowest insert", "µs", Better::Lower);
+    let (keys, fills) = lab.plan.pick((MEDIUM, 3), (LARGE, 3), (LARGE, 9));
+    let mut roster = maps!(growth(), u64);
+    roster.retain(|recipe| lab.plan.wants(recipe.name.label));
+    os::pin(lab.plan.cpus[0]);
+    let mut timed = vec![Vec::new(); roster.len()];
+    for _ in 0..fills {
+        for (recipe, timed) in roster.iter().zip(&mut timed) {
+            timed.push((recipe.run)(keys).map_err(|what| Stop::wrong(recipe.name, &what))?);
+        }
+    }
+    for (recipe, fills) in roster.iter().zip(timed) {
+        let over_fills = |of: &dyn Fn(&[f64]) -> f64| {
+            stats::of_trials(&Vec::from_iter(fills.iter().map(|batches| of(batches))))
+        };
+        let setting = at(size(keys), 1);
+        let speed = over_fills(&|batches| keys as f64 / batches.iter().sum::<f64>() / 1e6);
+        lab.record(THROUGHPUT, recipe.name, &setting, speed);
+
+        let raw = over_fills(&|batches| batches.iter().copied().fold(0.0, f64::max) * 1e6);
+        let typical = |batch| middle(fills.iter().map(|batches: &Vec<f64>| batches[batch]));
+        let value = (0..fills[0].len()).filter_map(typical).fold(0.0, f64::max) * 1e6;
+        let slowest = Figure { value, low: raw.low.min(value), high: raw.high.max(value), ..raw };
+        lab.record(SLOWEST, recipe.name, &setting, slowest);
+    }
+    Ok(())
+}
+
+fn memory(lab: &mut Lab) -> Result<(), Stop> {
+    const MEMORY: Quantity = Quantity("memory", "bytes an entry", Better::Lower);
+    let sizes = &[SMALL, MEDIUM, LARGE][..lab.plan.pick(2, 3, 3)];
+    let mut roster = shared_maps!(footprint(), u64);
+    roster.retain(|recipe| lab.plan.wants(recipe.name.label));
+    for Recipe { name, run } in roster {
+        let labels = sizes.iter().map(|&keys| size(keys)).chain(["emptied".into()]);
+        for (label, bytes) in labels.zip(run(sizes).map_err(|what| Stop::wrong(name, &what))?) {
+            lab.record(MEMORY, name, &at(label, 1), stats::exact(bytes));
+        }
+    }
+    Ok(())
+}
+
+fn idle_users(lab: &mut Lab) -> Result<(), Stop> {
+    let fields = [
+        ("u64", lab.field(&|| shared_maps!(churn(SMALL), u64))),
+        ("String", lab.field(&|| shared_maps!(churn(SMALL), String))),
+    ];
+    let entries = || fields.iter().flat_map(|(_, field)| &field.0).flatten();
+    with_idlers(
+        &[0, 100],
+        &|idler| entries().for_each(|entry| entry.step(idler, 1)),
+        &mut |idlers| {
+            fields.iter().try_for_each(|(key, field)| {
+                lab.race_field(&at(format!("{key} keys, {idlers} idle users"), 1), field, &[COST])
+            })
+        },
+    )
+}

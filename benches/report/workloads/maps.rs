@@ -1,0 +1,150 @@
+//! Workloads for maps. A key's value is its own number, so every answer can be checked on the spot.
+
+use super::pools::{Ledger, first_number};
+use crate::contenders::Name;
+use crate::contenders::maps::Table;
+use crate::harness::allocator;
+use crate::harness::entry::{Entry, expect};
+use crate::harness::lap::Lap;
+use crossbeam_utils::CachePadded;
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Instant;
+
+/// Lookups and replacements of keys that are present.
+#[derive(Clone, Copy)]
+pub struct Mix {
+    pub percent_writes: u64,
+    /// Whether a key is chosen about in inverse proportion to its rank, and not uniformly.
+    pub is_skewed: bool,
+}
+
+/// Makes entries that all work on one filled map.
+pub type Mixer = Box<dyn Fn(Mix) -> Entry>;
+
+/// Work that costs nothing until it is run, so that a contender which is not wanted can be passed over.
+pub struct Recipe<F> {
+    pub name: Name,
+    pub run: F,
+}
+
+/// Inserts new keys, and returns how many were wrongly found to be there.
+fn fill<T: Table>(table: &T, keys: Range<u64>) -> u64 {
+    keys.filter(|&key| table.put(key, key).is_some()).count() as u64
+}
+
+fn filled<T: Table>(keys: u64) -> T {
+    let table = T::empty();
+    // A key that is lost here fails the check of the length.
+    fill(&table, 0..keys);
+    settle(&table, keys);
+    table
+}
+
+/// Replaces some values. A map that resizes a little with each write would otherwise be measured
+/// half-way, with two tables to keep and to search.
+fn settle<T: Table>(table: &T, keys: u64) {
+    fill(table, 0..keys / 8);
+}
+
+fn check_length(table: &impl Table, keys: u64) -> Result<(), String> {
+    expect("the number of keys", table.count() as u64, keys)
+}
+
+/// Scales the low 32 of some random bits to below `bound`.
+#[inline(always)]
+fn below(bound: u64, bits: u64) -> u64 {
+    (u64::from(bits as u32) * bound) >> 32
+}
+
+/// Fills a map with so many keys, for any number of mixes to share.
+pub fn mixes<T: Table>() -> Recipe<fn(u64) -> Mixer> {
+    let run = |keys| -> Mixer {
+        let table = Arc::new(CachePadded::new(filled::<T>(keys)));
+        Box::new(move |mix| mixed(Arc::clone(&table), keys, mix))
+    };
+    Recipe { name: T::NAME, run }
+}
+
+fn mixed<T: Table>(table: Arc<CachePadded<T>>, keys: u64, mix: Mix) -> Entry {
+    // Halving a uniform key a uniform number of times makes each power of two about as likely.
+    let halvings = if mix.is_skewed { keys.ilog2().into() } else { 1 };
+    let work = move |table: &Arc<CachePadded<T>>, lap: &mut Lap| {
+        let (table, mut ledger, mut random) = (&***table, Ledger::default(), fastrand::Rng::new());
+        let operations = lap.repeat(|| {
+            let bits = random.u64(..);
+            let key = below(keys, bits) >> below(halvings, bits >> 16 & 0xffff_0000);
+            let is_write = below(100, bits >> 32) < mix.percent_writes;
+            let found = if is_write { table.put(key, key) } else { table.find(key) };
+            ledger.require(found == Some(key));
+        });
+        ledger.close(operations)
+    };
+    Entry::new(T::NAME, table, work, move |table, _| check_length(&***table, keys))
+}
+
+/// How many of its own keys a churning thread keeps in the map.
+const KEPT: u64 = 16;
+
+/// An operation inserts a key that the map has never had, and removes the thread's oldest.
+pub fn churn<T: Table>(keys: u64) -> Entry {
+    let work = |table: &T, lap: &mut Lap| {
+        let mut ledger = Ledger::default();
+        let mut oldest = first_number(lap.thread + 1) + fastrand::u64(..1 << 39);
+        ledger.require(fill(table, oldest..oldest + KEPT) == 0);
+        let operations = lap.repeat(|| {
+            let newest = oldest + KEPT;
+            ledger.require(table.put(newest, newest).is_none());
+            ledger.require(table.take(oldest) == Some(oldest));
+            oldest += 1;
+        });
+        (oldest..oldest + KEPT).for_each(|key| ledger.require(table.take(key) == Some(key)));
+        ledger.close(operations)
+    };
+    Entry::new(T::NAME, filled::<T>(keys), work, move |table, _| check_length(table, keys))
+}
+
+/// Inserts between two readings of the clock, which would otherwise cost a third of an insert.
+pub const BATCH: u64 = 16;
+
+/// A series of figures, or what was wrong.
+pub type Series = Result<Vec<f64>, String>;
+
+/// Fills an empty map with so many keys. Gives the seconds that each batch took.
+pub fn growth<T: Table>() -> Recipe<fn(u64) -> Series> {
+    let run = |keys| {
+        // Written to, so that no page of it is first touched while the clock runs.
+        let mut seconds = vec![f64::NAN; u64::div_ceil(keys, BATCH) as usize];
+        let (table, mut found, mut last) = (T::empty(), 0, Instant::now());
+        for (first, took) in (0..keys).step_by(BATCH as usize).zip(&mut seconds) {
+            found += fill(&table, first..keys.min(first + BATCH));
+            let now = Instant::now();
+            *took = (now - std::mem::replace(&mut last, now)).as_secs_f64();
+        }
+        expect("the number of new keys found", found, 0).and(check_length(&table, keys))?;
+        Ok(seconds)
+    };
+    Recipe { name: T::NAME, run }
+}
+
+/// Grows a map through the ascending sizes, and empties it. Gives the bytes for an entry at each
+/// size, and last what is left for each entry that it once had.
+pub fn footprint<T: Table>() -> Recipe<fn(&[u64]) -> Series> {
+    let run = |sizes: &[u64]| {
+        let (table, mut bytes) = allocator::watch(T::empty);
+        let (mut keys, mut figures) = (0, Vec::new());
+        for &size in sizes {
+            bytes += allocator::watch(|| fill(&table, keys..size)).1;
+            keys = size;
+            bytes += allocator::watch(|| settle(&table, keys)).1;
+            check_length(&table, keys)?;
+            figures.push(bytes as f64 / keys as f64);
+        }
+        let empty = || (0..keys).filter(|&key| table.take(key) == Some(key)).count();
+        let (removed, change) = allocator::watch(empty);
+        expect("the number of keys removed", removed as u64, keys)?;
+        figures.push((bytes + change).max(0) as f64 / keys as f64);
+        Ok(figures)
+    };
+    Recipe { name: T::NAME, run }
+}

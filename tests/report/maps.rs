@@ -1,0 +1,67 @@
+//! The map workloads accept every real map, and fail one that loses or changes an entry.
+
+use crate::contenders::keys::{Hashing, Key};
+use crate::contenders::maps::{Dash, Table};
+use crate::contenders::{Approach, Contender, Name};
+use crate::workloads::maps::{BATCH, Mix, churn, footprint, growth, mixes};
+use std::collections::HashSet;
+use std::hash::BuildHasher;
+
+/// Keeps a wrong value for each key, or else keeps only the even keys.
+struct Faulty<const CHANGES: bool>(Dash<u64>);
+
+impl<const CHANGES: bool> Contender for Faulty<CHANGES> {
+    const NAME: Name = Name::peer("faulty", Approach::Optimistic);
+}
+
+impl<const CHANGES: bool> Table for Faulty<CHANGES> {
+    fn empty() -> Self {
+        Self(Table::empty())
+    }
+
+    fn find(&self, key: u64) -> Option<u64> {
+        self.0.find(key)
+    }
+
+    fn put(&self, key: u64, value: u64) -> Option<u64> {
+        (CHANGES || key.is_multiple_of(2)).then(|| self.0.put(key, value + u64::from(CHANGES)))?
+    }
+
+    fn take(&self, key: u64) -> Option<u64> {
+        self.0.take(key)
+    }
+
+    fn count(&self) -> usize {
+        self.0.count()
+    }
+}
+
+/// Whether it passes the mix, the churn, the growth and the count of bytes.
+fn passes<T: Table>() -> [bool; 4] {
+    let mix = (mixes::<T>().run)(100)(Mix { percent_writes: 50, is_skewed: true });
+    let [mix, churn] = [mix, churn::<T>(100)].map(|entry| {
+        entry.step(0, 200);
+        entry.check().is_ok()
+    });
+    let grew = (growth::<T>().run)(3 * BATCH + 1).is_ok_and(|batches| batches.len() == 4);
+    [mix, churn, grew, (footprint::<T>().run)(&[10, 100]).is_ok_and(|bytes| bytes[1] >= 16.0)]
+}
+
+#[test]
+fn every_map_passes_and_a_faulty_one_does_not() {
+    assert_eq!(maps!(passes(), String), [[true; 4]; 7]);
+    assert_eq!(passes::<Faulty<false>>(), [false; 4]);
+    assert_eq!(passes::<Faulty<true>>(), [false, false, true, false], "growth reads no value");
+}
+
+#[test]
+fn keys_are_distinct_and_both_ends_of_their_hashes_are_spread() {
+    fn check<K: Key>() {
+        let hashes: HashSet<_> = (0..8192).map(|n| Hashing::default().hash_one(K::of(n))).collect();
+        let spread =
+            |shift: u32| HashSet::<u8>::from_iter(hashes.iter().map(|h| (h >> shift) as u8)).len();
+        assert_eq!([hashes.len(), spread(0), spread(56)], [8192, 256, 256]);
+    }
+    check::<u64>();
+    check::<String>();
+}
