@@ -1,29 +1,45 @@
 //! Desks that threads have left: clearing them off the roster, moving in again, and borrowing.
 
 use std::cell::Cell;
-use std::rc::Rc;
 
-use loom::thread;
-use unlatched::Rcu;
+use loom::thread::{self, JoinHandle};
 
-use super::{Age, BOTH_FENCES, Scene, YOUNG, check, check_large, id};
+use super::{Age, BOTH_FENCES, Scene, YOUNG, check_large, id};
 use crate::race::{cold, race};
 
-/// Leaves a desk on the roster whose thread has exited. The next new thread gets its identity.
-fn desert_a_desk() {
-    let cell = Rc::new(Rcu::new(()));
-    let read = move || drop(cell.read());
-    thread::Builder::new().stack_size(1 << 14).spawn(read).unwrap().join().unwrap();
-    // loom may return from `join` before the thread's exit work.
-    thread::yield_now();
+/// A thread that has done its work, and stays alive until it is told to leave.
+struct Visitor(JoinHandle<()>);
+
+impl Visitor {
+    fn new(work: impl FnOnce()) -> Self {
+        let main = thread::current();
+        let body: Box<dyn FnOnce() + '_> = Box::new(move || {
+            work();
+            main.unpark();
+            thread::park();
+        });
+        // SAFETY: `work` is over when this returns, and a model's threads share one real thread.
+        let body: Box<dyn FnOnce() + Send> = unsafe { std::mem::transmute(body) };
+        let visitor = Self(thread::Builder::new().stack_size(1 << 14).spawn(body).unwrap());
+        thread::park();
+        visitor
+    }
+
+    /// The next new thread gets its identity.
+    fn leave(self) {
+        self.0.thread().unpark();
+        self.0.join().unwrap();
+        // loom may return from `join` before the thread's exit work.
+        thread::yield_now();
+    }
 }
 
 /// The reader moves in before the desk is cleared or afterwards, or borrows another meanwhile.
 #[test]
 fn a_thread_comes_to_a_desk_that_a_scan_is_clearing() {
     check_large(BOTH_FENCES, |scene| {
-        desert_a_desk();
-        let (other, kept) = (Scene::new(Age::Young), Cell::new(None));
+        let (other, kept) = (Scene::new(Age::Settling), Cell::new(None));
+        Visitor::new(|| _ = other.read()).leave();
         // `synchronize` scans, and needs no desk.
         race(cold, [&|| kept.set(Some(scene.cell.read())), &|| other.cell.synchronize()]);
         scene.store(1);
@@ -34,26 +50,15 @@ fn a_thread_comes_to_a_desk_that_a_scan_is_clearing() {
 /// The first desk on the roster is deserted, and the last has the guard.
 #[test]
 fn a_desk_moves_down_the_roster_during_a_scan() {
-    check(YOUNG, |scene| {
-        let (cell, main) = (Rc::new(Rcu::new(())), thread::current());
-        let shared = Rc::clone(&cell);
-        let first = thread::Builder::new().stack_size(1 << 14).spawn(move || {
-            drop(shared.read());
-            main.unpark();
-            thread::park();
-        });
-        thread::park();
-        let (first, kept) = (Cell::new(first.ok()), Cell::new(None));
+    check_large(YOUNG, |scene| {
+        let (other, kept) = (Scene::new(Age::Young), Cell::new(None));
+        let first = Cell::new(Some(Visitor::new(|| _ = other.read())));
         let warm_up = || {
-            drop(cell.read());
             if kept.replace(Some(scene.cell.read())).is_some() {
-                let first = first.take().unwrap();
-                first.thread().unpark();
-                first.join().unwrap();
-                thread::yield_now();
+                first.take().unwrap().leave();
             }
         };
-        race(warm_up, [&|| scene.store(1), &|| cell.synchronize()]);
+        race(warm_up, [&|| scene.store(1), &|| other.cell.synchronize()]);
         assert_eq!(id(&kept.take().unwrap()), 0);
     });
 }
@@ -62,18 +67,19 @@ fn a_desk_moves_down_the_roster_during_a_scan() {
 #[test]
 fn a_desk_is_cleared_once_its_last_guard_has_left() {
     check_large(YOUNG, |scene| {
-        let (kept, from) = (Rc::new(Cell::new(None)), std::ptr::from_ref(scene));
-        let sent = Rc::clone(&kept);
-        let other = Scene::new(Age::Young);
-        // SAFETY: the thread is joined, and its guard dropped, while the scene is there.
-        let read = move || sent.set(Some(unsafe { &*from }.cell.read()));
-        thread::Builder::new().stack_size(1 << 14).spawn(read).unwrap().join().unwrap();
-        thread::yield_now();
-        other.read();
+        let (other, kept) = (Scene::new(Age::Young), Cell::new(None));
+        let is_last = Cell::new(false);
+        let owner = Cell::new(Some(Visitor::new(|| kept.set(Some(scene.cell.read())))));
+        let warm_up = || {
+            // Last, so that neither racer gets the owner's identity.
+            if is_last.replace(other.read() == 0) {
+                owner.take().unwrap().leave();
+            }
+        };
         let leave_and_scan = || {
             assert_eq!(id(&kept.take().unwrap()), 0);
             other.cell.synchronize();
         };
-        race(cold, [&leave_and_scan, &|| scene.store(1)]);
+        race(warm_up, [&|| scene.store(1), &leave_and_scan]);
     });
 }
