@@ -82,7 +82,7 @@ fn fifty_thousand_guards_allocate_nothing() {
 #[test]
 fn memory_for_old_versions_follows_those_that_are_still_held() {
     /// A version, and two records: its own, and one that is waiting to be swept.
-    const EACH: isize = 48 + 2 * 80;
+    const EACH: isize = 48 + 2 * 88;
 
     let _turn = alone();
     let (cell, mut guards) = (Rcu::new(0_u64), Vec::with_capacity(50_000));

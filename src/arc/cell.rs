@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::access::{Access, Map};
-use super::pointer::Pointer;
+use super::pointer::{Pointer, inside};
 use super::protocol::Core;
 use super::{AsRaw, Guard};
 use crate::sys::Backoff;
@@ -86,7 +86,7 @@ impl<T: Pointer> ArcSwapAny<T> {
         let expected = current.as_raw();
         loop {
             let seen = self.core.peek();
-            if seen.object() == expected {
+            if seen.object() == inside(expected) {
                 match self.core.swap_if(seen, new) {
                     Ok(previous) => return Guard::from_inner(previous),
                     Err(refused) => new = refused,

@@ -57,7 +57,8 @@ impl<T> Rcu<T> {
         self.core.read().snapshot()
     }
 
-    /// Publishes `value`. Wait-free, except that a thread's first call is lock-free. Allocates.
+    /// Publishes `value`. Allocates. Wait-free, except that it is lock-free as a thread's first
+    /// call, and inside an old value's destructor.
     #[inline]
     pub fn store(&self, value: T) {
         self.core.replace(value).retire();

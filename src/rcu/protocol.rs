@@ -199,7 +199,7 @@ unsafe fn let_go<T>(retirement: Retirement<'_>, version: *mut Version<T>) {
 impl<T> Drop for Core<T> {
     fn drop(&mut self) {
         // SAFETY: guards borrow the cell, so none is usable.
-        let left = unsafe { self.commons.grace.close(&mut self.container) };
+        let left = unsafe { self.commons.close(&mut self.container) };
         let current = Published(*self.current.get_mut()).object();
         let mut versions = left.into_iter().map(<*mut ()>::cast::<Version<T>>).chain([current]);
         // SAFETY: the cell has a reference to each, and again no guard is usable.
@@ -252,8 +252,11 @@ impl<T> Replaced<'_, T> {
     pub(super) fn retire(self) {
         let Self { core, write, old } = self;
         // SAFETY: `self` has the cell's share.
-        let shares = unsafe { &(*old.object()).shares };
-        let unlinked = Unlinked { object: old, shares, born: Stamp(shares.word()) };
+        let (shares, heat) = unsafe { (&(*old.object()).shares, &(*old.object()).heat) };
+        if std::mem::needs_drop::<T>() {
+            heat.mark_old();
+        }
+        let unlinked = Unlinked { object: old, shares, born: Stamp::from_word(shares.word()) };
         // W, if the version is settled.
         if !old.is_young()
             && let Err(cause) = core.commons.heavy_fence()

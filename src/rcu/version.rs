@@ -60,7 +60,7 @@ impl<T> Version<T> {
 
     #[inline]
     pub(super) fn be_born(&mut self, now: Stamp) {
-        self.shares.set_word(now.0);
+        self.shares.set_word(now.to_word());
     }
 }
 
@@ -179,7 +179,7 @@ impl<T> Drop for Snapshot<T> {
     fn drop(&mut self) {
         // SAFETY: this is the last use.
         match unsafe { self.let_go() } {
-            Some(last) if std::mem::needs_drop::<T>() => in_destructor(last),
+            Some(last) if std::mem::needs_drop::<T>() && last.heat.is_old() => in_destructor(last),
             _ => {}
         }
     }

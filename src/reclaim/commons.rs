@@ -7,7 +7,7 @@ use core::ptr;
 use std::io;
 
 use super::domain::Desk;
-use super::grace::{Grace, Records};
+use super::grace::{Container, Grace, Records};
 use super::settle::{self, Heat, Settling};
 use super::slot::{Published, Slot, Source};
 use crate::sys::Ordering::{Acquire, Relaxed, Release, SeqCst};
@@ -170,6 +170,18 @@ impl Commons {
         }
     }
 
+    /// As [`Grace::close`]. That scans only if something has lingered, so this also frees the slots in
+    /// which the calling thread forgot guards on the last object.
+    ///
+    /// # Safety
+    ///
+    /// As there.
+    pub(crate) unsafe fn close(&self, container: &mut Container) -> Vec<*mut ()> {
+        self.ready_desk().inspect(|desk| desk.evict(container.source));
+        // SAFETY: the caller's promise.
+        unsafe { self.grace.close(container) }
+    }
+
     /// The fence W for a settled object. After an error nothing has been ordered.
     #[cold]
     pub(crate) fn heavy_fence(&self) -> io::Result<()> {
@@ -213,5 +225,18 @@ mod tests {
         let guards = (old.read(), new.read());
         [&old, &new].into_iter().for_each(|cell| cell.store(3));
         assert_eq!((*guards.0, *guards.1, *old.read()), (1, 2, 3));
+    }
+
+    #[test]
+    fn a_dropped_cell_frees_the_slots_of_its_forgotten_guards() {
+        for is_replaced in [false, true] {
+            let (home, cell) = (Commons::get(), Rcu::new(0));
+            (0..SLOTS).for_each(|_| core::mem::forget(cell.read()));
+            if is_replaced {
+                cell.store(1);
+            }
+            drop(cell);
+            assert!(home.ready_desk().is_none_or(|desk| desk.slots().all(Slot::is_free)));
+        }
     }
 }

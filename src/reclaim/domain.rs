@@ -74,6 +74,11 @@ impl<B: Belongings, const SLOTS: usize> Desk<B, SLOTS> {
         self.slots.iter().take(self.used.load(Acquire))
     }
 
+    /// Frees the slots of forgotten guards of `source`, which has no usable ones.
+    pub(super) fn evict(&self, source: Source) {
+        self.slots().for_each(|slot| slot.evict(source));
+    }
+
     fn is_idle(&self) -> bool {
         self.slots().all(Slot::is_free) && self.belongings.is_idle()
     }

@@ -14,9 +14,9 @@ use std::time::Instant;
 use super::domain::{Belongings, Desk, Domain};
 use super::overflow::Overflow;
 use super::record::{Record, Stage, Stamp, Verdict, Wait, in_destructor};
-use super::slot::{Published, Slot, Source};
+use super::slot::{Published, Source};
 use crate::sys::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use crate::sys::{AtomicPtr, AtomicUsize, MODEL, Patience, fence};
+use crate::sys::{AtomicPtr, AtomicU64, AtomicUsize, MODEL, Patience, fence};
 
 /// The part of an object that says who keeps it.
 pub(crate) struct Shares {
@@ -172,12 +172,12 @@ pub(crate) struct Unlinked<'a, T> {
 /// A domain whose writers can be waited for.
 pub(crate) struct Grace<B, const SLOTS: usize> {
     pub(crate) domain: Domain<Records<B>, SLOTS>,
-    clock: AtomicUsize,
+    clock: AtomicU64,
 }
 
 impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
     pub(crate) const fn new() -> Self {
-        Self { domain: Domain::new(), clock: AtomicUsize::new(0) }
+        Self { domain: Domain::new(), clock: AtomicU64::new(0) }
     }
 
     #[inline]
@@ -251,7 +251,7 @@ impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
         born: Stamp,
     ) -> NonNull<Record> {
         container.overflow.note_lingering();
-        // A record stays at a desk only for a slot's sake, and leaves one for the next write.
+        // Counted guards are too many for the desks, and the next write needs a record.
         let stays = is_in_a_slot && write.desk.free().is_some();
         let retirement = if stays { write.retirement } else { Self::move_out(container, write) };
         retirement.record().describe(object, born, self.now());
@@ -291,8 +291,8 @@ impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
     ) -> io::Result<bool> {
         // SeqCst, with `linked`'s load: what is linked after that was born at this start or later,
         // unless its writer was under way.
-        let start = Stamp(self.clock.fetch_add(1, SeqCst).wrapping_add(1));
-        let wait = Wait { source: container.source, clock: &self.clock, start, linked: linked() };
+        let start = Stamp(self.clock.fetch_add(1, SeqCst) + 1);
+        let wait = Wait { source: container.source, start, linked: linked() };
         let mut patience = Patience::default();
         loop {
             let mut verdict = Verdict::Clear;
@@ -320,7 +320,7 @@ impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
         if let Some(mut book) = container.overflow.take() {
             left.extend(book.iter_mut().flat_map(|b| b.all()).filter_map(|r| r.left_by(source)));
             self.domain.scan(|desk| {
-                desk.slots().for_each(|slot| Slot::evict(slot, source));
+                desk.evict(source);
                 for record in &desk.records {
                     if let Some(object) = record.left_by(source) {
                         left.push(object);

@@ -1,9 +1,9 @@
 //! The records of one container for which the desks have no room: objects that counted guards keep.
 //!
 //! There can be any number, so they are kept where only this container's waits look. They form a
-//! list. A writer adds a page by a swap, and links it afterwards. Free pages are swept out when they
-//! outnumber the others, by a thread that finds nobody else walking the list; no thread but a waiter
-//! ever waits for that. A thread that stalls in a walk delays the freeing of pages, never of objects.
+//! list, which writers add to and waiters walk. Free pages are swept out when they outnumber the
+//! others, by one thread at a time, and freed once no waiter is walking. Nobody waits for a sweep,
+//! so a thread that stalls in one, or in a walk, delays the freeing of pages and nothing else.
 
 use core::iter;
 use core::ptr::{self, NonNull};
@@ -14,8 +14,10 @@ use crate::sys::{AtomicBool, AtomicPtr, AtomicUsize};
 
 struct Page {
     record: Record,
-    /// The next older page. Once linked it is changed only by the walker.
+    /// The next older page. Once linked it is changed only by the sweeper.
     next: AtomicPtr<Page>,
+    /// The page that was swept out before it. Relaxed, like `swept`: only the sweeper follows them.
+    swept_before: AtomicPtr<Page>,
 }
 
 const UNLINKED: *mut Page = ptr::without_provenance_mut(1);
@@ -27,24 +29,36 @@ pub(super) struct Book {
     in_use: AtomicUsize,
     /// About the number of the others. Relaxed: it only says when to sweep.
     spent: AtomicUsize,
-    is_walked: AtomicBool,
+    is_swept: AtomicBool,
+    /// The last of the pages that are out of the list, and may still have a walker on them.
+    swept: AtomicPtr<Page>,
+    walkers: AtomicUsize,
 }
 
 impl Book {
     /// Adds a page for the writer that holds `record`.
     pub(super) fn add(&self, record: &Record) -> NonNull<Record> {
         let record = record.copy_for(self.into());
-        let page = Box::into_raw(Box::new(Page { record, next: UNLINKED.into() }));
+        let page = Box::into_raw(Box::new(Page {
+            record,
+            next: UNLINKED.into(),
+            swept_before: ptr::null_mut::<Page>().into(),
+        }));
         // Relaxed: freeing the writer's first record publishes it.
         self.in_use.fetch_add(1, Relaxed);
-        // Release publishes the page to a walk, and Acquire takes the older one for the link.
-        let older = self.newest.swap(page, AcqRel);
         // SAFETY: a page is not freed before its record is.
-        unsafe {
+        let (next, record) =
+            unsafe { (&(*page).next, NonNull::new_unchecked(&raw mut (*page).record)) };
+        // Release publishes the page to a walk, and Acquire takes the older one for the link.
+        let older = self.newest.load(Acquire);
+        next.store(older, Relaxed);
+        if let Err(_lost) = self.newest.compare_exchange(older, page, AcqRel, Relaxed) {
+            // A swap keeps the write wait-free. Until the link is made, a waiter has to look again.
+            next.store(UNLINKED, Relaxed);
             // Release: pairs with the loads of a walk.
-            (*page).next.store(older, Release);
-            NonNull::new_unchecked(&raw mut (*page).record)
+            next.store(self.newest.swap(page, AcqRel), Release);
         }
+        record
     }
 
     /// Calls `free`, which frees a record of this book. Constant time on average.
@@ -54,62 +68,61 @@ impl Book {
         free();
         // Release: pairs with the load in `judge`.
         self.in_use.fetch_sub(1, Release);
-        self.tidy();
+        self.tidy(false);
     }
 
-    fn tidy(&self) {
-        // The second turn is for those who found this thread walking.
-        for _ in 0..2 {
-            if self.spent.load(Relaxed) > self.in_use.load(Relaxed) {
-                self.walk(|| self.sweep());
+    /// Sweeps if most pages are spent, or if `is_due`.
+    fn tidy(&self, is_due: bool) {
+        // The second turn is for those who found this thread sweeping.
+        for is_due in [is_due, false] {
+            let is_due = is_due || self.spent.load(Relaxed) > self.in_use.load(Relaxed);
+            // Acquire: pairs with the previous sweeper's store.
+            if is_due && !self.is_swept.swap(true, Acquire) {
+                self.sweep();
+                self.is_swept.store(false, Release);
             }
         }
     }
 
-    fn walk<R>(&self, walk: impl FnOnce() -> R) -> Option<R> {
-        // Acquire: pairs with the previous walker's store.
-        (!self.is_walked.swap(true, Acquire)).then(|| {
-            let result = walk();
-            self.is_walked.store(false, Release);
-            result
-        })
-    }
-
-    /// For the walker.
     fn sweep(&self) {
-        let (mut link, mut swept) = (&self.newest, 0);
-        // Acquire: pairs with the swap and the store in `add`.
+        let mut link = &self.newest;
+        // Acquire: pairs with the writes in `add`.
         while let Some(page) = NonNull::new(link.load(Acquire)).filter(|p| p.as_ptr() != UNLINKED) {
-            // SAFETY: only the walker frees pages.
-            let Page { record, next } = unsafe { page.as_ref() };
-            // The CAS fails only at the head, and the next sweep then takes the page. Release: whoever
-            // adds a page passes the older one on. A free record's page has been linked.
+            // SAFETY: only the sweeper frees pages.
+            let Page { record, next, swept_before } = unsafe { page.as_ref() };
+            // The CAS fails only at the head, and the next sweep then takes the page. Release: it
+            // passes the older page on. A free record's page has been linked.
             if record.is(Stage::Free)
                 && link
                     .compare_exchange(page.as_ptr(), next.load(Acquire), Release, Relaxed)
                     .is_ok()
             {
-                // SAFETY: `add` boxed it, it is out of the list, and its record's last user is done.
-                drop(unsafe { Box::from_raw(page.as_ptr()) });
-                swept += 1;
+                swept_before.store(self.swept.load(Relaxed), Relaxed);
+                self.swept.store(page.as_ptr(), Relaxed);
+                self.spent.fetch_sub(1, Relaxed);
             } else {
                 link = next;
             }
         }
-        self.spent.fetch_sub(swept, Relaxed);
+        // It adds nothing. Either it sees a walker, or that one's walk comes after these changes.
+        if self.walkers.fetch_add(0, AcqRel) == 0 {
+            // SAFETY: they are out of the list, and their records' last users are done.
+            unsafe { free_all(self.swept.load(Relaxed), |page| &mut page.swept_before) };
+            self.swept.store(ptr::null_mut(), Relaxed);
+        }
     }
 
     /// Each record, and `None` where a page is not linked yet.
     ///
     /// # Safety
     ///
-    /// No other thread may walk while the records are in use.
+    /// No page may be freed while the records are in use.
     unsafe fn records(&self) -> impl Iterator<Item = Option<&Record>> {
         let mut link = Some(&self.newest);
         iter::from_fn(move || {
             // Acquire: as in `sweep`.
             let page = NonNull::new(link.take()?.load(Acquire))?;
-            // SAFETY: only a walker frees pages.
+            // SAFETY: the caller's promise.
             let page = (page.as_ptr() != UNLINKED).then(|| unsafe { page.as_ref() });
             link = page.map(|page| &page.next);
             Some(page.map(|page| &page.record))
@@ -117,24 +130,24 @@ impl Book {
     }
 
     /// Stops at the first record that the waiter must wait for.
-    pub(super) fn judge(&self, wait: &Wait<'_>) -> Verdict {
+    pub(super) fn judge(&self, wait: &Wait) -> Verdict {
         // Acquire: pairs with `spend`.
         if self.in_use.load(Acquire) == 0 {
             return Verdict::Clear;
         }
-        let verdict = self.walk(|| {
-            let mut worst = Verdict::Clear;
-            // SAFETY: this thread is the walker.
-            let mut records = unsafe { self.records() };
-            while worst < Verdict::Pending
-                && let Some(record) = records.next()
-            {
-                worst = worst.max(record.map_or(Verdict::Pending, |record| record.judge(wait)));
-            }
-            worst
-        });
-        self.tidy();
-        verdict.unwrap_or(Verdict::Pending)
+        // Acquire here and Release below: they pair with the addition in `sweep`.
+        self.walkers.fetch_add(1, Acquire);
+        // SAFETY: this thread is counted as a walker.
+        let (mut records, mut worst) = (unsafe { self.records() }, Verdict::Clear);
+        while worst < Verdict::Pending
+            && let Some(record) = records.next()
+        {
+            worst = worst.max(record.map_or(Verdict::Pending, |record| record.judge(wait)));
+        }
+        self.walkers.fetch_sub(1, Release);
+        // This walk may have kept pages from being freed.
+        self.tidy(!self.swept.load(Relaxed).is_null());
+        worst
     }
 
     pub(super) fn all(&mut self) -> impl Iterator<Item = &Record> {
@@ -143,12 +156,25 @@ impl Book {
     }
 }
 
+/// Frees the pages from `first` on.
+///
+/// # Safety
+///
+/// Nobody may use them again.
+unsafe fn free_all(first: *mut Page, link: fn(&mut Page) -> &mut AtomicPtr<Page>) {
+    let mut next = first;
+    while !next.is_null() {
+        // SAFETY: `add` boxed it.
+        next = *link(&mut *unsafe { Box::from_raw(next) }).get_mut();
+    }
+}
+
 impl Drop for Book {
     fn drop(&mut self) {
-        let mut next = NonNull::new(*self.newest.get_mut());
-        while let Some(page) = next {
-            // SAFETY: `add` boxed and linked each page, and nobody else is left.
-            next = NonNull::new(*unsafe { Box::from_raw(page.as_ptr()) }.next.get_mut());
+        // SAFETY: nobody else is left, and each page is in one of the two lists.
+        unsafe {
+            free_all(*self.newest.get_mut(), |page| &mut page.next);
+            free_all(*self.swept.get_mut(), |page| &mut page.swept_before);
         }
     }
 }

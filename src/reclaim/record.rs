@@ -16,12 +16,25 @@ use std::io;
 
 use super::overflow::Book;
 use super::slot::Source;
-use crate::sys::Ordering::{Acquire, Relaxed, Release};
-use crate::sys::{AtomicPtr, AtomicU8, AtomicUsize, local, os_thread};
+use crate::sys::Ordering::{Acquire, Release};
+use crate::sys::{AtomicPtr, AtomicU8, AtomicU64, AtomicUsize, local, os_thread};
 
 /// A reading of a clock that ticks whenever a wait begins.
 #[derive(Clone, Copy)]
-pub(crate) struct Stamp(pub(crate) usize);
+pub(crate) struct Stamp(pub(super) u64);
+
+impl Stamp {
+    /// The low bits, which are enough for saying when an object was born.
+    #[inline]
+    pub(crate) fn to_word(self) -> usize {
+        self.0 as usize
+    }
+
+    #[inline]
+    pub(crate) fn from_word(word: usize) -> Self {
+        Self(word as u64)
+    }
+}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Stage {
@@ -41,12 +54,12 @@ pub(super) struct Record {
     stage: AtomicU8,
     source: AtomicUsize,
     /// When the writer began.
-    began: AtomicUsize,
+    began: AtomicU64,
     /// This, `born` and `ended` mean nothing while it is Held.
     object: AtomicPtr<()>,
     born: AtomicUsize,
     /// When the writer had unlinked the object.
-    ended: AtomicUsize,
+    ended: AtomicU64,
     /// The system's name for the thread if it is Dropping, and the error if it is Stranded.
     detail: AtomicUsize,
     /// The book that it is in, or null if it is a desk's.
@@ -59,20 +72,12 @@ unsafe impl Send for Record {}
 unsafe impl Sync for Record {}
 
 /// One wait, for what was unlinked from `source` before it began.
-pub(super) struct Wait<'a> {
+pub(super) struct Wait {
     pub(super) source: Source,
-    pub(super) clock: &'a AtomicUsize,
     /// The clock's first reading in the wait.
     pub(super) start: Stamp,
     /// What was linked just after that. Only ever compared.
     pub(super) linked: *mut (),
-}
-
-impl Wait<'_> {
-    fn is_during(&self, stamp: usize) -> bool {
-        // The clock may wrap. Relaxed: acquiring the stamp has ordered its reading before this one.
-        stamp.wrapping_sub(self.start.0) <= self.clock.load(Relaxed).wrapping_sub(self.start.0)
-    }
 }
 
 /// How a record stands to a wait. The greatest over all records decides.
@@ -164,7 +169,7 @@ impl Record {
     #[inline]
     pub(super) fn describe(&self, object: *mut (), born: Stamp, ended: Stamp) {
         self.object.store(object, Release);
-        self.born.store(born.0, Release);
+        self.born.store(born.to_word(), Release);
         self.ended.store(ended.0, Release);
     }
 
@@ -185,26 +190,28 @@ impl Record {
         is_ours.then(|| self.object.load(Acquire))
     }
 
-    pub(super) fn judge(&self, wait: &Wait<'_>) -> Verdict {
+    /// A writer that began before the wait may have stalled, and then unlinked what was still linked
+    /// when the wait began, or what was born after that.
+    fn came_later(&self, wait: &Wait) -> bool {
+        self.ended.load(Acquire).checked_sub(wait.start.0).is_some_and(|ticks| {
+            let born_after = self.born.load(Acquire).wrapping_sub(wait.start.to_word());
+            ptr::eq(self.object.load(Acquire), wait.linked) || born_after as u64 <= ticks
+        })
+    }
+
+    pub(super) fn judge(&self, wait: &Wait) -> Verdict {
         let stage = self.stage.load(Acquire);
         let is = |other| stage == other as u8;
         let detail = || self.detail.load(Acquire);
-        // A writer that began earlier may have stalled, and then unlinked what was still linked
-        // when the wait began, or what came later.
-        let came_later = || {
-            wait.is_during(self.ended.load(Acquire))
-                && (ptr::eq(self.object.load(Acquire), wait.linked)
-                    || wait.is_during(self.born.load(Acquire)))
-        };
         match () {
             () if is(Stage::Free) => Verdict::Clear,
             () if is(Stage::Dropping) && os_thread::name().is_some_and(|me| me == detail()) => {
                 Verdict::OwnDestructor
             }
             () if self.source.load(Acquire) != wait.source.0 => Verdict::Clear,
-            () if wait.is_during(self.began.load(Acquire)) => Verdict::Clear,
+            () if self.began.load(Acquire) >= wait.start.0 => Verdict::Clear,
             () if is(Stage::Held) => Verdict::Pending,
-            () if came_later() => Verdict::Clear,
+            () if self.came_later(wait) => Verdict::Clear,
             () if is(Stage::Lingering) => Verdict::Pending,
             () if is(Stage::Dropping) => Verdict::AnotherDestructor,
             // Only a page is ever stranded, and a page is used once.

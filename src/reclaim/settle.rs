@@ -100,6 +100,17 @@ impl Heat {
         Self(AtomicU32::new(0))
     }
 
+    /// Marks the version as replaced, in a bit that counting never reaches or clears.
+    #[inline]
+    pub(crate) fn mark_old(&self) {
+        self.0.store(1 << 31, Relaxed);
+    }
+
+    #[inline]
+    pub(crate) fn is_old(&self) -> bool {
+        self.0.load(Relaxed) >= 1 << 31
+    }
+
     /// For a cell that keeps one count for all its versions.
     #[inline]
     pub(crate) fn reset(&self) {

@@ -11,6 +11,7 @@
 //! writer reads that between the address and the CAS, when the slot may have moved on. But a reader
 //! guesses only after it has seen the slot free, so any announcement after one that a scan saw is
 //! of a guess made after W, and that cannot be a stale form of the writer's own live object.
+//! This needs every address to lie inside its object, so that no two live objects share one.
 //!
 //! Stores are Release and loads Acquire: a scan that sees anything written after a reader left
 //! thereby follows all that the reader did with its object.

@@ -21,8 +21,9 @@ use crate::sys::{AtomicPtr, AtomicUsize, CachePadded};
 /// are reached only through [`Mine`], [`Self::ready`], or with exclusive access.
 pub(crate) struct Seats<T> {
     directory: Directory<Seat<T>>,
-    /// A list of all the seats.
-    newest: AtomicPtr<Seat<T>>,
+    /// Two lists, so that borrowing does not walk past the seats of every thread there has been.
+    owned: List<T>,
+    for_lending: List<T>,
     /// Zero without a reserve. Otherwise one more than the number of reserved seats that threads
     /// may still keep for good. Relaxed: it only rations them.
     to_keep: AtomicUsize,
@@ -54,7 +55,8 @@ impl<T> Seats<T> {
     pub(crate) const fn new() -> Self {
         Self {
             directory: Directory::new(),
-            newest: AtomicPtr::new(ptr::null_mut()),
+            owned: List::new(),
+            for_lending: List::new(),
             to_keep: AtomicUsize::new(0),
             _values: PhantomData,
         }
@@ -97,7 +99,7 @@ impl<T> Seats<T> {
             // It has only now got an identity, which may have a seat from an earlier thread.
             Some(_) if name.is_none() => self.find_or_add(init),
             Some(identity) => {
-                let seat = self.add(init(), Some(identity));
+                let seat = self.owned.add(init(), Some(identity));
                 self.directory.insert(Name::of(identity), seat.into());
                 Mine { seat, is_borrowed: false }
             }
@@ -118,13 +120,41 @@ impl<T> Seats<T> {
     /// All try the seats in one order, so a thread passes `n` of them only if `n` others are held
     /// or being looked for at once.
     pub(crate) fn borrow_if(&self, mut suits: impl FnMut(&Seat<T>) -> bool) -> Option<Mine<'_, T>> {
-        let free = self.iter().filter(|seat| seat.loan.try_take());
+        let free = self.for_lending.iter().filter(|seat| seat.loan.try_take());
         free.map(|seat| Mine { seat, is_borrowed: true }).find(|loan| suits(loan.seat))
     }
 
     /// Adds a seat for lending, and borrows it.
     pub(crate) fn borrow_new(&self, value: T) -> Mine<'_, T> {
-        Mine { seat: self.add(value, None), is_borrowed: true }
+        Mine { seat: self.for_lending.add(value, None), is_borrowed: true }
+    }
+
+    /// Adds seats, so that `threads` more at once need no new one: that many to lend, and as many
+    /// again for the first comers to keep, which saves them a CAS in every call.
+    pub(crate) fn reserve(&self, threads: usize, mut init: impl FnMut() -> T) {
+        let to_keep = if cfg!(feature = "std") { threads } else { 0 };
+        (0..threads + to_keep).for_each(|_| drop(self.borrow_new(init())));
+        if to_keep > 0 {
+            identity::prepare();
+            self.directory.reserve(self.iter().count());
+        }
+        let _ = self.to_keep.compare_exchange(0, 1, Relaxed, Relaxed);
+        self.to_keep.fetch_add(to_keep, Relaxed);
+    }
+
+    #[inline]
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &Seat<T>> {
+        self.owned.iter().chain(self.for_lending.iter())
+    }
+}
+
+struct List<T> {
+    newest: AtomicPtr<Seat<T>>,
+}
+
+impl<T> List<T> {
+    const fn new() -> Self {
+        Self { newest: AtomicPtr::new(ptr::null_mut()) }
     }
 
     fn add(&self, value: T, identity: Option<&'static Tenure>) -> &Seat<T> {
@@ -142,28 +172,14 @@ impl<T> Seats<T> {
         }
     }
 
-    /// Adds seats, so that `threads` more at once need no new one: that many to lend, and as many
-    /// again for the first comers to keep, which saves them a CAS in every call.
-    pub(crate) fn reserve(&self, threads: usize, mut init: impl FnMut() -> T) {
-        let to_keep = if cfg!(feature = "std") { threads } else { 0 };
-        (0..threads + to_keep).for_each(|_| drop(self.borrow_new(init())));
-        if to_keep > 0 {
-            identity::prepare();
-            self.directory.reserve(self.iter().count());
-        }
-        let _ = self.to_keep.compare_exchange(0, 1, Relaxed, Relaxed);
-        self.to_keep.fetch_add(to_keep, Relaxed);
-    }
-
-    /// Every seat, the newest first.
     #[inline]
-    pub(crate) fn iter(&self) -> impl Iterator<Item = &Seat<T>> {
+    fn iter(&self) -> impl Iterator<Item = &Seat<T>> {
         // SAFETY: seats last as long as `self`. Acquire pairs with the CAS in `add`.
         unsafe { iter::successors(self.newest.load(Acquire).as_ref(), |seat| seat.older.as_ref()) }
     }
 }
 
-impl<T> Drop for Seats<T> {
+impl<T> Drop for List<T> {
     fn drop(&mut self) {
         let mut next = NonNull::new(*self.newest.get_mut());
         while let Some(seat) = next {

@@ -268,3 +268,20 @@ fn any_old_versions_destructor_may_synchronize_while_another_waits_for_it() {
         assert_eq!(ledger.alive(), 1);
     }
 }
+
+#[test]
+fn the_destructor_of_a_version_that_was_never_replaced_waits_for_destructors() {
+    let (ledger, step) = (Ledger::new(), Arc::new(std::sync::Barrier::new(2)));
+    let stepper = Arc::clone(&step);
+    let slow = ledger.track_with(0, move || (0..2).for_each(|_| _ = stepper.wait()));
+    let (cell, (tell, told)) = (Arc::new(Rcu::new(slow)), std::sync::mpsc::channel());
+    let again = Arc::clone(&cell);
+    let asking = move || tell.send(again.synchronize_timeout(Duration::ZERO)).unwrap();
+    thread::scope(|s| {
+        s.spawn(|| cell.store(ledger.track(1)));
+        step.wait();
+        drop(Rcu::new(ledger.track_with(2, asking)));
+        step.wait();
+    });
+    assert_eq!(told.try_recv(), Ok(false));
+}
