@@ -1,4 +1,4 @@
-//! Waiting without spinning: a bounded [`channel`], a [`Semaphore`] and a [`Condvar`].
+//! Waiting without spinning: a bounded [`channel`], an [`unbounded`] one, a [`Semaphore`] and a [`Condvar`].
 //!
 //! Threads and tasks can wait on the same channel or semaphore, with any async runtime or none. A
 //! sleeping waiter uses no CPU. Every timeout is valid: zero tries without sleeping, and one too long
@@ -36,7 +36,7 @@ pub use std::sync::mpsc::{RecvError, RecvTimeoutError, SendError, TryRecvError, 
 #[cfg(feature = "stream")]
 pub use channel::RecvStream;
 pub use channel::{
-    IntoIter, Iter, Receiver, SendFuture, SendTimeoutError, Sender, TryIter, channel,
+    IntoIter, Iter, Receiver, SendFuture, SendTimeoutError, Sender, TryIter, channel, unbounded,
 };
 pub use condvar::{Condvar, WaitTimeoutResult};
 pub use semaphore::{Permit, Semaphore};

@@ -14,3 +14,4 @@ mod semaphore;
 mod sleeping;
 #[path = "../support/mod.rs"]
 mod support;
+mod unbounded;

@@ -96,10 +96,13 @@ pub fn once<R>(racer: impl FnOnce() -> R) -> impl Fn() -> R {
     move || racer.take().expect("a racer runs once")()
 }
 
-/// A cold [`race`] of expressions.
+/// A [`race`] of expressions, which is cold unless it begins with `warm_up: expression;`.
 macro_rules! threads {
+    (warm_up: $warm_up:expr; $($racer:expr),+ $(,)?) => {
+        $crate::race::race(|| _ = $warm_up, [$(&$crate::race::once(|| $racer)),+])
+    };
     ($($racer:expr),+ $(,)?) => {
-        $crate::race::race($crate::race::cold, [$(&$crate::race::once(|| $racer)),+])
+        threads!(warm_up: (); $($racer),+)
     };
 }
 pub(crate) use threads;

@@ -6,16 +6,18 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 
-use unlatched::blocking::{Receiver, SendError, Sender, TryRecvError, TrySendError, channel};
+use unlatched::blocking::{
+    Receiver, SendError, Sender, TryRecvError, TrySendError, channel, unbounded,
+};
 
 use super::{Answer, Ledger, Spec, Subject, Tracked};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Pipe {
-    pub values: VecDeque<u64>,
-    pub capacity: usize,
-    pub senders: u64,
-    pub receivers: u64,
+pub struct Pipe<const BOUNDED: bool> {
+    values: VecDeque<u64>,
+    capacity: usize,
+    senders: u64,
+    receivers: u64,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -42,10 +44,16 @@ pub enum Side {
 /// The answer of a call that finds the other side gone.
 pub const DISCONNECTED: Answer = Answer::Flag(false);
 
-impl Pipe {
-    /// The shape that [`Spec::new`] turns into these numbers, each from 1 to 3.
-    pub fn shape(capacity: usize, senders: usize, receivers: usize) -> u8 {
-        (capacity - 1 + 3 * (senders - 1) + 9 * (receivers - 1)) as u8
+/// The shape that [`Pipe::new`] turns into these numbers, each from 1 to 3.
+pub fn shape(capacity: usize, senders: usize, receivers: usize) -> u8 {
+    (capacity - 1 + 3 * (senders - 1) + 9 * (receivers - 1)) as u8
+}
+
+impl<const BOUNDED: bool> Pipe<BOUNDED> {
+    /// The ends of a channel like this, as many as it has.
+    pub fn open(&self) -> (Vec<Sender<Tracked>>, Vec<Receiver<Tracked>>) {
+        let (sender, receiver) = if BOUNDED { channel(self.capacity) } else { unbounded() };
+        (vec![sender; self.senders as usize], vec![receiver; self.receivers as usize])
     }
 
     fn ends(&mut self, side: Side) -> &mut u64 {
@@ -56,14 +64,15 @@ impl Pipe {
     }
 }
 
-impl Spec for Pipe {
+impl<const BOUNDED: bool> Spec for Pipe<BOUNDED> {
     type Op = Op;
 
     const LOOK: Op = Op::Drain;
     const DRAINS: bool = true;
 
     fn new(shape: u8) -> Self {
-        let (capacity, ends) = (usize::from(shape % 3) + 1, u64::from(shape / 3));
+        let capacity = if BOUNDED { usize::from(shape % 3) + 1 } else { usize::MAX };
+        let ends = u64::from(shape / 3);
         Self {
             values: VecDeque::new(),
             capacity,
@@ -105,14 +114,23 @@ impl Spec for Pipe {
         }
         Answer::Done
     }
+
+    fn allows(&mut self, op: Op, answer: &Answer, contended: bool) -> bool {
+        match (op, answer) {
+            (Op::Len, &Answer::Value(len)) if contended && !BOUNDED => {
+                len <= self.values.len() as u64
+            }
+            _ => self.apply(op) == *answer,
+        }
+    }
 }
 
 /// Its mutex and its `Arc`s are std's even under shuttle, so no thread is ever frozen in them.
 struct Stock<E>(Mutex<Vec<Arc<E>>>);
 
 impl<E: Clone> Stock<E> {
-    fn new(end: E, count: u64) -> Self {
-        Self(Mutex::new(vec![end; count as usize].into_iter().map(Arc::new).collect()))
+    fn new(ends: Vec<E>) -> Self {
+        Self(Mutex::new(ends.into_iter().map(Arc::new).collect()))
     }
 
     fn borrow(&self) -> Option<Arc<E>> {
@@ -135,20 +153,16 @@ impl<E: Clone> Stock<E> {
     }
 }
 
-/// The calls of [`channel`] that do not wait.
-pub struct Bounded {
+pub type Bounded = Stocked<true>;
+pub type Unbounded = Stocked<false>;
+
+/// The calls of a channel that do not wait.
+pub struct Stocked<const BOUNDED: bool> {
     senders: Stock<Sender<Tracked>>,
     receivers: Stock<Receiver<Tracked>>,
 }
 
-impl Bounded {
-    fn stocked(spec: &Pipe, (sender, receiver): (Sender<Tracked>, Receiver<Tracked>)) -> Self {
-        Self {
-            senders: Stock::new(sender, spec.senders),
-            receivers: Stock::new(receiver, spec.receivers),
-        }
-    }
-
+impl<const BOUNDED: bool> Stocked<BOUNDED> {
     /// `None` if there is no end for it.
     fn call(&self, op: Op, ledger: &Ledger) -> Option<Answer> {
         let (sender, receiver) = (|| self.senders.borrow(), || self.receivers.borrow());
@@ -187,12 +201,13 @@ fn returned(id: u64, value: Tracked) -> Answer {
     DISCONNECTED
 }
 
-impl Subject for Bounded {
-    type Spec = Pipe;
+impl<const BOUNDED: bool> Subject for Stocked<BOUNDED> {
+    type Spec = Pipe<BOUNDED>;
     type Hold<'a> = ();
 
-    fn new(spec: &Pipe, _: &Ledger) -> Self {
-        Self::stocked(spec, channel(spec.capacity))
+    fn new(spec: &Self::Spec, _: &Ledger) -> Self {
+        let (senders, receivers) = spec.open();
+        Self { senders: Stock::new(senders), receivers: Stock::new(receivers) }
     }
 
     fn apply(&self, op: &mut Op, _: &mut Vec<()>, ledger: &Ledger) -> Answer {
@@ -202,7 +217,7 @@ impl Subject for Bounded {
         })
     }
 
-    fn alive(spec: &Pipe, _: &[()]) -> usize {
+    fn alive(spec: &Self::Spec, _: &[()]) -> usize {
         spec.values.len()
     }
 }

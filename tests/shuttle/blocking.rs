@@ -11,7 +11,7 @@ use std::time::Duration;
 use fastrand::Rng;
 use shuttle::future::block_on;
 use unlatched::blocking::{
-    Permit, Receiver, RecvTimeoutError, Semaphore, SendTimeoutError, Sender, channel,
+    Permit, Receiver, RecvTimeoutError, Semaphore, SendTimeoutError, Sender,
 };
 
 use crate::oracle::channel::{self as pipe, DISCONNECTED, Pipe, Side};
@@ -163,7 +163,7 @@ fn semaphore() {
     });
 }
 
-impl Waitable for Pipe {
+impl<const BOUNDED: bool> Waitable for Pipe<BOUNDED> {
     const LET_GO: pipe::Op = pipe::Op::Drop(Side::Senders);
 
     fn waiting_ops(id: u64) -> Vec<pipe::Op> {
@@ -172,20 +172,19 @@ impl Waitable for Pipe {
 }
 
 /// Ends for the threads: each takes one for its first call, and drops it after its last.
-struct Ends(Mutex<(Vec<Sender<Tracked>>, Vec<Receiver<Tracked>>)>);
+struct Ends<const BOUNDED: bool>(Mutex<(Vec<Sender<Tracked>>, Vec<Receiver<Tracked>>)>);
 
 enum End {
     Sender(Sender<Tracked>),
     Receiver(Receiver<Tracked>),
 }
 
-impl Subject for Ends {
-    type Spec = Waiting<Pipe>;
+impl<const BOUNDED: bool> Subject for Ends<BOUNDED> {
+    type Spec = Waiting<Pipe<BOUNDED>>;
     type Hold<'a> = End;
 
     fn new(Waiting(spec): &Self::Spec, _: &Ledger) -> Self {
-        let (sender, receiver) = channel(spec.capacity);
-        Self((vec![sender; spec.senders as usize], vec![receiver; spec.receivers as usize]).into())
+        Self(spec.open().into())
     }
 
     fn apply(
@@ -246,7 +245,7 @@ impl Subject for Ends {
 /// Sending and receiving threads that make these numbers of calls, and `spare` more ends a side.
 fn pipeline(rng: &mut Rng, calls: [&[usize]; 2], spare: usize, ways: u8) -> Program {
     let [senders, receivers] = calls.map(|threads| threads.len() + spare);
-    let shape = Pipe::shape(rng.usize(1..=3), senders, receivers);
+    let shape = pipe::shape(rng.usize(1..=3), senders, receivers);
     let threads =
         (0..).zip(calls).flat_map(|(kind, side)| side.iter().map(move |&calls| vec![kind; calls]));
     let mut threads: Vec<_> = threads.map(|kinds| script(rng, kinds, ways)).collect();
@@ -254,9 +253,14 @@ fn pipeline(rng: &mut Rng, calls: [&[usize]; 2], spare: usize, ways: u8) -> Prog
     Program { shape, setup: Vec::new(), threads }
 }
 
+fn explore_both_channels(program: fn(&mut Rng) -> Program) {
+    explore::<Ends<true>>(program);
+    explore::<Ends<false>>(program);
+}
+
 #[test]
-fn channel_until_one_side_is_gone() {
-    explore::<Ends>(|rng| {
+fn channels_until_one_side_is_gone() {
+    explore_both_channels(|rng| {
         let mut side = || Vec::from_iter((0..rng.u8(1..=3)).map(|_| rng.usize(1..=3)));
         let (sends, receives) = (side(), side());
         pipeline(rng, [&sends, &receives], 0, 4)
@@ -265,8 +269,8 @@ fn channel_until_one_side_is_gone() {
 
 /// No disconnection comes to make up for a lost wake-up.
 #[test]
-fn channel_that_stays_connected() {
-    explore::<Ends>(|rng| {
+fn channels_that_stay_connected() {
+    explore_both_channels(|rng| {
         let splits: [&[usize]; 4] = [&[6], &[1, 5], &[2, 4], &[3, 3]];
         let calls = [(); 2].map(|()| splits[rng.usize(..4)]);
         pipeline(rng, calls, 1, 2)

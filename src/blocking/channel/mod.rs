@@ -1,14 +1,12 @@
-//! A [`Buffer`], a count of each kind of end, and a signal in each direction.
+//! A store of values, a count of each kind of end, and a signal in each direction.
 //!
-//! Sending and receiving take effect at the buffer's CAS, and a disconnection when a count reaches
-//! zero. A receiver that sees no sender left looks in the buffer once more, so no value is missed.
-//!
-//! The last receiver drops the values that are left. It must not make room in doing so, or a sender
-//! that had just seen it alive would succeed on a channel that was full to the end. So it seals
-//! the buffer first.
+//! Sending and receiving take effect in the store, and a disconnection when a count reaches zero. A
+//! receiver that sees no sender left looks in the store once more, so no value is missed. The last
+//! receiver drops the values that are left.
 
 mod receiver;
 mod sender;
+mod store;
 #[cfg(feature = "stream")]
 mod stream;
 
@@ -17,6 +15,7 @@ pub use sender::{SendFuture, SendTimeoutError, Sender};
 #[cfg(feature = "stream")]
 pub use stream::RecvStream;
 
+use self::store::Store;
 use super::signal::Signal;
 use crate::Buffer;
 use crate::sys::Ordering::{Acquire, Relaxed, Release, SeqCst};
@@ -38,16 +37,32 @@ use crate::sys::{Arc, AtomicUsize, fence};
 /// ```
 #[track_caller]
 pub fn channel<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
-    let channel = Arc::new(Channel {
-        buffer: Buffer::new(capacity),
-        senders: Side::new(),
-        receivers: Side::new(),
-    });
+    ends_of(Store::Bounded(Buffer::new(capacity)))
+}
+
+/// Makes a [`channel`] with no limit, whose sends never wait. Its capacity is `usize::MAX`.
+///
+/// Its memory follows its length, as that of a [`Queue`](crate::Queue) does, so any send may allocate.
+/// A send that races with the drop of the last receiver can succeed just after that has emptied the
+/// channel. It then drops what is there itself.
+///
+/// ```
+/// let (sender, receiver) = unlatched::blocking::unbounded();
+/// (1..=1000).for_each(|n| sender.send(n).unwrap());
+/// drop(sender);
+/// assert_eq!(receiver.iter().sum::<i32>(), 500_500);
+/// ```
+pub fn unbounded<T>() -> (Sender<T>, Receiver<T>) {
+    ends_of(Store::unbounded())
+}
+
+fn ends_of<T>(store: Store<T>) -> (Sender<T>, Receiver<T>) {
+    let channel = Arc::new(Channel { store, senders: Side::new(), receivers: Side::new() });
     (Sender { channel: Arc::clone(&channel) }, Receiver { channel })
 }
 
 struct Channel<T> {
-    buffer: Buffer<T>,
+    store: Store<T>,
     senders: Side,
     receivers: Side,
 }
@@ -94,12 +109,12 @@ impl Side {
 }
 
 impl<T> Channel<T> {
-    /// The buffer's answer, or `otherwise` if it may have been closed.
-    fn ask<R>(&self, question: fn(&Buffer<T>) -> R, otherwise: R) -> R {
+    /// The store's answer, or `otherwise` if it may have been closed.
+    fn ask<R>(&self, question: fn(&Store<T>) -> R, otherwise: R) -> R {
         if self.receivers.is_gone() {
             return otherwise;
         }
-        let answer = question(&self.buffer);
+        let answer = question(&self.store);
         if self.receivers.is_gone() { otherwise } else { answer }
     }
 }
@@ -109,23 +124,25 @@ macro_rules! end {
     ($end:ident, $side:ident) => {
         impl<T> $end<T> {
             /// How many values are in the channel at this moment. Lock-free.
+            ///
+            /// An unbounded channel may leave out those of calls that overlap this one.
             pub fn len(&self) -> usize {
-                self.channel.ask(Buffer::len, 0)
+                self.channel.ask(Store::len, 0)
             }
 
             /// Whether the channel is empty at this moment. Lock-free.
             pub fn is_empty(&self) -> bool {
-                self.channel.ask(Buffer::is_empty, true)
+                self.channel.ask(Store::is_empty, true)
             }
 
             /// Whether the channel is full at this moment. Lock-free.
             pub fn is_full(&self) -> bool {
-                self.channel.ask(Buffer::is_full, false)
+                self.channel.ask(Store::is_full, false)
             }
 
-            /// The most values that the channel holds. Wait-free.
+            /// The most values that the channel holds, or `usize::MAX` if it is unbounded. Wait-free.
             pub fn capacity(&self) -> usize {
-                self.channel.buffer.capacity()
+                self.channel.store.capacity()
             }
 
             /// How many senders the channel has at this moment. Wait-free.

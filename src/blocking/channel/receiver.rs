@@ -79,20 +79,20 @@ impl<T> Claim for Receiving<'_, T> {
 
     #[inline(always)]
     fn attempt(&mut self) -> Option<Self::Outcome> {
-        match self.0.buffer.pop() {
+        match self.0.store.pop() {
             Some(value) => Some(Ok(value)),
             None => self.0.senders.is_gone().then(|| self.last_look()),
         }
     }
 
     fn available(&self) -> usize {
-        if self.0.senders.is_gone() { usize::MAX } else { self.0.buffer.len() }
+        if self.0.senders.is_gone() { usize::MAX } else { self.0.store.len() }
     }
 
     #[inline(always)]
     fn announce(&self, outcome: &Self::Outcome) {
         if outcome.is_ok() {
-            // Pairs with a waiting sender's fence.
+            // Pairs with a waiting sender's fence. A queue has no such sender.
             fence_after_rmw();
             self.0.senders.signal.notify_one_without_unwinding();
         }
@@ -102,7 +102,7 @@ impl<T> Claim for Receiving<'_, T> {
 impl<T> Receiving<'_, T> {
     #[cold]
     fn last_look(&self) -> Result<T, RecvError> {
-        self.0.buffer.pop().ok_or(RecvError)
+        self.0.store.pop().ok_or(RecvError)
     }
 }
 
@@ -114,10 +114,11 @@ impl<T> Drop for Receiver<T> {
         impl<T> Drop for Discard<'_, T> {
             fn drop(&mut self) {
                 // A value may own something that another thread waits for, or a sender of this
-                // very channel. With no sender, the buffer itself is about to be dropped.
-                if !self.0.senders.is_gone() {
+                // very channel. With no sender, the store itself is about to be dropped, though
+                // perhaps by a sender that is still leaving.
+                if std::mem::needs_drop::<T>() || !self.0.senders.is_gone() {
                     // SAFETY: only receivers pop, and the last one is gone.
-                    unsafe { self.0.buffer.close() };
+                    unsafe { self.0.store.close() };
                 }
             }
         }

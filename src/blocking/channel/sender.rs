@@ -30,7 +30,7 @@ impl<T> Sender<T> {
     /// Sends `value` if there is room and a receiver, or else returns it. It takes even a slot that
     /// is kept for a waiter.
     ///
-    /// Lock-free, unless it has a waiting receiver to wake.
+    /// Lock-free, unless it has a waiting receiver to wake. On an unbounded channel it may allocate.
     #[inline]
     pub fn try_send(&self, value: T) -> Result<(), TrySendError<T>> {
         let mut sending = self.sending(value);
@@ -43,7 +43,7 @@ impl<T> Sender<T> {
     /// Sends `value` at once. If the channel is full, takes the oldest value out in the same step,
     /// and returns it.
     ///
-    /// Lock-free, unless it has a waiting receiver to wake.
+    /// Lock-free, unless it has a waiting receiver to wake. On an unbounded channel it may allocate.
     ///
     /// # Errors
     ///
@@ -56,11 +56,11 @@ impl<T> Sender<T> {
     /// assert_eq!(receiver.recv(), Ok("fresh"));
     /// ```
     pub fn force_send(&self, value: T) -> Result<Option<T>, SendError<T>> {
-        let Channel { buffer, receivers, .. } = &*self.channel;
+        let Channel { store, receivers, .. } = &*self.channel;
         if receivers.is_gone() {
             return Err(SendError(value));
         }
-        let displaced = buffer.force_push_unless_closed(value).map_err(SendError)?;
+        let displaced = store.force_push(value).map_err(SendError)?;
         // Otherwise there are no more values than before.
         if displaced.is_none() {
             self.channel.announce_value();
@@ -123,11 +123,11 @@ impl<T> Claim for Sending<'_, T> {
     #[inline(always)]
     fn attempt(&mut self) -> Option<Self::Outcome> {
         let value = self.unsent.take().expect("`SendFuture` polled after completion");
-        let Channel { buffer, receivers, .. } = self.channel;
+        let Channel { store, receivers, .. } = self.channel;
         if receivers.is_gone() {
             return Some(Err(SendError(value)));
         }
-        match buffer.push(value) {
+        match store.push(value) {
             Ok(()) => Some(Ok(())),
             Err(value) if receivers.is_gone() => Some(Err(SendError(value))),
             Err(value) => {
@@ -138,7 +138,7 @@ impl<T> Claim for Sending<'_, T> {
     }
 
     fn available(&self) -> usize {
-        self.channel.ask(|buffer| buffer.capacity().saturating_sub(buffer.len()), usize::MAX)
+        self.channel.ask(|store| store.capacity().saturating_sub(store.len()), usize::MAX)
     }
 
     #[inline(always)]
@@ -153,8 +153,9 @@ impl<T> Channel<T> {
     /// Follows a push.
     #[inline(always)]
     fn announce_value(&self) {
-        // Pairs with a waiting receiver's fence.
+        // Pairs with the fence of a waiting receiver, and of the last one.
         fence_after_rmw();
+        self.store.sweep();
         self.receivers.signal.notify_one();
     }
 }

@@ -6,7 +6,7 @@ use std::thread;
 use std::time::Duration;
 
 use futures_lite::future::{block_on, poll_once};
-use unlatched::blocking::{Receiver, RecvError, Semaphore, Sender, channel};
+use unlatched::blocking::{Receiver, RecvError, Semaphore, Sender, channel, unbounded};
 
 use super::Task;
 
@@ -40,11 +40,11 @@ impl Supply for Semaphore {
     }
 }
 
-struct Values(Sender<()>, Receiver<()>);
+struct Values<const BOUNDED: bool = true>(Sender<()>, Receiver<()>);
 
-impl Supply for Values {
+impl<const BOUNDED: bool> Supply for Values<BOUNDED> {
     fn new(room: usize) -> Self {
-        let (sender, receiver) = channel(room);
+        let (sender, receiver) = if BOUNDED { channel(room) } else { unbounded() };
         Self(sender, receiver)
     }
     fn give(&self) {
@@ -65,7 +65,7 @@ struct Slots(Values);
 
 impl Supply for Slots {
     fn new(room: usize) -> Self {
-        let values = Values::new(room);
+        let values = <Values>::new(room);
         (0..room).for_each(|_| values.give());
         Self(values)
     }
@@ -228,6 +228,10 @@ macro_rules! for_every_supply {
                 super::$test::<super::Values>();
             }
             #[test]
+            fn unbounded_values() {
+                super::$test::<super::Values<false>>();
+            }
+            #[test]
             fn slots() {
                 super::$test::<super::Slots>();
             }
@@ -248,7 +252,7 @@ for_every_supply! {
 
 #[test]
 fn nothing_is_kept_once_the_senders_are_gone() {
-    let values = Values::new(1);
+    let values = <Values>::new(1);
     let other = values.1.clone();
     let mut idle = Task::pending(other.recv_async());
     overtake(&values, || at_once(&values));

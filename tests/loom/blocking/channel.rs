@@ -20,7 +20,11 @@ fn a_receive_wakes_a_sender() {
     model(|| {
         let (sender, receiver) = channel(1);
         sender.send(1).unwrap();
-        threads!(sender.send(2).unwrap(), assert_eq!(receiver.recv(), Ok(1)),);
+        threads!(
+            warm_up: receiver.len();
+            sender.send(2).unwrap(),
+            assert_eq!(receiver.recv(), Ok(1)),
+        );
         assert_eq!(receiver.try_recv(), Ok(2));
     });
 }
@@ -31,6 +35,7 @@ fn a_thread_wakes_a_task() {
         let (sender, receiver) = channel(1);
         sender.send(0).unwrap();
         threads!(
+            warm_up: receiver.len();
             block_on(sender.send_async(1)).unwrap(),
             (0..2).for_each(|n| assert_eq!(receiver.recv(), Ok(n))),
         );
@@ -43,7 +48,11 @@ fn two_sends_wake_two_receivers() {
         let (sender, receiver) = channel(2);
         let mut first = Box::pin(receiver.recv_async());
         assert!(poll(&mut first).is_pending());
-        threads!(assert_eq!(receiver.recv(), Ok(0)), (0..2).for_each(|n| sender.send(n).unwrap()),);
+        threads!(
+            warm_up: receiver.len();
+            assert_eq!(receiver.recv(), Ok(0)),
+            (0..2).for_each(|n| sender.send(n).unwrap()),
+        );
         assert_eq!(poll(&mut first), Poll::Ready(Ok(1)));
     });
 }
@@ -53,6 +62,7 @@ fn a_value_sent_before_the_disconnection_is_received() {
     model(|| {
         let (sender, receiver) = channel(1);
         threads!(
+            warm_up: receiver.len();
             assert_eq!([receiver.recv(), receiver.recv()], [Ok(1), Err(RecvError)]),
             { sender }.send(1).unwrap(),
         );
@@ -103,7 +113,12 @@ fn a_cancelled_receive_passes_its_wake_up_on() {
         let (sender, receiver) = channel(1);
         let mut first = Box::pin(receiver.recv_async());
         assert!(poll(&mut first).is_pending());
-        threads!(assert_eq!(receiver.recv(), Ok(1)), sender.send(1).unwrap(), drop(first));
+        threads!(
+            warm_up: receiver.len();
+            assert_eq!(receiver.recv(), Ok(1)),
+            sender.send(1).unwrap(),
+            drop(first),
+        );
     });
 }
 
@@ -112,7 +127,11 @@ fn a_timeout_loses_no_value() {
     model(|| {
         let (sender, receiver) = channel(1);
         let mut got = None;
-        threads!(got = receiver.recv_timeout(FINITE).ok(), sender.send(1).unwrap());
+        threads!(
+            warm_up: receiver.len();
+            got = receiver.recv_timeout(FINITE).ok(),
+            sender.send(1).unwrap(),
+        );
         assert_eq!(got.or_else(|| receiver.try_recv().ok()), Some(1));
         assert_eq!(receiver.try_recv(), Err(TryRecvError::Empty));
     });
@@ -122,7 +141,11 @@ fn a_timeout_loses_no_value() {
 fn a_forced_send_wakes_a_receiver() {
     model(|| {
         let (sender, receiver) = channel(1);
-        threads!(assert_eq!(receiver.recv(), Ok(1)), assert_eq!(sender.force_send(1), Ok(None)));
+        threads!(
+            warm_up: receiver.len();
+            assert_eq!(receiver.recv(), Ok(1)),
+            assert_eq!(sender.force_send(1), Ok(None)),
+        );
     });
 }
 

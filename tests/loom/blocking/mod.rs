@@ -7,6 +7,7 @@ mod channel;
 mod condvar;
 mod overtaking;
 mod semaphore;
+mod store;
 
 use std::pin::Pin;
 use std::task::{Context, Poll, Waker};

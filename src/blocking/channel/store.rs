@@ -1,0 +1,111 @@
+//! Where a channel keeps its values, and how the last receiver gets rid of them.
+//!
+//! A buffer is sealed before it is emptied. Making room first would let a sender that had just seen
+//! a receiver succeed on a channel that was full to the end.
+//!
+//! A queue refuses nothing, so such a sender's value can arrive at any later time. The receiver empties
+//! the queue, raises a flag, fences and empties it again. A sender pushes, fences and reads the flag.
+//! So the receiver sees the value, or the sender sees the flag and empties the queue itself.
+
+use crate::sys::Ordering::{Relaxed, SeqCst};
+use crate::sys::{AtomicBool, drop_each, fence};
+use crate::{Buffer, Queue};
+
+/// A push that succeeds takes effect at a `SeqCst` read-modify-write, and so does a buffer's pop.
+pub(super) enum Store<T> {
+    Bounded(Buffer<T>),
+    Unbounded {
+        queue: Queue<T>,
+        /// Relaxed: see above.
+        emptied: AtomicBool,
+    },
+}
+
+impl<T> Store<T> {
+    pub(super) fn unbounded() -> Self {
+        Self::Unbounded { queue: Queue::new(), emptied: AtomicBool::new(false) }
+    }
+
+    #[inline(always)]
+    pub(super) fn push(&self, value: T) -> Result<(), T> {
+        match self {
+            Self::Bounded(buffer) => return buffer.push(value),
+            Self::Unbounded { queue, .. } => queue.push(value),
+        }
+        Ok(())
+    }
+
+    /// Returns the value that it displaced. Fails only if the store is closed.
+    pub(super) fn force_push(&self, value: T) -> Result<Option<T>, T> {
+        match self {
+            Self::Bounded(buffer) => buffer.force_push_unless_closed(value),
+            Self::Unbounded { .. } => self.push(value).map(|()| None),
+        }
+    }
+
+    /// Drops what came too late for the last receiver. Must follow each push, after a `SeqCst` fence.
+    #[inline(always)]
+    pub(super) fn sweep(&self) {
+        #[cold]
+        fn empty<T>(queue: &Queue<T>) {
+            drop_each(|| queue.pop());
+        }
+
+        if let Self::Unbounded { queue, emptied } = self
+            && emptied.load(Relaxed)
+        {
+            empty(queue);
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn pop(&self) -> Option<T> {
+        match self {
+            Self::Bounded(buffer) => buffer.pop(),
+            Self::Unbounded { queue, .. } => queue.pop(),
+        }
+    }
+
+    /// Drops the values. The length means nothing afterwards.
+    ///
+    /// # Safety
+    ///
+    /// No `pop` or other `close` may run at the same time or later.
+    pub(super) unsafe fn close(&self) {
+        match self {
+            // SAFETY: the caller's promise.
+            Self::Bounded(buffer) => unsafe { buffer.close() },
+            Self::Unbounded { queue, emptied } => drop_each(|| {
+                queue.pop().or_else(|| {
+                    emptied.store(true, Relaxed);
+                    // SeqCst: pairs with the fence before `sweep`.
+                    fence(SeqCst);
+                    queue.pop()
+                })
+            }),
+        }
+    }
+
+    /// A queue may leave out pushes that overlap this call. Their notifications are still to come.
+    pub(super) fn len(&self) -> usize {
+        match self {
+            Self::Bounded(buffer) => buffer.len(),
+            Self::Unbounded { queue, .. } => queue.len(),
+        }
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        match self {
+            Self::Bounded(buffer) => buffer.is_empty(),
+            Self::Unbounded { queue, .. } => queue.is_empty(),
+        }
+    }
+
+    pub(super) fn is_full(&self) -> bool {
+        matches!(self, Self::Bounded(buffer) if buffer.is_full())
+    }
+
+    pub(super) fn capacity(&self) -> usize {
+        if let Self::Bounded(buffer) = self { buffer.capacity() } else { usize::MAX }
+    }
+}
