@@ -160,7 +160,8 @@ pub(super) enum Refusal {
 impl<T> Block<T> {
     const fn slots_in(bytes: usize, most: usize) -> usize {
         match bytes / size_of::<Slot<T>>() {
-            _ if MODEL => 2,
+            // The fewest that can have a hole: the first slot is full from the start.
+            _ if MODEL => 3,
             0 => 1,
             slots if slots > most => most,
             slots => slots,

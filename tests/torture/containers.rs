@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 use unlatched::blocking::channel;
-use unlatched::{Buffer, EpochStack, Stack};
+use unlatched::{Buffer, EpochStack, Queue, Stack};
 
 use crate::rack::{Rack, stall};
 use crate::support::{Ledger, Tracked};
@@ -130,6 +130,31 @@ fn buffer_of_one() {
 #[test]
 fn buffer_of_a_hundred() {
     buffer(100);
+}
+
+/// Each value takes `PADDING` bytes more. Large ones make small blocks, which change often.
+fn queue<const PADDING: usize>(most_values: usize, rack: &Rack) {
+    let (books, queue) = (Books::default(), Queue::new());
+    let push = |_: &mut Rng, value| {
+        if queue.len() >= most_values {
+            return Some(value);
+        }
+        queue.push((value, [0_u8; PADDING]));
+        None
+    };
+    keep_order(rack, &books, push, |_| queue.pop().map(|(value, _)| value));
+    books.close(queue.into_iter().map(|(value, _)| value));
+}
+
+#[test]
+fn queue_of_small_values() {
+    queue::<0>(200, &Rack::new());
+}
+
+/// A block has three slots and 60 KB, and a few of those are more than the rack's bound.
+#[test]
+fn queue_of_large_values() {
+    queue::<20_000>(8, &Rack::new().without_heap_bound());
 }
 
 #[test]
