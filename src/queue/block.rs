@@ -1,78 +1,19 @@
 //! A block: a run of slots, each used once, with a cursor for pushes and one for pops.
 //!
-//! A slot is *open* until one CAS *decides* it for good: its pusher's makes it full, and anybody
-//! else's abandons it. The pop cursor passes only decided slots, and a block gets a successor only
-//! when all of its slots are decided.
+//! The pop cursor passes only decided slots, and a block gets a successor only when all of its
+//! slots are decided. Pushers take slots by `fetch_add`, except in a *private* block, whose owner
+//! takes them with a plain store. To anybody else that block has no room.
 //!
 //! The cursors and the states are `SeqCst`. An Empty is deduced from loads of several of them, which
 //! needs one order for all, and callers order their own flags with it. That also makes a full slot's
 //! value visible.
 
 use core::mem::MaybeUninit;
+use core::num::NonZeroUsize;
 
+use super::slot::{ABANDONED, FULL, OPEN, Slot};
 use crate::sys::Ordering::{Relaxed, SeqCst};
-use crate::sys::{
-    AtomicPtr, AtomicU8, AtomicU32, AtomicUsize, CachePadded, MODEL, ValueCell, spin,
-};
-
-const OPEN: u8 = 0;
-const FULL: u8 = 1;
-const ABANDONED: u8 = 2;
-
-pub(super) struct Slot<T> {
-    state: AtomicU8,
-    value: ValueCell<T>,
-}
-
-impl<T> Slot<T> {
-    /// How often an open slot is looked at before it is abandoned, and the spins between looks.
-    const LOOKS: u32 = if MODEL { 0 } else { 8 };
-    const SPINS: u32 = 8;
-
-    /// Makes an open slot in place, since `T` may be too large to pass through the stack.
-    ///
-    /// # Safety
-    ///
-    /// `this` must be valid for writes.
-    pub(super) unsafe fn init(this: *mut Self) {
-        // SAFETY: the caller's promise. Outside a model, an empty cell is any bytes at all.
-        unsafe {
-            (&raw mut (*this).state).write(OPEN.into());
-            if MODEL {
-                Self::init_cell(this);
-            }
-        }
-    }
-
-    /// # Safety
-    ///
-    /// As for `init`.
-    unsafe fn init_cell(this: *mut Self) {
-        // SAFETY: the caller's promise.
-        unsafe { (&raw mut (*this).value).write(ValueCell::empty()) };
-    }
-
-    #[inline]
-    fn state(&self) -> u8 {
-        self.state.load(SeqCst)
-    }
-
-    /// Gives the slot's pusher a moment, and then abandons it. Returns whether it is full.
-    #[cold]
-    pub(super) fn decide(&self) -> bool {
-        (0..Self::LOOKS).take_while(|_| self.state() == OPEN).for_each(|_| spin(Self::SPINS));
-        self.state.compare_exchange(OPEN, ABANDONED, SeqCst, SeqCst) == Err(FULL)
-    }
-
-    /// # Safety
-    ///
-    /// The caller must have claimed the slot, and may call this once.
-    #[inline]
-    pub(super) unsafe fn take(&self) -> T {
-        // SAFETY: a claimed slot is full, so its pusher has done with it, and it has one claimant.
-        unsafe { self.value.take() }
-    }
-}
+use crate::sys::{AtomicPtr, AtomicU32, AtomicUsize, MODEL};
 
 /// A number of decided slots from the start of a block, and how many of those are full.
 #[derive(Clone, Copy)]
@@ -97,25 +38,30 @@ impl Prefix {
 }
 
 /// Keeps its neighbours off one cache line. An aligned block would be much slower to allocate.
-type Gap<const BYTES: usize> = [MaybeUninit<u8>; BYTES];
-const LINE: usize = size_of::<CachePadded<u8>>();
+type Gap = MaybeUninit<[u8; 64]>;
+
+/// Tells a queue's pushers apart. One thread has it at a time, and each use happens before the next.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Pusher(pub(super) NonZeroUsize);
 
 /// What comes before the slots. A thin pointer to a block points to this.
 #[repr(C)]
 pub(super) struct Header {
-    /// How many slots pushers have asked for. Each thread overshoots at most twice.
+    /// How many slots pushers have asked for. Each overshoots at most twice.
     pushes: AtomicUsize,
+    /// A [`Prefix`] that saves counting it again. Relaxed: any that was ever stored is true.
+    counted: AtomicU32,
+    _after_pushes: Gap,
+    owner: Option<Pusher>,
     pub(super) next: AtomicPtr<Header>,
     pub(super) shares: AtomicUsize,
     pub(super) capacity: usize,
     /// How many values all the earlier blocks have had.
     earlier: u64,
-    /// A [`Prefix`] that saves counting it again. Relaxed: any that was ever stored is true.
-    counted: AtomicU32,
-    _before_pops: Gap<{ LINE.saturating_sub(4 * size_of::<usize>() + 12) }>,
+    _before_pops: Gap,
     /// The [`Prefix`] that pops have passed.
     pops: AtomicU32,
-    _after_pops: Gap<{ LINE - 4 }>,
+    _after_pops: Gap,
 }
 
 impl Header {
@@ -123,16 +69,26 @@ impl Header {
     pub(super) fn new(capacity: usize) -> Self {
         Self {
             pushes: 1.into(),
+            counted: 0.into(),
+            _after_pushes: Gap::uninit(),
+            owner: None,
             next: AtomicPtr::default(),
             shares: 1.into(),
             capacity,
             earlier: 0,
-            counted: 0.into(),
-            _before_pops: [MaybeUninit::uninit(); _],
+            _before_pops: Gap::uninit(),
             pops: 0.into(),
-            _after_pops: [MaybeUninit::uninit(); _],
+            _after_pops: Gap::uninit(),
         }
     }
+}
+
+/// How a block follows on from the others.
+#[derive(Default)]
+pub(super) struct Origin {
+    /// How many values they have had.
+    pub(super) earlier: u64,
+    pub(super) owner: Option<Pusher>,
 }
 
 /// It never drops a value.
@@ -148,7 +104,10 @@ pub(super) enum Front<'a, T> {
     /// A slot whose pusher is slow, with a value somewhere behind it.
     Hole(&'a Slot<T>),
     /// The whole queue was empty at some moment of the call.
-    Empty,
+    Empty {
+        /// A push had begun.
+        is_coming: bool,
+    },
     UsedUp,
 }
 
@@ -180,27 +139,40 @@ impl<T> Block<T> {
         (2 * self.slots.len()).min(Self::MOST)
     }
 
-    /// Fills the first slot of a new block, which comes after `earlier` values.
-    pub(super) fn begin(&mut self, earlier: u64, value: &MaybeUninit<T>) {
-        self.header.earlier = earlier;
-        // SAFETY: the block is borrowed exclusively.
-        unsafe { self.slots[0].value.copy_from(value) };
-        self.slots[0].state = FULL.into();
+    /// Fills the first slot of a new block.
+    ///
+    /// # Safety
+    ///
+    /// `value` must be initialized. The copy is the real one only if the block is then linked.
+    pub(super) unsafe fn begin(&mut self, origin: Origin, value: &MaybeUninit<T>) {
+        (self.header.earlier, self.header.owner) = (origin.earlier, origin.owner);
+        // SAFETY: the caller's promise, and the block is borrowed exclusively.
+        unsafe { self.slots[0].publish_alone(value) };
     }
 
     /// Takes a slot and publishes a copy of `value` in it, which is then the real one. Wait-free.
     ///
     /// # Safety
     ///
-    /// `value` must be initialized, and be the caller's to give away.
+    /// `me` must be the caller's, and `value` initialized and its to give away.
     #[inline]
-    pub(super) unsafe fn push(&self, value: &MaybeUninit<T>) -> Result<(), Refusal> {
-        let slot =
-            self.slots.get(self.header.pushes.fetch_add(1, SeqCst)).ok_or(Refusal::NoRoom)?;
-        // SAFETY: no other pusher has this index, and nobody reads the cell unless it is full.
-        unsafe { slot.value.copy_from(value) };
-        let published = slot.state.compare_exchange(OPEN, FULL, SeqCst, Relaxed);
-        published.map(drop).map_err(|_| Refusal::Abandoned)
+    pub(super) unsafe fn push(&self, me: Pusher, value: &MaybeUninit<T>) -> Result<(), Refusal> {
+        let slot = match self.header.owner {
+            Some(owner) if owner == me => self.take_slot_alone(),
+            Some(_) => None,
+            None => self.slots.get(self.header.pushes.fetch_add(1, SeqCst)),
+        };
+        // SAFETY: no other pusher has this slot.
+        let published = unsafe { slot.ok_or(Refusal::NoRoom)?.publish(value) };
+        if published { Ok(()) } else { Err(Refusal::Abandoned) }
+    }
+
+    /// For the only pusher.
+    #[inline]
+    fn take_slot_alone(&self) -> Option<&Slot<T>> {
+        // Relaxed: nobody else writes it. A lone pusher leaves no hole, so no Empty depends on it.
+        let index = self.header.pushes.load(Relaxed);
+        self.slots.get(index).inspect(|_| self.header.pushes.store(index + 1, Relaxed))
     }
 
     /// Claims the first slot, if it is full. An error says whether another pop got there first.
@@ -230,25 +202,29 @@ impl<T> Block<T> {
                 ABANDONED => _ = self.pass(passed, false),
                 // It was open, so the cursor was still here and there was no later block. What is
                 // not full now was not full then.
-                _ if self.asked_for(passed.slots() + 1).all(|later| later.state() != FULL) => {
-                    return Front::Empty;
+                _ => {
+                    let taken = self.asked_for(passed.slots());
+                    let is_hole = taken.iter().skip(1).any(|later| later.state() == FULL);
+                    let is_coming = !taken.is_empty();
+                    return if is_hole { Front::Hole(slot) } else { Front::Empty { is_coming } };
                 }
-                _ => return Front::Hole(slot),
             }
         }
     }
 
     /// The slots from `start` on that pushers have taken.
     #[inline]
-    fn asked_for(&self, start: usize) -> impl Iterator<Item = &Slot<T>> {
+    fn asked_for(&self, start: usize) -> &[Slot<T>] {
         let end = self.header.pushes.load(SeqCst).min(self.slots.len());
-        self.slots.get(start..end).unwrap_or_default().iter()
+        self.slots.get(start..end).unwrap_or_default()
     }
 
-    /// Decides every slot of a block with no room left. Returns how many values the queue has had
+    /// Decides every slot of a block that has no room. Returns how many values the queue has had
     /// up to its end, which is the same for every caller. Wait-free.
     pub(super) fn seal(&self) -> u64 {
-        let is_full = |slot: &&Slot<T>| slot.state() == FULL || slot.decide();
+        // Most of a private block's open slots have no pusher to wait for.
+        let decide = if self.header.owner.is_some() { Slot::decide } else { Slot::decide_soon };
+        let is_full = |slot: &&Slot<T>| slot.state() == FULL || decide(slot);
         // Pops have done some of the counting, and the slots that they passed may be in their cache.
         let passed = Prefix(self.header.pops.load(SeqCst));
         let rest = self.slots[passed.slots()..].iter().filter(is_full).count();
@@ -259,7 +235,7 @@ impl<T> Block<T> {
     pub(super) fn pushed(&self) -> u64 {
         let known = [self.header.counted.load(Relaxed), self.header.pops.load(SeqCst)].map(Prefix);
         let mut counted = if known[0].slots() > known[1].slots() { known[0] } else { known[1] };
-        let mut states = self.asked_for(counted.slots()).map(Slot::state);
+        let mut states = self.asked_for(counted.slots()).iter().map(Slot::state);
         let decided = states.by_ref().take_while(|&state| state != OPEN);
         decided.for_each(|state| counted = counted.and_one(state == FULL));
         if counted.0 != known[0].0 {
@@ -278,16 +254,11 @@ impl<T> Block<T> {
     ///
     /// # Safety
     ///
-    /// As for `push`, and no other thread may be using the block, so that Relaxed is enough.
+    /// As for `push`. It must be the last block, and no other thread may be using it.
     #[inline]
     pub(super) unsafe fn push_alone(&self, value: &MaybeUninit<T>) -> bool {
-        let index = self.header.pushes.load(Relaxed);
-        let Some(slot) = self.slots.get(index) else { return false };
-        self.header.pushes.store(index + 1, Relaxed);
-        // SAFETY: the caller's promise.
-        unsafe { slot.value.copy_from(value) };
-        slot.state.store(FULL, Relaxed);
-        true
+        // SAFETY: the caller's promise. A slot that nobody took is abandoned only for a successor.
+        self.take_slot_alone().map(|slot| unsafe { slot.publish_alone(value) }).is_some()
     }
 
     /// Claims the first full slot, with no locked instruction.
@@ -300,7 +271,7 @@ impl<T> Block<T> {
         loop {
             let passed = Prefix(self.header.pops.load(Relaxed));
             let slot = self.slots.get(passed.slots())?;
-            let state = Some(slot.state.load(Relaxed)).filter(|&state| state != OPEN)?;
+            let state = Some(slot.state()).filter(|&state| state != OPEN)?;
             self.header.pops.store(passed.and_one(state == FULL).0, Relaxed);
             if state == FULL {
                 return Some(slot);

@@ -14,10 +14,14 @@
 use core::mem::{self, MaybeUninit};
 use core::ptr::{self, NonNull};
 
-use super::block::{Block, Front, Header, Refusal};
+use super::block::{Block, Front, Header, Origin, Refusal};
 use super::share::{Share, User, Users, block_at};
 use crate::sys::Ordering::{Relaxed, SeqCst};
-use crate::sys::{AtomicPtr, Backoff, fence_after_rmw};
+use crate::sys::{AtomicPtr, Backoff, fence_after_rmw, spin};
+
+/// How long a consumer that has caught up with a stream stays away, in spins. Right behind the
+/// producer, it would take each cache line from it several times, and slow both down.
+const HEAD_START: u32 = 64;
 
 /// It drops no values: its owner must take them out first.
 pub(super) struct Chain<T> {
@@ -42,12 +46,15 @@ impl<T> Chain<T> {
     /// `value` must be initialized, and is moved out of.
     #[inline]
     pub(super) unsafe fn push(&self, value: &MaybeUninit<T>) {
-        // SAFETY: nothing else is done with the desk meanwhile. `value` is given away once.
+        // SAFETY: it is this thread's desk, and nothing else is done with it while the block is in
+        // use. After a refusal the value is still here.
         unsafe {
-            let block = self.users.ready().and_then(|user| user.tail.peek());
-            if block.is_none_or(|block| block.push(value).is_err()) {
-                self.push_slowly(value);
+            if let Some(user) = self.users.ready()
+                && user.tail.peek().is_some_and(|block| block.push(user.pusher(), value).is_ok())
+            {
+                return user.habits.count_push();
             }
+            self.push_slowly(value);
         }
     }
 
@@ -58,26 +65,53 @@ impl<T> Chain<T> {
     #[inline(never)]
     unsafe fn push_slowly(&self, value: &MaybeUninit<T>) {
         let user = self.users.desk(|_| true);
-        loop {
-            let Some(block) = self.last(&user) else {
-                let first = Share::new(Block::<T>::FEWEST, value, || 0).link(&self.head);
-                let Some(first) = first else { continue };
-                self.move_tail(ptr::null_mut(), first.as_raw());
-                return user.tail.put(first);
-            };
-            // SAFETY: the caller's promise. After a refusal the value is still here.
-            match unsafe { block.push(value) } {
-                Ok(()) => return user.tail.put(block),
-                Err(Refusal::Abandoned) => user.tail.put(block),
-                Err(Refusal::NoRoom) => {
-                    let new = Share::new(block.next_capacity(), value, || block.seal());
-                    if let Some(new) = new.link(&block.header.next) {
-                        self.move_tail(block.as_raw(), new.as_raw());
-                        return user.tail.put(new);
+        let landed_in = loop {
+            let last = self.last(&user);
+            // SAFETY: it is this thread's desk. After a refusal the value is still here.
+            match last.map(|block| (unsafe { block.push(user.pusher(), value) }, block)) {
+                Some((Ok(()), block)) => break block,
+                Some((Err(Refusal::Abandoned), block)) => user.tail.put(block),
+                full => {
+                    // SAFETY: the caller's promise. If this fails, the value is still here.
+                    let new = unsafe { self.append(full.map(|(_, block)| block), &user, value) };
+                    if let Some(new) = new {
+                        break new;
                     }
                 }
             }
-        }
+        };
+        user.tail.put(landed_in);
+        user.habits.count_push();
+    }
+
+    /// Links a new block that has `value` in it after `last`, unless another thread links one first.
+    ///
+    /// # Safety
+    ///
+    /// As for `push`, if it succeeds.
+    unsafe fn append(
+        &self,
+        last: Option<Share<T>>,
+        user: &User<T>,
+        value: &MaybeUninit<T>,
+    ) -> Option<Share<T>> {
+        let capacity = last.as_deref().map_or(Block::<T>::FEWEST, Block::next_capacity);
+        let follow = |last: &Block<T>| {
+            let earlier = last.seal();
+            let owner = user.habits.pushes_alone(earlier, capacity).then(|| user.pusher());
+            Origin { earlier, owner }
+        };
+        let origin = || last.as_deref().map(follow).unwrap_or_default();
+        // SAFETY: the caller's promise.
+        let new = unsafe { Share::new(capacity, value, origin) };
+        let new = new.link(self.link_after(last.as_deref()))?;
+        self.move_tail(last.as_ref().map_or(ptr::null_mut(), Share::as_raw), new.as_raw());
+        Some(new)
+    }
+
+    /// While `tail` is null no block has a successor, so `head` is the first.
+    fn link_after<'a>(&'a self, block: Option<&'a Block<T>>) -> &'a AtomicPtr<Header> {
+        block.map_or(&self.head, |block| &block.header.next)
     }
 
     /// A block that was the last at some moment of the call, unless there has been no push.
@@ -85,9 +119,7 @@ impl<T> Chain<T> {
         loop {
             // SAFETY: it is this thread's desk, and `move_head` is what retires blocks.
             let block = user.tail.take().or_else(|| unsafe { Share::of(&self.tail, user) });
-            // While `tail` is null no block has a successor, so `head` is the first.
-            let link = block.as_ref().map_or(&self.head, |block| &block.header.next);
-            let next = link.load(SeqCst);
+            let next = self.link_after(block.as_deref()).load(SeqCst);
             if next.is_null() {
                 return block;
             }
@@ -143,19 +175,26 @@ impl<T> Chain<T> {
     }
 
     /// Leaves `user` with a share of the block that gave the answer. There must have been a push.
+    /// To a pop, which clears the way here, false means only that it should try to claim a slot.
     #[inline]
-    fn is_empty_at(&self, user: &User<T>, closes_holes: bool) -> bool {
+    fn is_empty_at(&self, user: &User<T>, is_pop: bool) -> bool {
         loop {
             // SAFETY: it is this thread's desk, and `move_head` is what retires blocks.
             let block = user.head.take().or_else(|| unsafe { Share::of(&self.head, user) });
             let block = block.expect("a queue keeps its last block");
             let is_empty = match block.front() {
-                Front::Hole(slot) if closes_holes => {
-                    slot.decide();
+                Front::Hole(slot) if is_pop => {
+                    slot.decide_soon();
                     false
                 }
                 Front::Value | Front::Hole(_) => false,
-                Front::Empty => true,
+                Front::Empty { is_coming } => {
+                    let waits = is_pop && user.habits.is_in_a_stream(block.popped()) && is_coming;
+                    if waits {
+                        spin(HEAD_START);
+                    }
+                    !waits
+                }
                 Front::UsedUp if self.move_head(&block) => continue,
                 Front::UsedUp => true,
             };
@@ -198,21 +237,27 @@ impl<T> Chain<T> {
     /// As for `push`.
     #[inline]
     pub(super) unsafe fn push_mut(&mut self, value: &MaybeUninit<T>) {
-        // SAFETY: no call is running, so `tail` is the last block, and the queue's share keeps it.
-        let last =
-            NonNull::new(*self.tail.get_mut()).map(|last| unsafe { block_at(last).as_ref() });
-        // SAFETY: the caller's promise, and the queue is borrowed exclusively.
-        if !last.is_some_and(|last| unsafe { last.push_alone(value) }) {
-            self.append_alone(last, value);
+        // SAFETY: the caller's promise. No call is running, so `tail` is the last block, and the
+        // queue's share keeps it.
+        unsafe {
+            let last = NonNull::new(*self.tail.get_mut()).map(|last| block_at(last).as_ref());
+            if !last.is_some_and(|last| last.push_alone(value)) {
+                self.append_alone(last, value);
+            }
         }
     }
 
+    /// # Safety
+    ///
+    /// As for `push`. `last` must be the last block, and no other call may be running.
     #[cold]
-    fn append_alone(&self, last: Option<&Block<T>>, value: &MaybeUninit<T>) {
+    unsafe fn append_alone(&self, last: Option<&Block<T>>, value: &MaybeUninit<T>) {
         let capacity = last.map_or(Block::<T>::FEWEST, Block::next_capacity);
-        let new = Share::new(capacity, value, || last.map_or(0, Block::seal));
+        let origin = || Origin { earlier: last.map_or(0, Block::seal), owner: None };
+        // SAFETY: the caller's promise.
+        let new = unsafe { Share::new(capacity, value, origin) };
         // Relaxed: the queue is borrowed exclusively.
-        last.map_or(&self.head, |last| &last.header.next).store(new.as_raw(), Relaxed);
+        self.link_after(last).store(new.as_raw(), Relaxed);
         self.tail.store(new.as_raw(), Relaxed);
         // Its one share is now the queue's.
         mem::forget(new);

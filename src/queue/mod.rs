@@ -2,8 +2,10 @@
 
 mod block;
 mod chain;
+mod habits;
 mod iter;
 mod share;
+mod slot;
 
 use core::fmt;
 use core::marker::PhantomData;

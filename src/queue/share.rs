@@ -8,7 +8,9 @@ use core::mem::{ManuallyDrop, MaybeUninit};
 use core::ops::Deref;
 use core::ptr::{self, NonNull};
 
-use super::block::{Block, Header, Slot};
+use super::block::{Block, Header, Origin, Pusher};
+use super::habits::Habits;
+use super::slot::Slot;
 use crate::reclaim::{Belongings, Desk, Domain, Published, Source};
 use crate::sys::Ordering::{AcqRel, Relaxed, SeqCst};
 use crate::sys::{AtomicPtr, Cell};
@@ -44,12 +46,16 @@ impl<T> Share<T> {
         whole.expect("the values are too large for a queue").0.pad_to_align()
     }
 
-    /// A new block that begins with a copy of `value`. `earlier` counts the values before it, and
-    /// runs after the allocation.
-    pub(super) fn new(
+    /// A new block that begins with a copy of `value`. `origin` runs after the allocation, which
+    /// gives the pushes that are under way in the previous block time to finish.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Block::begin`].
+    pub(super) unsafe fn new(
         capacity: usize,
         value: &MaybeUninit<T>,
-        earlier: impl FnOnce() -> u64,
+        origin: impl FnOnce() -> Origin,
     ) -> Self {
         let layout = Self::layout(capacity);
         // SAFETY: the size is not zero.
@@ -61,7 +67,7 @@ impl<T> Share<T> {
             header.write(Header::new(capacity));
             let slots = (&raw mut (*block.as_ptr()).slots).cast::<Slot<T>>();
             (0..capacity).for_each(|index| Slot::init(slots.add(index)));
-            (*block.as_ptr()).begin(earlier(), value);
+            (*block.as_ptr()).begin(origin(), value);
         }
         Self(block)
     }
@@ -186,6 +192,15 @@ impl<T> Drop for Hold<T> {
 pub(super) struct Kept<T> {
     pub(super) head: Hold<T>,
     pub(super) tail: Hold<T>,
+    pub(super) habits: Habits,
+}
+
+impl<T> Kept<T> {
+    /// A desk stays where it is for as long as its queue lasts.
+    #[inline]
+    pub(super) fn pusher(&self) -> Pusher {
+        Pusher(NonNull::from(self).addr())
+    }
 }
 
 // SAFETY: a share touches no value when it is moved or dropped. `Queue` has the bounds for values.
@@ -195,7 +210,7 @@ unsafe impl<T> Sync for Kept<T> {}
 
 impl<T> Default for Kept<T> {
     fn default() -> Self {
-        Self { head: Hold(Cell::new(None)), tail: Hold(Cell::new(None)) }
+        Self { head: Hold(Cell::new(None)), tail: Hold(Cell::new(None)), habits: Habits::new() }
     }
 }
 

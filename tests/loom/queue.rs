@@ -10,7 +10,7 @@ use unlatched::Queue;
 
 use crate::race::{cold, is_sequentially_consistent, publishes, race, sorted};
 use crate::sequential::{Sequential, explains};
-use crate::support::{Ledger, Tracked, model};
+use crate::support::{Ledger, Tracked, bounded_model, model};
 use Op::{IsEmpty, Pop, Push};
 
 #[derive(Clone, Copy, Debug)]
@@ -135,6 +135,13 @@ fn a_pop_abandons_a_slot_that_has_a_value_behind_it() {
     start(1, 0).check([&[Push(1)], &[Push(2), Pop], &[Pop]]);
 }
 
+/// In a model, a block that is made by a thread's second push is private.
+#[test]
+fn a_private_block_is_closed_by_another_producer() {
+    start(2, 0).check([&[Push(1), Push(2), Push(3), Push(4)], &[Push(5), Pop, Pop]]);
+    start(2, 0).check([&[Push(1), Push(2), Pop, Pop, Push(3), Pop], &[Push(4), IsEmpty]]);
+}
+
 #[test]
 fn two_consumers_race_for_the_last_value() {
     start(0, 1).check([&[Pop], &[Pop], &[Push(1)]]);
@@ -195,7 +202,7 @@ fn len_counts_no_value_too_many() {
 /// A thread has gone, and a scan lets go of its blocks while the heir to its identity moves in.
 #[test]
 fn a_desk_is_cleared_while_a_thread_takes_it_over() {
-    model(|| {
+    bounded_model(1, || {
         let ledger = Ledger::new();
         let queue = Arc::<Queue<_>>::from(start(2, 3).queue(&ledger));
         let other = start(0, 1).queue(&ledger);

@@ -1,0 +1,49 @@
+//! What a thread has noticed about a queue's traffic. It affects speed, and never an answer.
+
+use crate::sys::{Cell, MODEL};
+
+pub(super) struct Habits {
+    /// How many values this thread has pushed.
+    own: Cell<u64>,
+    /// How many the others had pushed when it last made a block.
+    others: Cell<u64>,
+    /// The queue's total when that number last changed.
+    alone_since: Cell<u64>,
+    /// How many values had been popped when it last found the queue empty.
+    last_empty: Cell<u64>,
+}
+
+impl Habits {
+    /// A private block may be wasted, so it takes this many blocks' worth of pushing alone.
+    const BLOCKS_ALONE: u64 = 4;
+
+    pub(super) fn new() -> Self {
+        let [own, others, alone_since, last_empty] = [0; 4].map(Cell::new);
+        Self { own, others, alone_since, last_empty }
+    }
+
+    #[inline]
+    pub(super) fn count_push(&self) {
+        self.own.set(self.own.get() + 1);
+    }
+
+    /// Whether a block of `capacity` slots that comes after `total` values should be private.
+    pub(super) fn pushes_alone(&self, total: u64, capacity: usize) -> bool {
+        let others = total - self.own.get();
+        if self.others.replace(others) != others {
+            self.alone_since.set(total);
+        }
+        if MODEL {
+            // Short programs must meet both kinds of block.
+            return self.own.get() % 2 == 1;
+        }
+        total - self.alone_since.get() >= Self::BLOCKS_ALONE * capacity as u64
+    }
+
+    /// Notes an Empty after `popped` values. Returns whether they are coming as a stream, and not
+    /// one at a time to a consumer that waits for each.
+    #[inline]
+    pub(super) fn is_in_a_stream(&self, popped: u64) -> bool {
+        popped - self.last_empty.replace(popped) > 1
+    }
+}
