@@ -13,7 +13,7 @@ use core::num::NonZeroUsize;
 
 use super::slot::{ABANDONED, FULL, OPEN, Slot};
 use crate::sys::Ordering::{Relaxed, SeqCst};
-use crate::sys::{AtomicPtr, AtomicU32, AtomicUsize, MODEL};
+use crate::sys::{AtomicPtr, AtomicU32, AtomicUsize, Backoff, MODEL};
 
 /// A number of decided slots from the start of a block, and how many of those are full.
 #[derive(Clone, Copy)]
@@ -157,14 +157,22 @@ impl<T> Block<T> {
     /// `me` must be the caller's, and `value` initialized and its to give away.
     #[inline]
     pub(super) unsafe fn push(&self, me: Pusher, value: &MaybeUninit<T>) -> Result<(), Refusal> {
-        let slot = match self.header.owner {
-            Some(owner) if owner == me => self.take_slot_alone(),
-            Some(_) => None,
-            None => self.slots.get(self.header.pushes.fetch_add(1, SeqCst)),
+        let publish = |slot: Option<&Slot<T>>| {
+            // SAFETY: the caller's promise, and no other pusher has this slot.
+            let published = unsafe { slot.ok_or(Refusal::NoRoom)?.publish(value) };
+            published.then_some(()).ok_or(Refusal::Abandoned)
         };
-        // SAFETY: no other pusher has this slot.
-        let published = unsafe { slot.ok_or(Refusal::NoRoom)?.publish(value) };
-        if published { Ok(()) } else { Err(Refusal::Abandoned) }
+        if let Some(owner) = self.header.owner {
+            return publish(if owner == me { self.take_slot_alone() } else { None });
+        }
+        let index = self.header.pushes.fetch_add(1, SeqCst);
+        publish(self.slots.get(index))?;
+        // A `fetch_add` never fails, so this is how a pusher learns that it has a rival, and lets
+        // that one run on at uncontended speed. Relaxed: it is only a hint.
+        if !MODEL && self.header.pushes.load(Relaxed) != index + 1 {
+            Backoff::new().pause();
+        }
+        Ok(())
     }
 
     /// For the only pusher.

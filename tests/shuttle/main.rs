@@ -11,5 +11,4 @@ mod lock_freedom;
 mod map;
 #[path = "../oracle/mod.rs"]
 mod oracle;
-mod queue;
 mod synchronize;

@@ -11,7 +11,6 @@ mod containers;
 mod counters;
 mod heap;
 mod map;
-mod queue;
 mod rack;
 mod rcu;
 #[path = "../support/mod.rs"]
