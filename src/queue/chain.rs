@@ -129,9 +129,8 @@ impl<T> Chain<T> {
 
     /// Afterwards `tail` is past `from`, whoever moved it.
     fn move_tail(&self, from: *mut Header, to: *mut Header) {
-        if self.tail.load(SeqCst) == from {
-            let _ = self.tail.compare_exchange(from, to, SeqCst, SeqCst);
-        }
+        // Relaxed on failure: the fence W orders what it saw with a reader's R.
+        let _ = self.tail.compare_exchange(from, to, SeqCst, Relaxed);
     }
 
     #[inline]
@@ -211,7 +210,8 @@ impl<T> Chain<T> {
             return false;
         }
         self.move_tail(old, next);
-        if let Ok(unlinked) = self.head.compare_exchange(old, next, SeqCst, SeqCst) {
+        // Relaxed on failure: the caller loads it again.
+        if let Ok(unlinked) = self.head.compare_exchange(old, next, SeqCst, Relaxed) {
             fence_after_rmw(); // W
             // SAFETY: it is `block`, and the queue's share goes to whoever unlinks it.
             unsafe { Share::from_raw(NonNull::new_unchecked(unlinked)) }.retire(&self.users);

@@ -125,8 +125,8 @@ impl<T> Share<T> {
     pub(super) fn link(self, link: &AtomicPtr<Header>) -> Option<Self> {
         // Relaxed: nobody else knows the block before the CAS.
         self.header.shares.store(2, Relaxed);
-        // SeqCst: the push takes effect here. On failure, the caller goes on to the winner's block.
-        let linked = link.compare_exchange(ptr::null_mut(), self.as_raw(), SeqCst, SeqCst).is_ok();
+        // SeqCst: the push takes effect here. Relaxed on failure: the caller loads it again.
+        let linked = link.compare_exchange(ptr::null_mut(), self.as_raw(), SeqCst, Relaxed).is_ok();
         if !linked {
             self.header.shares.store(1, Relaxed);
         }
