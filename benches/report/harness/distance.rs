@@ -18,6 +18,10 @@ const BATCHES: usize = 5;
 const RETURNS: u32 = 16;
 /// Ends a rally between two threads that hardly ever run at the same time.
 const PATIENCE: Duration = Duration::from_millis(20);
+/// Loads before a yield. Until the two have met, one may be waiting for a thread that shares the
+/// other's CPU. After that, a yield would hand a busy neighbour a time slice for each return.
+const MEETING_SPINS: u32 = 100_000;
+const RALLY_SPINS: u32 = 3_000_000;
 const OVER: u64 = u64::MAX;
 
 /// A count that two threads raise in turn. It guards no data, so it is Relaxed.
@@ -27,17 +31,16 @@ pub struct Rally(CachePadded<AtomicU64>);
 impl Rally {
     /// One thread's side. Returns the nanoseconds for a hand-over in the least disturbed batch.
     pub fn serve(&self) -> f64 {
-        let mut ball = 0;
-        let mut exchange = || {
-            self.0.store(ball + 1, Relaxed);
-            ball = self.wait_past(ball + 1);
-        };
-        exchange();
+        self.0.store(1, Relaxed);
+        let mut ball = self.wait_past(1, MEETING_SPINS);
         let met = Instant::now();
         let mut best = Duration::MAX;
         for _ in 0..BATCHES {
             let began = Instant::now();
-            (0..RETURNS).for_each(|_| exchange());
+            for _ in 0..RETURNS {
+                self.0.store(ball + 1, Relaxed);
+                ball = self.wait_past(ball + 1, RALLY_SPINS);
+            }
             best = best.min(began.elapsed());
             if met.elapsed() > PATIENCE {
                 break;
@@ -49,17 +52,17 @@ impl Rally {
 
     /// The other thread's side.
     pub fn answer(&self) {
-        let mut ball = self.wait_past(0);
+        let mut ball = self.wait_past(0, MEETING_SPINS);
         while ball != OVER {
             self.0.store(ball + 1, Relaxed);
-            ball = self.wait_past(ball + 1);
+            ball = self.wait_past(ball + 1, RALLY_SPINS);
         }
     }
 
-    fn wait_past(&self, seen: u64) -> u64 {
+    fn wait_past(&self, seen: u64, spins: u32) -> u64 {
         loop {
             // No spin hint: one can last as long as the hand-over.
-            if let Some(ball) = (0..100_000).map(|_| self.0.load(Relaxed)).find(|&b| b != seen) {
+            if let Some(ball) = (0..spins).map(|_| self.0.load(Relaxed)).find(|&b| b != seen) {
                 return ball;
             }
             std::thread::yield_now();
