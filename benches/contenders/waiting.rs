@@ -2,7 +2,7 @@
 
 use super::Approach::{Optimistic, SleepingLock};
 use super::locks::{Data, Everyday, Lock, ParkingLot, Std};
-use super::pools::{Ring, Sequential};
+use super::pools::{Pool, Ring, Sequential};
 use super::{Contender, Name};
 use std::sync::{Mutex, mpsc};
 use unlatched::blocking;
@@ -64,8 +64,9 @@ monitor!(
     |lock, condvar, blocked| condvar.wait_while(lock.lock().unwrap(), blocked).unwrap()
 );
 
-/// Both ends of a bounded channel.
+/// Both ends of a channel.
 pub trait Channel: Contender {
+    /// An unbounded channel ignores `capacity`.
     fn bounded(capacity: usize) -> Self;
 
     fn send(&self, value: u64);
@@ -80,7 +81,7 @@ pub trait Channel: Contender {
 }
 
 macro_rules! channel {
-    ($ty:ident, $name:expr, $module:ident::$new:ident) => {
+    ($ty:ident, $name:expr, $module:ident, $new:expr) => {
         pub struct $ty(pub $module::Sender<u64>, pub $module::Receiver<u64>);
 
         impl Contender for $ty {
@@ -89,7 +90,7 @@ macro_rules! channel {
 
         impl Channel for $ty {
             fn bounded(capacity: usize) -> Self {
-                let (sender, receiver) = $module::$new(capacity);
+                let (sender, receiver) = $new(capacity);
                 Self(sender, receiver)
             }
 
@@ -106,41 +107,83 @@ macro_rules! channel {
     };
 }
 
-channel!(OurChannel, Name::ours("channel", Optimistic), blocking::channel);
-channel!(CrossbeamChannel, Name::peer("crossbeam-channel", Optimistic), crossbeam_channel::bounded);
+channel!(OurChannel, Name::ours("channel", Optimistic), blocking, blocking::channel);
+channel!(
+    CrossbeamChannel,
+    Name::peer("crossbeam-channel", Optimistic),
+    crossbeam_channel,
+    crossbeam_channel::bounded
+);
+channel!(OurUnbounded, Name::ours("unbounded", Optimistic), blocking, |_| blocking::unbounded());
+channel!(CrossbeamUnbounded, CrossbeamChannel::NAME, crossbeam_channel, |_| {
+    crossbeam_channel::unbounded()
+});
+
+/// An unbounded channel as a pool, through the calls that do not wait.
+macro_rules! polled {
+    ($ty:ident) => {
+        impl Pool for $ty {
+            type Item = u64;
+
+            fn bounded(capacity: usize) -> Self {
+                Channel::bounded(capacity)
+            }
+
+            #[inline(always)]
+            fn put(&self, item: u64) -> Result<(), u64> {
+                self.0.try_send(item).map_err(|_| item)
+            }
+
+            #[inline(always)]
+            fn take(&self) -> Option<u64> {
+                self.1.try_recv().ok()
+            }
+        }
+    };
+}
+
+polled!(OurUnbounded);
+polled!(CrossbeamUnbounded);
 
 /// std's channel has one receiver, so several consumers take turns with it under a mutex.
-pub struct StdChannel(mpsc::SyncSender<u64>, Mutex<mpsc::Receiver<u64>>);
+macro_rules! std_channel {
+    ($ty:ident, $sender:ident, $new:expr) => {
+        pub struct $ty(mpsc::$sender<u64>, Mutex<mpsc::Receiver<u64>>);
 
-impl Contender for StdChannel {
-    const NAME: Name = Name::peer("std mpsc", Optimistic);
-}
-
-impl Channel for StdChannel {
-    fn bounded(capacity: usize) -> Self {
-        let (sender, receiver) = mpsc::sync_channel(capacity);
-        Self(sender, Mutex::new(receiver))
-    }
-
-    #[inline(always)]
-    fn send(&self, value: u64) {
-        self.0.send(value).expect("the receiver is alive");
-    }
-
-    #[inline(always)]
-    fn recv(&self) -> u64 {
-        self.1.lock().unwrap().recv().expect("the sender is alive")
-    }
-
-    #[inline(always)]
-    fn listener(&self, is_alone: bool) -> impl FnMut() -> u64 {
-        let held = is_alone.then(|| self.1.lock().unwrap());
-        move || match &held {
-            Some(receiver) => receiver.recv().expect("the sender is alive"),
-            None => self.recv(),
+        impl Contender for $ty {
+            const NAME: Name = Name::peer("std mpsc", Optimistic);
         }
-    }
+
+        impl Channel for $ty {
+            fn bounded(capacity: usize) -> Self {
+                let (sender, receiver) = $new(capacity);
+                Self(sender, Mutex::new(receiver))
+            }
+
+            #[inline(always)]
+            fn send(&self, value: u64) {
+                self.0.send(value).expect("the receiver is alive");
+            }
+
+            #[inline(always)]
+            fn recv(&self) -> u64 {
+                self.1.lock().unwrap().recv().expect("the sender is alive")
+            }
+
+            #[inline(always)]
+            fn listener(&self, is_alone: bool) -> impl FnMut() -> u64 {
+                let held = is_alone.then(|| self.1.lock().unwrap());
+                move || match &held {
+                    Some(receiver) => receiver.recv().expect("the sender is alive"),
+                    None => self.recv(),
+                }
+            }
+        }
+    };
 }
+
+std_channel!(StdChannel, SyncSender, mpsc::sync_channel);
+std_channel!(StdUnbounded, Sender, |_| mpsc::channel());
 
 /// The textbook bounded queue: a mutex and two condition variables.
 pub struct MonitorQueue<M: Monitor> {

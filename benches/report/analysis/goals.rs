@@ -102,6 +102,7 @@ pub const GOALS: &[Goal] = &[
     speed("queue-pairs", "Queue", &["SegQueue"], &[TWO, Crowd], [0.7, 1.2]),
     speed("queue-stream", "Queue", &["SegQueue"], &[TWO], [1.5, 3.0]),
     speed("queue-stream", "Queue", &["SegQueue"], &[Crowd], [1.0, 2.0]),
+    speed("unbounded", "unbounded", &["crossbeam-channel"], &[TWO, Crowd], [0.9, 1.5]),
     speed("map-small", "Map", &["papaya"], ALL, [0.9, 1.5]),
     speed("map-small", "Map", &["dashmap"], MOSTLY_READS, [0.8, 1.5]),
     speed("map-small", "Map", &["dashmap"], MOSTLY_WRITES, [0.4, 1.0]),

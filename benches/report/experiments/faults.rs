@@ -51,6 +51,7 @@ pub const SPECS: &[Spec] = &[
 #[cfg(target_os = "linux")]
 mod blocking {
     use super::{Better, Lab, Quantity, Stop, at, stats};
+    use crate::contenders::waiting::{CrossbeamUnbounded, OurUnbounded};
     use crate::harness::entry::Entry;
     use crate::harness::probe::{Stall, probe};
     use crate::harness::stall::limit_real_time;
@@ -63,11 +64,13 @@ mod blocking {
 
     pub fn freeze(lab: &mut Lab) -> Result<(), Stop> {
         let trials = lab.plan.pick(8, 50, 200);
+        let channels = each!(pairs(2): OurUnbounded, CrossbeamUnbounded);
         let redrawn = [
             tally(lab, "counter", &counters!(adds()), Stall::Freeze, trials)?,
             tally(lab, "stack", &stacks!(pairs(2), u64), Stall::Freeze, trials)?,
             tally(lab, "buffer", &buffers!(pairs(2), u64), Stall::Freeze, trials)?,
             tally(lab, "queue", &queues!(pairs(2), u64), Stall::Freeze, trials)?,
+            tally(lab, "unbounded channel", &channels, Stall::Freeze, trials)?,
             tally(lab, "RCU cell", &cells!(updates(2), Pair), Stall::Freeze, trials)?,
             tally(lab, "map", &maps!(churn(1_000), u64), Stall::Freeze, trials)?,
         ];

@@ -1,7 +1,9 @@
-//! Throughput of the queue that has no bound.
+//! Throughput of the queue and the channel that have no bound.
 
 use super::{SIDES, Spec, THREADS};
+use crate::contenders::waiting::{CrossbeamUnbounded, OurUnbounded, StdUnbounded};
 use crate::workloads::pools::{Wait, pairs, stream};
+use crate::workloads::waiting::messages;
 
 pub const SPECS: &[Spec] = &[
     Spec {
@@ -22,5 +24,17 @@ pub const SPECS: &[Spec] = &[
         subject: Some("Queue"),
         axis: SIDES,
         run: |lab| lab.by_sides(|| queues!(stream(Wait::BackOff), u64)),
+    },
+    Spec {
+        name: "unbounded",
+        title: "Unbounded channel",
+        method: "Half the threads send u64 values without pause, and half receive. An operation is \
+            one value received. std's channel has one receiver, so several consumers share it under \
+            a mutex.",
+        subject: Some("unbounded"),
+        axis: SIDES,
+        run: |lab| {
+            lab.by_sides(|| each!(messages(): OurUnbounded, CrossbeamUnbounded, StdUnbounded))
+        },
     },
 ];
