@@ -37,9 +37,10 @@ pub struct Guard<T: Pointer> {
 impl<T: Pointer> Guard<T> {
     /// # Safety
     ///
-    /// The loan's slot must protect `address`, and be the guard's to leave. Only null may have none.
+    /// The loan's slot must protect `address`, and be the guard's to leave. With no loan, the
+    /// caller must give up a reference.
     #[inline(always)]
-    pub(super) unsafe fn borrowed(address: *mut T::Base, loan: Option<Loan>) -> Self {
+    pub(super) unsafe fn new(address: *mut T::Base, loan: Option<Loan>) -> Self {
         // SAFETY: it is not dropped unless it has come to own a reference.
         Self { pointer: ManuallyDrop::new(unsafe { T::from_address(address) }), loan }
     }

@@ -103,22 +103,35 @@ impl<P: Pointer> Core<P> {
         // Relaxed: it is followed only if this thread has been there before.
         let home = self.commons.load(Relaxed);
         let ready = Commons::ready_slot(home);
-        // SAFETY: as just said, and a commons is never freed.
-        let guard = ready.and_then(|slot| self.protect(unsafe { &*home }, slot));
-        guard.unwrap_or_else(|| self.load_in_general(ready))
+        if let Some(slot) = ready {
+            // SAFETY: as just said, and a commons is never freed.
+            let commons = unsafe { &*home };
+            let calm = commons.calm();
+            if let Some(seen) = self.protect(slot) {
+                let calm = if seen.is_young() { Calm::NEVER } else { calm };
+                // SAFETY: the slot protects it.
+                return unsafe { Self::lend(seen.object(), Loan { slot, commons, calm }) };
+            }
+        }
+        let (address, slot) = self.load_in_general(ready);
+        let loan = slot.map(|slot| Loan { slot, commons: self.commons(), calm: Calm::NEVER });
+        // SAFETY: there is a slot that protects it, or else a reference.
+        unsafe { Guard::new(address, loan) }
+    }
+
+    /// # Safety
+    ///
+    /// The loan's slot must have a confirmed announcement of `address`.
+    #[inline(always)]
+    unsafe fn lend(address: *mut P::Base, loan: Loan) -> Guard<P> {
+        // SAFETY: the caller's promise. Announcing null leaves the slot free.
+        unsafe { Guard::new(address, (!P::MAY_BE_NULL || !address.is_null()).then_some(loan)) }
     }
 
     /// On failure the caller must back out of the slot.
     #[inline(always)]
-    fn protect(&self, commons: &'static Commons, slot: &'static Slot) -> Option<Guard<P>> {
-        let calm = commons.calm();
-        let sampled = |seen| self.count_read(seen);
-        let seen = Commons::protect(slot, &self.current, || self.source(), sampled)?;
-        let calm = if seen.is_young() { Calm::NEVER } else { calm };
-        // Announcing null leaves the slot free.
-        let loan = (!P::MAY_BE_NULL || !seen.0.is_null()).then_some(Loan { slot, commons, calm });
-        // SAFETY: the slot protects the `Arc`, and a writer that pays it adds a reference.
-        Some(unsafe { Guard::borrowed(seen.object(), loan) })
+    fn protect(&self, slot: &Slot) -> Option<Published<P::Base>> {
+        Commons::protect(slot, &self.current, || self.source(), |seen| self.count_read(seen))
     }
 
     #[cold]
@@ -133,26 +146,29 @@ impl<P: Pointer> Core<P> {
         slot.leave().map(|paid| unsafe { P::from_address(paid.as_ptr()) })
     }
 
-    /// `stale` is a slot of this thread's own desk, whose announcement was not confirmed.
+    /// `stale` is a slot of this thread's own desk, whose announcement was not confirmed. The result
+    /// is a guard in two parts, which fit in registers.
     #[cold]
     #[inline(never)]
-    fn load_in_general(&self, stale: Option<&Slot>) -> Guard<P> {
+    fn load_in_general(&self, stale: Option<&Slot>) -> (*mut P::Base, Option<&'static Slot>) {
         drop(stale.and_then(Self::back_out));
-        loop {
-            if P::MAY_BE_NULL && self.peek().0.is_null() {
-                // SAFETY: null is `None`.
-                return Guard::from_inner(unsafe { P::from_address(ptr::null_mut()) });
-            }
+        while !(P::MAY_BE_NULL && self.peek().0.is_null()) {
             let commons = self.commons();
-            let attempt = commons.with_slot(|slot, stays| match self.protect(commons, slot) {
-                Some(guard) if stays => Ok(guard),
-                Some(guard) => Ok(Guard::from_inner(Guard::into_inner(guard))),
+            let attempt = commons.with_slot(|slot, stays| match self.protect(slot) {
+                Some(seen) if stays && !seen.0.is_null() => Ok((seen.object(), Some(slot))),
+                Some(seen) => {
+                    let loan = Loan { slot, commons, calm: Calm::NEVER };
+                    // SAFETY: the slot protects it.
+                    let clone = Guard::into_inner(unsafe { Self::lend(seen.object(), loan) });
+                    Ok((P::address(&ManuallyDrop::new(clone)), None))
+                }
                 None => Err(Self::back_out(slot)),
             });
-            if let Ok(guard) = attempt {
-                return guard;
+            if let Ok(parts) = attempt {
+                return parts;
             }
         }
+        (ptr::null_mut(), None)
     }
 
     #[inline]

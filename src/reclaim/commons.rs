@@ -45,7 +45,7 @@ global! {
 pub(crate) struct Calm(u64);
 
 impl Calm {
-    /// For a reader of a young object, whose writer raises nothing.
+    /// For a reader that must leave by a swap, as that of a young object must.
     pub(crate) const NEVER: Self = Self(u64::MAX);
 
     /// The bits below this count the writers.
@@ -86,10 +86,15 @@ impl Commons {
     #[inline(always)]
     pub(crate) fn ready_slot(commons: *const Self) -> Option<&'static Slot> {
         let [of, slot, _] = thread::memo();
+        if !ptr::eq(of, commons.cast()) {
+            return None;
+        }
         // SAFETY: a memo that names a commons has a slot of this thread's own desk there.
-        ptr::eq(of, commons.cast())
-            .then(|| unsafe { &*slot.cast::<Slot>() })
-            .filter(|s| s.is_free())
+        let slot = unsafe {
+            core::hint::assert_unchecked(!slot.is_null());
+            &*slot.cast::<Slot>()
+        };
+        slot.is_free().then_some(slot)
     }
 
     /// This thread's own desk, if it has been here lately. Wait-free.
@@ -97,7 +102,10 @@ impl Commons {
     pub(crate) fn ready_desk(&self) -> Option<&'static CommonDesk> {
         let [of, _, desk] = thread::memo();
         // SAFETY: a memo that names a commons has this thread's own desk there.
-        ptr::eq(of, ptr::from_ref(self).cast()).then(|| unsafe { &*desk.cast() })
+        ptr::eq(of, ptr::from_ref(self).cast()).then(|| unsafe {
+            core::hint::assert_unchecked(!desk.is_null());
+            &*desk.cast()
+        })
     }
 
     /// Calls `announce` with a free slot, and whether a guard may stay in it. If not, the slot must

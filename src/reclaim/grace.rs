@@ -83,6 +83,12 @@ impl<B> Records<B> {
     fn free(&self) -> Option<&Record> {
         self.records.iter().find(|record| record.is(Stage::Free))
     }
+
+    /// For the desk's thread.
+    #[inline]
+    fn hold(&self, source: Source, began: Stamp) -> Option<(&Record, &Self)> {
+        self.free().inspect(|record| record.hold(source, began)).zip(Some(self))
+    }
 }
 
 impl<B: Belongings> Belongings for Records<B> {
@@ -193,22 +199,18 @@ impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
         desk: Option<&'a Desk<Records<B>, SLOTS>>,
         container: &Container,
     ) -> Write<'a, B> {
-        desk.and_then(|desk| self.begin_at(desk, container))
-            .unwrap_or_else(|| self.begin_elsewhere(container))
-    }
-
-    #[inline]
-    fn begin_at<'a>(&self, desk: &'a Records<B>, container: &Container) -> Option<Write<'a, B>> {
-        let (record, began) = (desk.free()?, self.now());
-        record.hold(container.source, began);
-        Some(Write { retirement: Retirement::of(record.into()), desk, began })
+        let began = self.now();
+        let (record, desk) = desk
+            .and_then(|desk| desk.hold(container.source, began))
+            .unwrap_or_else(|| self.hold_elsewhere(container.source, began));
+        Write { retirement: Retirement::of(record.into()), desk, began }
     }
 
     #[cold]
     #[inline(never)]
-    fn begin_elsewhere(&self, container: &Container) -> Write<'_, B> {
+    fn hold_elsewhere(&self, source: Source, began: Stamp) -> (&Record, &Records<B>) {
         let desk = self.domain.desk(|desk| desk.free().is_some());
-        self.begin_at(desk.seat(), container).expect("only a desk's thread takes its records")
+        desk.seat().hold(source, began).expect("only a desk's thread takes its records")
     }
 
     /// Pays the object's readers, and gives up the container's share. If that was the last, the
@@ -235,7 +237,13 @@ impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
             }
             return Some(write.retirement);
         }
-        let record = self.linger(container, write, paid, object.object().cast(), born);
+        let record = self.linger(
+            container,
+            write.retirement,
+            paid.then_some(write.desk),
+            object.object().cast(),
+            born,
+        );
         shares.note.store(record.as_ptr(), Relaxed);
         // SAFETY: the container's share.
         unsafe { shares.give_up() }
@@ -245,26 +253,26 @@ impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
     pub(super) fn linger(
         &self,
         container: &Container,
-        write: Write<'_, B>,
-        is_in_a_slot: bool,
+        held: Retirement<'_>,
+        may_stay_at: Option<&Records<B>>,
         object: *mut (),
         born: Stamp,
     ) -> NonNull<Record> {
         container.overflow.note_lingering();
         // Counted guards are too many for the desks, and the next write needs a record.
-        let stays = is_in_a_slot && write.desk.free().is_some();
-        let retirement = if stays { write.retirement } else { Self::move_out(container, write) };
+        let stays = may_stay_at.is_some_and(|desk| desk.free().is_some());
+        let retirement = if stays { held } else { Self::move_out(container, held) };
         retirement.record().describe(object, born, self.now());
         retirement.record().enter(Stage::Lingering);
         core::mem::ManuallyDrop::new(retirement).record
     }
 
-    fn move_out<'a>(container: &'a Container, write: Write<'_, B>) -> Retirement<'a> {
-        Retirement::of(container.overflow.book_or_new().add(write.retirement.record()))
+    fn move_out<'a>(container: &'a Container, held: Retirement<'_>) -> Retirement<'a> {
+        Retirement::of(container.overflow.book_or_new().add(held.record()))
     }
 
     /// Leaves an object for which W could not be made until its container is closed.
-    #[cold]
+    #[inline(always)]
     pub(crate) fn strand<T>(
         &self,
         container: &Container,
@@ -272,7 +280,7 @@ impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
         unlinked: Unlinked<'_, T>,
         cause: &io::Error,
     ) {
-        let retirement = core::mem::ManuallyDrop::new(Self::move_out(container, write));
+        let retirement = core::mem::ManuallyDrop::new(Self::move_out(container, write.retirement));
         retirement.record().describe(unlinked.object.object().cast(), unlinked.born, self.now());
         retirement.record().strand(cause);
     }

@@ -143,6 +143,7 @@ impl Slot {
         // is some earlier object's, and is not ordered with this W.
         let names = word == object.0.cast() || word == Published::young(object.0).0.cast();
         names && self.source.load(Acquire) == source.0 && {
+            core::hint::cold_path();
             add();
             let marked = object.object().map_addr(|address| address | PAID).cast();
             // Release: publishes the share to `leave`.
