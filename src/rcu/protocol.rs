@@ -44,8 +44,7 @@ pub(super) struct Replaced<'a, T> {
 impl<T> Core<T> {
     pub(super) fn new(value: T) -> Self {
         let commons = Commons::get();
-        let mut first = Version::boxed(value);
-        first.be_born(commons.grace.now());
+        let first = Box::new(Version::new(value, commons.grace.now()));
         Self {
             current: Published::young(Box::into_raw(first)).0.into(),
             commons,
@@ -130,9 +129,9 @@ impl<T> Core<T> {
     /// Allocates first, so that a waiter does not have to count the allocator as part of the write.
     #[inline]
     fn begin(&self, value: T) -> (Write<'_, ()>, *mut Version<T>) {
-        let mut new = Version::boxed(value);
+        let room = Box::new_uninit();
         let write = self.commons.grace.begin(self.commons.writing_desk(), &self.container);
-        new.be_born(write.began);
+        let new = Box::write(room, Version::new(value, write.began));
         (write, Box::into_raw(new))
     }
 

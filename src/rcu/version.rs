@@ -49,18 +49,9 @@ impl<T> Unpin for Snapshot<T> {}
 impl<T> Version<T> {
     /// A version with one reference.
     #[inline]
-    pub(super) fn boxed(value: T) -> Box<Self> {
-        Box::new(Self {
-            references: 1.into(),
-            shares: Shares::new(0),
-            heat: Heat::default(),
-            value,
-        })
-    }
-
-    #[inline]
-    pub(super) fn be_born(&mut self, now: Stamp) {
-        self.shares.set_word(now.to_word());
+    pub(super) fn new(value: T, born: Stamp) -> Self {
+        let shares = Shares::new(born.to_word());
+        Self { references: 1.into(), shares, heat: Heat::default(), value }
     }
 }
 
@@ -156,7 +147,7 @@ impl<T> From<T> for Snapshot<T> {
     /// A version that belongs to no cell. Allocates.
     fn from(value: T) -> Self {
         // SAFETY: the new version's one reference.
-        unsafe { Self::adopt(Box::into_raw(Version::boxed(value))) }
+        unsafe { Self::adopt(Box::into_raw(Box::new(Version::new(value, Stamp::from_word(0))))) }
     }
 }
 

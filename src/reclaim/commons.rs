@@ -134,7 +134,10 @@ impl Commons {
     /// As `ready_desk`, for a writer: the next call will find the desk, if the thread has its own.
     #[inline]
     pub(crate) fn writing_desk(&'static self) -> Option<&'static CommonDesk> {
-        self.ready_desk().or_else(|| self.sit_down())
+        match self.ready_desk() {
+            None => self.sit_down(),
+            ready => ready,
+        }
     }
 
     #[cold]

@@ -34,11 +34,6 @@ impl Shares {
         Self { count: 1.into(), note: ptr::without_provenance_mut::<Record>(word).into() }
     }
 
-    #[inline]
-    pub(crate) fn set_word(&mut self, word: usize) {
-        self.note.store(ptr::without_provenance_mut(word), Relaxed);
-    }
-
     /// The word given to `new`, or rubbish once the object has been retired.
     #[inline]
     pub(crate) fn word(&self) -> usize {
@@ -237,36 +232,34 @@ impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
             }
             return Some(write.retirement);
         }
-        let record = self.linger(
-            container,
-            write.retirement,
-            paid.then_some(write.desk),
-            object.object().cast(),
-            born,
-        );
+        core::hint::cold_path();
+        let record = self.linger(container, write, paid, object.object().cast(), born);
         shares.note.store(record.as_ptr(), Relaxed);
         // SAFETY: the container's share.
         unsafe { shares.give_up() }
     }
 
-    #[cold]
+    /// Leaves the write's record with the object.
+    #[inline(always)]
     pub(super) fn linger(
         &self,
         container: &Container,
-        held: Retirement<'_>,
-        may_stay_at: Option<&Records<B>>,
+        write: Write<'_, B>,
+        is_in_a_slot: bool,
         object: *mut (),
         born: Stamp,
     ) -> NonNull<Record> {
         container.overflow.note_lingering();
         // Counted guards are too many for the desks, and the next write needs a record.
-        let stays = may_stay_at.is_some_and(|desk| desk.free().is_some());
-        let retirement = if stays { held } else { Self::move_out(container, held) };
+        let stays = is_in_a_slot && write.desk.free().is_some();
+        let retirement =
+            if stays { write.retirement } else { Self::move_out(container, write.retirement) };
         retirement.record().describe(object, born, self.now());
         retirement.record().enter(Stage::Lingering);
         core::mem::ManuallyDrop::new(retirement).record
     }
 
+    #[cold]
     fn move_out<'a>(container: &'a Container, held: Retirement<'_>) -> Retirement<'a> {
         Retirement::of(container.overflow.book_or_new().add(held.record()))
     }

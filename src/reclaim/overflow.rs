@@ -190,6 +190,7 @@ impl Overflow {
         Self(AtomicPtr::new(ptr::null_mut()))
     }
 
+    #[inline]
     pub(super) fn note_lingering(&self) {
         // Relaxed: it matters only to `take`.
         if self.0.load(Relaxed).is_null() {

@@ -16,7 +16,7 @@ use std::io;
 
 use super::overflow::Book;
 use super::slot::Source;
-use crate::sys::Ordering::{Acquire, Release};
+use crate::sys::Ordering::{Acquire, Relaxed, Release};
 use crate::sys::{AtomicPtr, AtomicU8, AtomicU64, AtomicUsize, local, os_thread};
 
 /// A reading of a clock that ticks whenever a wait begins.
@@ -139,8 +139,12 @@ impl Record {
 
     #[inline]
     pub(super) fn hold(&self, source: Source, began: Stamp) {
-        self.source.store(source.0, Release);
-        self.began.store(began.0, Release);
+        // Mostly they are as last time, and each store that is saved shortens the writer's fence.
+        // Relaxed: this thread has acquired the record.
+        if (self.source.load(Relaxed), self.began.load(Relaxed)) != (source.0, began.0) {
+            self.source.store(source.0, Release);
+            self.began.store(began.0, Release);
+        }
         self.enter(Stage::Held);
     }
 
