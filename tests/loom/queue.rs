@@ -190,6 +190,17 @@ fn a_sole_consumer_can_pop_what_len_counts() {
 }
 
 #[test]
+fn len_counts_neither_of_two_pushes_that_are_under_way() {
+    model(|| {
+        let ledger = Ledger::new();
+        let queue = start(1, 0).queue(&ledger);
+        let produce = || queue.push(ledger.track(1));
+        let consume = || assert!((0..queue.len()).all(|_| queue.pop().is_some()));
+        race(|| _ = queue.len(), [&produce, &produce, &consume]);
+    });
+}
+
+#[test]
 fn len_counts_no_value_too_many() {
     model(|| {
         let ledger = Ledger::new();
