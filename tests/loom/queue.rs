@@ -158,6 +158,12 @@ fn a_newcomer_meets_a_block_that_is_being_freed() {
     start(3, 0).with(Threads::AtHead).check([&[Push(1)], &[Push(2), Pop]]);
 }
 
+/// Each thread leaves the old block by its pop, while the other may still find it as the tail.
+#[test]
+fn a_block_is_used_up_before_its_successor_is_the_tail() {
+    start(3, 0).with(Threads::AtHead).check([&[Push(1), Pop], &[Pop, Push(2)]]);
+}
+
 /// The second block is freed, and the fourth is likely to get its address.
 #[test]
 fn a_stalled_thread_is_left_blocks_behind() {
