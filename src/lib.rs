@@ -5,13 +5,14 @@
 //!
 //! | type | is |
 //! | --- | --- |
-//! | [`Rcu`] | a cell for read-mostly data |
-//! | [`Buffer`] | a bounded queue |
+//! | [`Rcu`], [`arc::ArcSwap`] | a cell for read-mostly data, and arc-swap's interface to the same |
+//! | [`Map`] | a hash map |
+//! | [`Buffer`], [`Queue`] | a bounded queue, and an unbounded one |
 //! | [`Stack`], [`EpochStack`] | stacks |
 //! | [`Counter`], [`ShardedCounter`] | an exact counter, and a statistic |
 //! | [`Atomic`], and the rest of [`atomic`] | plain values, and a tagged pointer |
-//! | [`lock`] | a mutex that sleeps, and the classic spin locks |
-//! | [`blocking`] | a channel, a semaphore and a condition variable, for threads and tasks |
+//! | [`lock`] | a mutex that sleeps, one that catches deadlocks, and the classic spin locks |
+//! | [`blocking`] | channels, a semaphore and a condition variable, for threads and tasks |
 //!
 //! # Guarantees
 //!
@@ -26,19 +27,34 @@
 //!
 //! # Threads
 //!
-//! There is nothing to register. A thread takes the lowest free index on first use and gives it back
-//! at exit, and structures keep their per-thread state in tables under that index. A table has up to
-//! twice as many entries as the highest index that has used it, so memory follows the threads that
-//! are alive at once in the process, and not those ever started. Thread-local destructors may use
-//! everything.
+//! There is nothing to register. A thread takes an *identity* on first use and gives it back at exit,
+//! and a structure keeps a *seat*, of a padded line or a few, for each identity that has used it.
+//! Identities are reused, and their seats with them. So a structure's memory follows the threads that
+//! use it, and a write to a cell looks only at threads that are alive or have left a guard behind.
+//! Thread-local destructors may use everything.
+//!
+//! # Plug-ins
+//!
+//! A `cdylib` with its own copy of the crate can share every type with its host, in both directions,
+//! except [`EpochStack`], which panics. Both copies must have the same version, features and compiler,
+//! and the same global allocator, since either may free what the other allocated.
+//!
+//! A structure outlives the plug-in that made it, unless its values, hasher or wakers have code there.
+//! On Linux a plug-in stays mapped after `dlclose` once a thread has taken an identity from it,
+//! because that thread's exit runs its code. Elsewhere that exit work is a thread-local's destructor,
+//! with the system's own rules for those.
 //!
 //! # Limits
 //!
 //! - **Signal handlers and global allocators** may use only [`atomic`] and [`Counter`], and those only
 //!   where they are lock-free. The other structures allocate, and are not reentrant.
+//! - **First use.** The first cell in a process registers for the heavy barrier, which takes 7 to 26 ms
+//!   once other threads exist. The first thread to take an identity may wait for the dynamic loader's
+//!   lock. Make an [`Rcu`] and read it at start-up to have both behind you.
 //! - **After `fork`**, the child can go on using the lock-free types. To it the other threads are
-//!   frozen: their guards keep their versions, and [`Rcu::synchronize`] would wait for them for ever.
-//! - At most 4,194,303 **threads** at once, and about as many guards taken by one thread.
+//!   frozen: their guards keep their versions, and a `synchronize` would wait for ever for such a
+//!   guard, or for a write that one of them was in the middle of.
+//! - At most about four million **threads** at once.
 //! - A **tag** repeats after 2<sup>64</sup> writes, or 2<sup>32</sup> on 32-bit targets, and a
 //!   buffer's **turn** after no fewer than 2<sup>40</sup> operations.
 //!
@@ -46,11 +62,14 @@
 //!
 //! | feature | default | gives |
 //! | --- | --- | --- |
-//! | `std` | yes | all but [`atomic`], [`Counter`] and the spin locks that need no allocator |
+//! | none | | [`atomic`], [`Counter`] and the spin locks that need no allocator |
+//! | `alloc` | yes | [`Buffer`] and [`Stack`] |
+//! | `std` | yes | all that is not named below |
 //! | `epoch` | yes | [`EpochStack`] |
-//! | `heavy-barrier` | yes | reads of an [`Rcu`] without a fence, on Linux, Android and Windows |
+//! | `heavy-barrier` | yes | reads of a cell without a fence, on Linux, Android and Windows |
 //! | `blocking` | yes | [`blocking`] |
-//! | `serde` | no | `Rcu`, `Snapshot`, `Atomic`, `WideAtomic` and `Counter` serialize as their values |
+//! | `stream` | no | `blocking::Receiver::into_stream` |
+//! | `serde` | no | the cells, `Snapshot`, `Map`, `Atomic`, `WideAtomic` and `Counter` serialize as their values |
 
 // The pages link to one another across features.
 #![cfg_attr(
@@ -106,4 +125,6 @@ pub use {counter::ShardedCounter, queue::Queue, rcu::Rcu};
 #[cfg(all(doctest, feature = "blocking"))]
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/locks.md")]
+#[doc = include_str!("../docs/deadlocks.md")]
+#[doc = include_str!("../docs/migrating.md")]
 struct Manual;

@@ -99,8 +99,23 @@ fn a_stack_a_counter_and_a_lock_lose_nothing() {
             }
         };
         side_by_side(|| work(first), || work(second));
-        assert_eq!([all.sum.sum(), *all.count.lock()], [2 * ROUNDS; 2]);
+        assert_eq!([all.sum.sum(), *all.count.lock(), *all.checked[1].lock()], [2 * ROUNDS; 3]);
         assert_eq!(all.alive.load(SeqCst), 1);
+    });
+}
+
+#[test]
+fn a_map_grows_and_shrinks_under_both_copies() {
+    const KEYS: u64 = ROUNDS / 4;
+    in_every_direction(|all, [first, second]| {
+        let tally = |side: &Side| (0..KEYS).for_each(|key| (side.tally)(all, key));
+        side_by_side(|| tally(first), || tally(second));
+        assert_eq!((all.map.len(), all.alive.load(SeqCst)), (KEYS as usize, KEYS as usize + 1));
+        let remove = |side: &Side, from| {
+            assert!((from..KEYS).step_by(2).all(|key| (side.remove)(all, key) == Some(2)));
+        };
+        side_by_side(|| remove(first, 0), || remove(second, 1));
+        assert_eq!((all.map.len(), all.alive.load(SeqCst)), (0, 1));
     });
 }
 

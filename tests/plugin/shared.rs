@@ -6,9 +6,9 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
 use unlatched::arc::{self, ArcSwapOption};
-use unlatched::blocking::{Condvar, Receiver, Semaphore, Sender, channel};
-use unlatched::lock::{ClhLock, Mutex};
-use unlatched::{Buffer, EpochStack, Rcu, ShardedCounter, Stack, rcu};
+use unlatched::blocking::{Condvar, Receiver, Semaphore, Sender, channel, unbounded};
+use unlatched::lock::{CheckedMutex, ClhLock, Mutex};
+use unlatched::{Buffer, EpochStack, Map, Queue, Rcu, ShardedCounter, Stack, rcu};
 
 /// Counts itself, and notices a use after its drop.
 pub struct Value {
@@ -44,13 +44,17 @@ pub struct Shared {
     pub cell: Rcu<Value>,
     pub swap: ArcSwapOption<Value>,
     pub buffer: Buffer<Value>,
+    pub queue: Queue<Value>,
+    pub map: Map<u64, Value>,
     pub stack: Stack<Value>,
     pub epoch_stack: EpochStack<Value>,
     pub sum: ShardedCounter,
     pub channel: (Sender<Value>, Receiver<Value>),
+    pub unbounded: (Sender<Value>, Receiver<Value>),
     pub semaphore: Semaphore,
     pub turn: (Mutex<u64>, Condvar),
     pub count: ClhLock<u64>,
+    pub checked: [CheckedMutex<u64>; 2],
 }
 
 impl Shared {
@@ -80,6 +84,9 @@ pub struct Side {
     pub is_synchronized: fn(&Shared) -> bool,
     pub load: fn(&Shared) -> arc::Guard<Option<Arc<Value>>>,
     pub add: fn(&Shared),
+    /// Adds one to the number under a key.
+    pub tally: fn(&Shared, u64),
+    pub remove: fn(&Shared, u64) -> Option<u64>,
     /// Waits until the turn has this parity, and passes it on.
     pub take_turn: fn(&Shared, u64),
 }
@@ -92,21 +99,36 @@ pub static SIDE: Side = Side {
             alive,
             swap: ArcSwapOption::empty(),
             buffer: Buffer::new(8),
+            queue: Queue::new(),
+            map: Map::new(),
             stack: Stack::new(),
             epoch_stack: EpochStack::new(),
             sum: ShardedCounter::new(),
             channel: channel(1),
+            unbounded: unbounded(),
             semaphore: Semaphore::new(1),
             turn: Default::default(),
             count: ClhLock::new(0),
+            checked: Default::default(),
         })
     },
     end: drop,
     queues: &[
         Pool { put: |all, value| all.buffer.push(value), take: |all| all.buffer.pop() },
         Pool {
+            put: |all, value| {
+                all.queue.push(value);
+                Ok(())
+            },
+            take: |all| all.queue.pop(),
+        },
+        Pool {
             put: |all, value| all.channel.0.send(value).map_err(|refused| refused.0),
             take: |all| all.channel.1.recv().ok(),
+        },
+        Pool {
+            put: |all, value| all.unbounded.0.send(value).map_err(|refused| refused.0),
+            take: |all| all.unbounded.1.recv().ok(),
         },
     ],
     stack: Pool {
@@ -132,9 +154,12 @@ pub static SIDE: Side = Side {
     },
     is_synchronized: |all| all.cell.synchronize_timeout(Duration::ZERO),
     load: |all| all.swap.load(),
+    tally: |all, key| drop(all.map.upsert(key, |old| all.value(old.map_or(0, Value::number) + 1))),
+    remove: |all, key| all.map.remove(&key).map(|value| value.number()),
     add: |all| {
         all.sum.add(1);
         *all.count.lock() += 1;
+        all.checked.each_ref().map(CheckedMutex::lock).into_iter().for_each(|mut n| *n += 1);
     },
     take_turn: |all, parity| {
         let (turn, changed) = &all.turn;
