@@ -65,13 +65,18 @@ impl Plan {
     pub fn rounds(&self, threads: usize) -> usize {
         let crowded = self.is_crowded(threads);
         let alike = self.threads.iter().filter(|&&n| self.is_crowded(n) == crowded).count();
+        // With only some of the contenders there is time for more.
+        let (long, short): (usize, usize) = match self.contenders {
+            Some(_) => self.pick((1, 4), (5, 24), (17, 88)),
+            None => self.pick((1, 4), (4, 20), (14, 72)),
+        };
         if crowded {
-            self.pick(1, 5, 17usize).div_ceil(alike.max(1))
+            long.div_ceil(alike.max(1))
         } else if self.patient {
-            self.pick(1, 5, 17)
+            long
         } else {
             // The experiments with a fixed number of threads weigh as much as two thread counts.
-            (self.pick(4, 24, 88) * 4 / (alike.max(2) + 2)).max(2)
+            (short * 4 / (alike.max(2) + 2)).max(2)
         }
     }
 

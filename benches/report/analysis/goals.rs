@@ -124,6 +124,6 @@ pub const GOALS: &[Goal] = &[
     goal(("map-growth", "slowest insert"), "Map", Best(&["dashmap"]), GROWN, [0.1, 0.01]),
 
     goal(("map-memory", "memory"), "Map", Best(&["papaya"]), &[Each("keys")], [2.0, 1.25]),
-    goal(("map-memory", "memory"), "Map", Itself("2,000,000 keys"), &[Case("emptied")], [0.1, 0.1]),
+    goal(("map-memory", "memory"), "Map", Itself("1,000,000 keys"), &[Case("emptied")], [0.1, 0.1]),
     goal(("short-lived", "memory"), "channel", CROSSBEAM, ALL, [1.5, 1.5]),
 ];

@@ -63,7 +63,7 @@ mod blocking {
     const BLOCKED: Quantity = Quantity("blocked", "% of trials", Better::Lower);
 
     pub fn freeze(lab: &mut Lab) -> Result<(), Stop> {
-        let trials = lab.plan.pick(8, 50, 200);
+        let trials = lab.plan.pick(5, 30, 200);
         let channels = each!(pairs(2): OurUnbounded, CrossbeamUnbounded);
         let redrawn = [
             tally(lab, "counter", &counters!(adds()), Stall::Freeze, trials)?,
@@ -82,7 +82,7 @@ mod blocking {
 
     pub fn inversion(lab: &mut Lab) -> Result<(), Stop> {
         limit_real_time();
-        let trials = lab.plan.pick(6, 30, 100);
+        let trials = lab.plan.pick(4, 20, 100);
         for (label, policy) in [("FIFO", libc::SCHED_FIFO), ("round-robin", libc::SCHED_RR)] {
             let mut entries = buffers!(pairs(2), u64);
             entries.push(adds::<unlatched::Counter>());

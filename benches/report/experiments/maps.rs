@@ -111,7 +111,7 @@ fn by_threads(lab: &mut Lab) -> Result<(), Stop> {
 
 fn uniform(lab: &mut Lab, keys: u64) -> Result<(), Stop> {
     let counts = if lab.plan.is_crowded(2) { &[1][..] } else { &[1, 2] };
-    let is_too_slow = keys == LARGE && lab.plan.length == Length::Quick;
+    let is_too_slow = keys > SMALL && lab.plan.length == Length::Quick;
     let roster = if is_too_slow { shared_maps!(mixes(), u64) } else { maps!(mixes(), u64) };
     by_mix(lab, &roster, keys, false, counts)
 }
@@ -176,7 +176,7 @@ fn fills(lab: &mut Lab) -> Result<(), Stop> {
 
 fn memory(lab: &mut Lab) -> Result<(), Stop> {
     const MEMORY: Quantity = Quantity("memory", "bytes an entry", Better::Lower);
-    let sizes = &[SMALL, MEDIUM, LARGE][..lab.plan.pick(2, 3, 3)];
+    let sizes = &[SMALL, MEDIUM, LARGE / 2][..lab.plan.pick(2, 3, 3)];
     let mut roster = shared_maps!(footprint(), u64);
     roster.retain(|recipe| lab.plan.wants(recipe.name.label));
     for Recipe { name, run } in roster {
