@@ -5,27 +5,27 @@ use std::ops::Deref;
 use std::ptr::NonNull;
 
 use super::hash::Hash;
-use crate::reclaim::{Shares, Slot};
+use crate::reclaim::{Slot, Tally};
 
-/// Aligned for a word's flags and a slot's.
-#[repr(align(4))]
+/// Aligned for a word's flags and a slot's. What a lookup reads comes first, in one cache line.
+#[repr(C, align(4))]
 pub(super) struct Entry<K, V> {
-    /// Its word is the hash.
-    pub(super) shares: Shares,
     pub(super) key: K,
     pub(super) value: V,
+    /// Its label is the hash.
+    pub(super) shares: Tally,
 }
 
 impl<K, V> Entry<K, V> {
     #[inline]
     pub(super) fn boxed(hash: Hash, key: K, value: V) -> Box<Self> {
-        Box::new(Self { shares: Shares::new(hash.0), key, value })
+        Box::new(Self { key, value, shares: Tally::new(hash.label()) })
     }
 
-    /// Rubbish once the entry has been retired.
+    /// `None` once the entry has been retired.
     #[inline]
-    pub(super) fn hash(&self) -> Hash {
-        Hash(self.shares.word())
+    pub(super) fn hash(&self) -> Option<Hash> {
+        self.shares.label().map(Hash::from_label)
     }
 }
 
@@ -56,10 +56,14 @@ impl<'a, K, V> Held<'a, K, V> {
         self.entry.as_ptr().cast()
     }
 
-    /// Trades the slot for a share. It runs no destructor.
+    /// Trades the slot, if it has one, for a share. It runs no destructor.
     #[cold]
     pub(super) fn counted(self) -> Self {
-        self.shares.add();
+        if self.slot.is_none() {
+            return self;
+        }
+        // SAFETY: the slot protects it.
+        unsafe { self.shares.add() };
         Self { entry: self.entry, slot: None }
     }
 
@@ -98,7 +102,7 @@ impl<'a, K, V> Held<'a, K, V> {
     unsafe fn give_up(entry: NonNull<Entry<K, V>>) {
         // SAFETY: the caller's share. With the last one, the box is the caller's too.
         unsafe {
-            if let Some(retirement) = (*entry.as_ptr()).shares.give_up_likely_last() {
+            if let Some(retirement) = (*entry.as_ptr()).shares.give_up() {
                 retirement.finish(Box::from_raw(entry.as_ptr()));
             }
         }

@@ -1,6 +1,10 @@
 //! How a hash is spent: from the top, a few bits for each branch, and then a tag within the leaf.
 
+use crate::reclaim::Tally;
 use crate::sys::MODEL;
+
+/// As many as an entry has room for.
+const BITS: u32 = if usize::BITS < Tally::LABEL_BITS { usize::BITS } else { Tally::LABEL_BITS };
 
 pub(super) const BRANCH_BITS: u32 = if MODEL { 1 } else { 6 };
 
@@ -10,7 +14,7 @@ pub(super) const TAG_BITS: u32 = match () {
     () => 14,
 };
 
-/// A user's hash, mixed.
+/// A user's hash, mixed. Only the top `BITS` count.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Hash(pub(super) usize);
 
@@ -24,7 +28,7 @@ pub(super) struct Tag(pub(super) usize);
 
 impl Depth {
     pub(super) const ROOT: Self = Self(0);
-    const DEEPEST: u32 = if MODEL { 2 } else { usize::BITS - TAG_BITS };
+    const DEEPEST: u32 = if MODEL { 2 } else { BITS - TAG_BITS };
 
     #[inline]
     pub(super) fn below(self) -> Self {
@@ -47,8 +51,22 @@ impl Hash {
     #[inline]
     pub(super) fn mix(hash: u64) -> Self {
         const GOLDEN: u64 = 0x9E37_79B9_7F4A_7C15;
+        if MODEL {
+            // A model chooses where its keys go, by their low bits.
+            return Self::from_label(hash.reverse_bits());
+        }
         let once = hash.wrapping_mul(GOLDEN);
-        Self(((once ^ once >> 32).wrapping_mul(GOLDEN) >> (64 - usize::BITS)) as usize)
+        Self::from_label((once ^ once >> 32).wrapping_mul(GOLDEN))
+    }
+
+    #[inline]
+    pub(super) fn from_label(label: u64) -> Self {
+        Self((label >> (64 - usize::BITS)) as usize)
+    }
+
+    #[inline]
+    pub(super) fn label(self) -> u64 {
+        (self.0 as u64) << (64 - usize::BITS)
     }
 
     #[inline]
@@ -72,9 +90,9 @@ impl Hash {
 impl Tag {
     pub(super) const LAST: Self = Self((1 << TAG_BITS) - 1);
 
-    /// Where its search begins among `size` slots. A greater tag's is never earlier.
+    /// Which of so many `places` it falls in. A greater tag's is never earlier.
     #[inline]
-    pub(super) fn home(self, size: usize) -> usize {
-        ((self.0 as u64 * size as u64) >> TAG_BITS) as usize
+    pub(super) fn place(self, places: usize) -> usize {
+        ((self.0 as u64 * places as u64) >> TAG_BITS) as usize
     }
 }

@@ -4,6 +4,7 @@
 //! long search or a bare stretch is what prompts a writer to count.
 
 use std::alloc::{Layout, alloc, dealloc, handle_alloc_error};
+use std::hint::select_unpredictable;
 use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
 
@@ -24,6 +25,11 @@ const OVERSIZE: usize = CLASS_MASK;
 
 /// The longest search that does not prompt a count, and the stretch that does if it is bare.
 const REACH: usize = 24;
+
+/// How many slots a search begins by reading together.
+const GLANCE: usize = if MODEL { 2 } else { 4 };
+
+const _: () = assert!(GLANCE <= SIZES[0] as usize && SIZES.len() < OVERSIZE);
 
 /// The slots follow it.
 pub(super) struct Header {
@@ -46,6 +52,22 @@ fn layout(size: usize) -> Layout {
     let whole = Layout::array::<AtomicPtr<()>>(size)
         .and_then(|slots| Layout::new::<Header>().extend(slots)?.0.align_to(align));
     whole.expect("the entries are larger than their slots, and fit in memory")
+}
+
+/// Starts to fetch a cache line, which need not be alive. Its loads would otherwise wait for a fence.
+#[inline(always)]
+pub(super) fn prefetch<T>(_address: *mut T) {
+    #[cfg(all(target_arch = "x86_64", target_feature = "sse", not(miri)))]
+    // SAFETY: the target has the instruction, which accepts any address.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast());
+    }
+}
+
+/// The size of what `build` returned, unless it is oversize.
+#[inline]
+fn size_by_class(leaf: *mut ()) -> Option<usize> {
+    SIZES.get((leaf.addr() & CLASS_MASK).wrapping_sub(1)).map(|&size| size.into())
 }
 
 /// The class and size of a leaf that so many entries fill to a half at most.
@@ -97,12 +119,17 @@ impl<'a> Leaf<'a> {
     #[inline]
     pub(super) unsafe fn at(leaf: *mut ()) -> Self {
         let header = Self::header_of(leaf);
-        let size = match SIZES.get((leaf.addr() & CLASS_MASK).wrapping_sub(1)) {
-            Some(&size) => size.into(),
-            // SAFETY: the caller keeps it alive.
-            None => unsafe { (*header).size },
-        };
+        // SAFETY: the caller keeps it alive.
+        let size = size_by_class(leaf).unwrap_or_else(|| unsafe { (*header).size });
         Self { header, size, _slots: PhantomData }
+    }
+
+    /// For what `build` returned, alive or not.
+    #[inline(always)]
+    pub(super) fn prefetch_home(leaf: *mut (), tag: Tag) {
+        let size = size_by_class(leaf).unwrap_or(0);
+        let guess = Self { header: Self::header_of(leaf), size, _slots: PhantomData };
+        prefetch(guess.first().wrapping_add(guess.home(tag)));
     }
 
     #[inline]
@@ -142,11 +169,47 @@ impl<'a> Leaf<'a> {
         if position < self.size { position } else { position - self.size }
     }
 
+    /// Where the search for `tag` begins. It leaves room for a glance.
+    #[inline]
+    pub(super) fn home(self, tag: Tag) -> usize {
+        tag.place(self.size.saturating_sub(GLANCE - 1))
+    }
+
     /// Every index, from the tag's home round.
     #[inline]
     pub(super) fn search(self, tag: Tag) -> impl Iterator<Item = usize> {
-        let home = tag.home(self.size);
+        let home = self.home(tag);
         (home..home + self.size).map(move |position| self.wrap(position))
+    }
+
+    /// Some entry that may have `tag`, and its index. If there is none, the first vacant slot.
+    #[inline(always)]
+    pub(super) fn candidate(self, tag: Tag) -> Result<(usize, Word), Option<usize>> {
+        if self.size == 0 {
+            return Err(None);
+        }
+        // Most are found here. With no branch to guess wrong, the processor goes on to the next
+        // call while this one waits for memory.
+        let home = self.home(tag);
+        let mut best = (0, Word::VACANT);
+        for index in (home..home + GLANCE).rev() {
+            // SAFETY: a home leaves room for a glance in every size.
+            let word = Word(unsafe { &*self.first().add(index) }.load(SeqCst));
+            let is_better = word.begins_with(tag);
+            best.0 = select_unpredictable(is_better, index, best.0);
+            best.1 = select_unpredictable(is_better, word, best.1);
+        }
+        if best.1.is_entry() {
+            return Ok(best);
+        }
+        for index in self.search(tag) {
+            match self.load(index) {
+                word if word.may_have(tag) => return Ok((index, word)),
+                word if word.is_vacant() => return Err(Some(index)),
+                _ => {}
+            }
+        }
+        Err(None)
     }
 
     pub(super) fn words(self) -> impl Iterator<Item = Word> {
@@ -170,7 +233,7 @@ impl<'a> Leaf<'a> {
     /// Whether to rebuild rather than put `tag` in the vacant slot at `index`. A new leaf never is.
     #[inline]
     pub(super) fn is_crowded(self, tag: Tag, index: usize) -> bool {
-        let distance = self.wrap(index + self.size - tag.home(self.size));
+        let distance = self.wrap(index + self.size - self.home(tag));
         distance >= REACH.min(self.size / 4)
             && self.words().filter(|word| !word.is_vacant()).count() > self.size / 2 + self.size / 8
     }

@@ -66,6 +66,17 @@ impl<K, V> Core<K, V> {
 
     #[inline(always)]
     pub(super) fn get(&self, hash: Hash, is_it: impl Fn(&K) -> bool) -> Option<Held<'_, K, V>> {
+        match Visit::glance(self, hash) {
+            Some(None) => return None,
+            Some(Some(held)) if is_it(&held.key) => return Some(held),
+            _ => {}
+        }
+        self.get_in_general(hash, is_it)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn get_in_general(&self, hash: Hash, is_it: impl Fn(&K) -> bool) -> Option<Held<'_, K, V>> {
         let mut visit = Visit::new(self);
         loop {
             match visit.pin(hash).search(hash, &is_it) {
@@ -128,7 +139,8 @@ impl<K, V> Core<K, V> {
     where
         K: Eq,
     {
-        new.shares.add();
+        // SAFETY: it is not linked yet.
+        unsafe { new.shares.add() };
         // SAFETY: that share.
         self.add(hash, new).map(|entry| unsafe { Held::new(entry, None) })
     }
@@ -197,6 +209,10 @@ impl<K, V> Drop for Core<K, V> {
     fn drop(&mut self) {
         // SAFETY: guards borrow the map, so none is usable.
         let left = unsafe { self.grace.close(&mut self.container) };
+        for entry in &left {
+            // SAFETY: `close` gave it, and it is dropped next.
+            unsafe { (*entry.cast::<Entry<K, V>>()).shares.abandon() };
+        }
         let mut entries = left.into_iter().chain(self.root.take());
         // SAFETY: each was boxed, and is either linked once or retired.
         drop_each(|| entries.next().map(|at| unsafe { Box::from_raw(at.cast::<Entry<K, V>>()) }));
@@ -207,6 +223,17 @@ impl<'a, K, V> Pinned<'_, 'a, K, V> {
     #[inline(always)]
     fn search(&self, hash: Hash, is_it: impl Fn(&K) -> bool) -> Result<Search<'a, K, V>, Moved> {
         let tag = hash.tag(self.depth);
+        let (index, word) = match self.leaf.candidate(tag) {
+            Ok(candidate) => candidate,
+            Err(vacant) => return Ok(Search::Absent(vacant)),
+        };
+        // SAFETY: a candidate is an entry.
+        let held = unsafe { self.hold(index, word) }?;
+        if is_it(&held.key) {
+            return Ok(Search::Found(index, word, held));
+        }
+        std::hint::cold_path();
+        drop(held);
         for index in self.leaf.search(tag) {
             let word = self.leaf.load(index);
             if word.may_have(tag) {

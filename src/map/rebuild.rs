@@ -12,6 +12,9 @@ use super::word::Word;
 use crate::reclaim::{Published, Source};
 use crate::sys::fence_after_rmw;
 
+/// How many entries a burst has on their way from memory.
+const AHEAD: usize = 12;
+
 /// A frozen entry, and where it is.
 type Frozen = (usize, Word);
 
@@ -72,7 +75,8 @@ impl<K, V> Pinned<'_, '_, K, V> {
     /// A branch of leaves. Their tags are further bits of the hashes, which only the entries have.
     fn burst(&self, entries: &[Frozen]) -> Result<Node, Moved> {
         let mut children = vec![Vec::new(); CHILDREN];
-        for &(index, word) in entries {
+        for (done, &(index, word)) in entries.iter().enumerate() {
+            entries.get(done + AHEAD).inspect(|(_, word)| leaf::prefetch(word.entry()));
             let hash = self.hash_at(index, word)?;
             children[hash.child(self.depth)].push((word.entry(), hash.tag(self.depth.below())));
         }

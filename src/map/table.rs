@@ -35,7 +35,7 @@ use crate::sys::{Backoff, try_reserve};
 ///
 /// # Costs
 ///
-/// Each entry is one allocation, of its key, its value and two words. Each thread that uses the map
+/// Each entry is one allocation, of its key, its value and eight bytes. Each thread that uses the map
 /// gets a few hundred bytes in it, and keeps the last array that it searched, of up to 16 KB, until
 /// its next call. A removal or replacement reads a cache line for each live thread that has used
 /// this map. See also the [limits](crate#limits).
@@ -111,7 +111,8 @@ impl<K, V, S> Map<K, V, S> {
     /// Guards on the entries, in no particular order. Each step is lock-free, and may allocate.
     ///
     /// It meets each key that stays in the map exactly once, and any other once at most. Between
-    /// steps it keeps no entry alive, unless several have the very same hash.
+    /// steps it keeps no entry alive, but for those whose hashes agree with the last one's in 32 bits
+    /// or more.
     ///
     /// ```
     /// use unlatched::{Map, map::Guard};

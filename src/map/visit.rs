@@ -7,13 +7,13 @@
 
 use super::entry::Held;
 use super::hash::{Depth, Hash};
-use super::leaf::{Header, Leaf};
+use super::leaf::{Header, Leaf, prefetch};
 use super::protocol::Core;
 use super::trie::{Link, Node};
 use super::word::Word;
 use crate::reclaim::{Belongings, Desk, Records, Slot};
-use crate::sys::Ordering::{Acquire, Relaxed};
-use crate::sys::{AtomicBool, AtomicUsize, MODEL, fence};
+use crate::sys::Ordering::Relaxed;
+use crate::sys::{AtomicBool, AtomicUsize, MODEL};
 use crate::thread::Mine;
 
 /// For entries. The last is never kept: it is what a counted guard is taken through.
@@ -91,7 +91,33 @@ impl<'a, K, V> Visit<'a, K, V> {
     /// The leaf for `hash`. Lock-free.
     #[inline(always)]
     pub(super) fn pin(&mut self, hash: Hash) -> Pinned<'_, 'a, K, V> {
-        let Self { core, desk, .. } = *self;
+        // SAFETY: the desk is this visit's, which stays borrowed.
+        unsafe { Self::pin_at(self.core, self.desk, hash) }
+    }
+
+    /// An entry that may be the one for `hash`, or that there is none, if that is quick to
+    /// tell. It needs no visit, since it is done with the leaf before any user code runs.
+    #[inline(always)]
+    pub(super) fn glance(core: &'a Core<K, V>, hash: Hash) -> Option<Option<Held<'a, K, V>>> {
+        let desk = core.grace.domain.ready().filter(|desk| !desk.is_busy.load(Relaxed))?;
+        // SAFETY: it is this thread's desk and has no visit, and none can begin before `hold` ends.
+        let at = unsafe { Self::pin_at(core, desk, hash) };
+        match at.leaf.candidate(hash.tag(at.depth)) {
+            // SAFETY: a candidate is an entry.
+            Ok((index, word)) => unsafe { at.hold(index, word) }.ok().map(Some),
+            Err(_) => Some(None),
+        }
+    }
+
+    /// # Safety
+    ///
+    /// The desk must be the caller's, and its pin must not move while the leaf is in use.
+    #[inline(always)]
+    unsafe fn pin_at<'v>(
+        core: &'a Core<K, V>,
+        desk: &'a MapDesk,
+        hash: Hash,
+    ) -> Pinned<'v, 'a, K, V> {
         loop {
             let (link, depth, mut node) = core.root.descend(hash);
             if !node.is_leaf() {
@@ -99,6 +125,7 @@ impl<'a, K, V> Visit<'a, K, V> {
             }
             let header = Leaf::header_of(node.0);
             if !desk.pin.names(header) {
+                Leaf::prefetch_home(node.0, hash.tag(depth));
                 if let Some(previous) = desk.pin.replace(header) {
                     // SAFETY: a pin is paid only with a share of a leaf.
                     unsafe { Header::give_up(previous.as_ptr()) };
@@ -110,7 +137,7 @@ impl<'a, K, V> Visit<'a, K, V> {
                     continue;
                 }
             }
-            // SAFETY: it was linked after the pin's R, and the pin stays while `self` is borrowed.
+            // SAFETY: it was linked after the pin's R, and the caller keeps the pin there.
             return Pinned { core, desk, link, depth, node, leaf: unsafe { Leaf::at(node.0) } };
         }
     }
@@ -141,6 +168,7 @@ impl<'a, K, V> Pinned<'_, 'a, K, V> {
     #[inline(always)]
     pub(super) unsafe fn hold(&self, index: usize, word: Word) -> Result<Held<'a, K, V>, Moved> {
         let (slot, more) = self.desk.free_slot().expect("the last slot is never kept");
+        prefetch(word.entry());
         slot.replace(word.entry());
         // The guess may point to a dead entry at the same address, so this is the word to use.
         let Ok(word) = self.confirm(index, word) else {
@@ -167,10 +195,8 @@ impl<'a, K, V> Pinned<'_, 'a, K, V> {
     ) -> Result<(Held<'a, K, V>, Hash), Moved> {
         // SAFETY: the caller's promise.
         let held = unsafe { self.hold(index, word) }?;
-        let hash = held.hash();
-        // Pairs with the store in `retire_and_keep`, which overwrites the hash.
-        fence(Acquire);
-        self.confirm(index, word).map(|_| (held, hash))
+        let hash = held.hash().ok_or(Moved)?;
+        Ok((held, hash))
     }
 
     /// Adds to the map's length.

@@ -82,8 +82,8 @@ impl<'a, K, V> Pinned<'_, 'a, K, V> {
 
     /// The least tag in the leaf that is not below `from`.
     fn least_tag(&self, from: Tag) -> Result<Option<Tag>, Moved> {
-        let (size, mut least) = (self.leaf.size(), None);
-        for position in from.home(size)..from.home(size) + size {
+        let (start, mut least) = (self.leaf.home(from), None);
+        for position in start..start + self.leaf.size() {
             let index = self.leaf.wrap(position);
             let word = self.leaf.load(index);
             if word.is_entry() {
@@ -91,7 +91,7 @@ impl<'a, K, V> Pinned<'_, 'a, K, V> {
                 if tag >= from && least.is_none_or(|least| tag < least) {
                     least = Some(tag);
                 }
-            } else if word.is_vacant() && least.unwrap_or(Tag::LAST).home(size) <= position {
+            } else if word.is_vacant() && self.leaf.home(least.unwrap_or(Tag::LAST)) <= position {
                 // No entry lies beyond a vacant slot from its home.
                 break;
             }

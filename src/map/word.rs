@@ -14,6 +14,7 @@ use crate::sys::MODEL;
 const FROZEN: usize = 1;
 /// The address leaves no room for a tag, as on 32-bit targets and with tagged heaps.
 const UNTAGGED: usize = 2;
+
 const TAG_SHIFT: u32 = usize::BITS - TAG_BITS;
 
 /// An entry's address, with its tag in the top bits and two flags in the bottom ones.
@@ -66,11 +67,20 @@ impl Word {
         self.tag().is_none_or(|own| own == tag) && self.is_entry()
     }
 
+    /// Whether its top bits are `tag`, whatever it is.
+    #[inline(always)]
+    pub(super) fn begins_with(self, tag: Tag) -> bool {
+        self.0.addr() >> TAG_SHIFT == tag.0
+    }
+
     /// Null if it is not an entry.
     #[inline]
     pub(super) fn entry(self) -> *mut () {
-        let address = if self.tag().is_some() { usize::MAX >> TAG_BITS } else { usize::MAX };
-        self.0.map_addr(|at| at & address & !(FROZEN | UNTAGGED))
+        if self.tag().is_none() {
+            std::hint::cold_path();
+            return self.0.map_addr(|at| at & !(FROZEN | UNTAGGED));
+        }
+        self.0.map_addr(|at| at & usize::MAX >> TAG_BITS & !FROZEN)
     }
 }
 

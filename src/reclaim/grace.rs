@@ -21,10 +21,10 @@ use crate::sys::{AtomicPtr, AtomicU64, AtomicUsize, MODEL, Patience, fence};
 /// The part of an object that says who keeps it.
 pub(crate) struct Shares {
     /// One for the container, and one for each counted guard and paid slot.
-    pub(super) count: AtomicUsize,
+    count: AtomicUsize,
     /// The container's word, until the object lingers. Then its record. Relaxed: the writer's
     /// share is given up after it is written.
-    pub(super) note: AtomicPtr<Record>,
+    note: AtomicPtr<Record>,
 }
 
 impl Shares {

@@ -20,12 +20,13 @@
 mod commons;
 mod domain;
 mod grace;
-mod keep;
 mod overflow;
 mod record;
 mod roster;
 mod settle;
 mod slot;
+mod sole;
+mod tally;
 
 pub(crate) use commons::{Calm, Commons};
 pub(crate) use domain::{Belongings, Desk, Domain};
@@ -34,3 +35,4 @@ pub(crate) use record::{Stamp, in_destructor};
 pub(crate) use settle::Heat;
 pub use settle::disable_heavy_barrier;
 pub(crate) use slot::{Published, Slot, Source};
+pub(crate) use tally::Tally;

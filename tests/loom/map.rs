@@ -1,1 +1,314 @@
+//! `Map`. Under a model a leaf has two or four slots, a branch two children, and a desk one slot for
+//! guards. A key's lowest bit chooses its child, and its lowest two are its tag in the root.
+//!
+//! Freed entries and leaves are reused at once. Every model ends by checking what the map has, and
+//! that nothing else is alive.
 
+use std::cell::Cell;
+use std::hash::{BuildHasherDefault, Hasher};
+
+use unlatched::Map;
+use unlatched::map::Guard;
+
+use crate::allocator::Recycled;
+use crate::race::{race, sorted};
+use crate::support::{Ledger, Tracked, bounded_model};
+
+#[derive(Default)]
+struct Identity(u8);
+
+impl Hasher for Identity {
+    fn write(&mut self, bytes: &[u8]) {
+        self.0 = bytes[0];
+    }
+
+    fn finish(&self) -> u64 {
+        // So that keys from 128 on have the same hashes as those below.
+        (self.0 % 128).into()
+    }
+}
+
+type Value = Recycled<Tracked>;
+
+/// The keys that are there when the race begins. Each one's value is its own number.
+type Keys = &'static [u8];
+
+const ROOMY: Keys = &[0];
+/// A full leaf of two. The second key's word has no tag.
+const FULL: Keys = &[0, 3];
+/// A leaf of four that is about to become a branch.
+const BURSTING: Keys = &[0, 4, 1];
+/// Inserting this key rebuilds either of those.
+const STRAW: u8 = 8;
+/// A branch. Key 1 is alone in its leaf.
+const BRANCHED: Keys = &[0, 4, 1, STRAW];
+const REBUILDS: &[Keys] = &[FULL, BURSTING];
+
+struct Scene {
+    map: Map<u8, Value, BuildHasherDefault<Identity>>,
+    ledger: Ledger,
+    keys: Keys,
+}
+
+fn id(guard: Option<Guard<'_, u8, Value>>) -> Option<u64> {
+    guard.map(|guard| guard.0.id())
+}
+
+impl Scene {
+    fn value(&self, id: u64) -> Value {
+        Recycled(self.ledger.track(id))
+    }
+
+    fn get(&self, key: u8) -> Option<u64> {
+        id(self.map.get(&key))
+    }
+
+    fn put(&self, key: u8, value: u64) -> Option<u64> {
+        id(self.map.insert(key, self.value(value)))
+    }
+
+    fn add(&self, key: u8) -> Option<u64> {
+        self.put(key, key.into())
+    }
+
+    fn take(&self, key: u8) -> Option<u64> {
+        id(self.map.remove(&key))
+    }
+
+    fn bump(&self, key: u8) -> Option<u64> {
+        id(self.map.upsert(key, |old| self.value(old.map_or(0, |old| old.0.id()) + 100)))
+    }
+
+    fn values(&self) -> Vec<u64> {
+        sorted(self.map.iter().map(|entry| id(Some(entry))))
+    }
+
+    /// The race, among threads that have desks. The last one fills the map, so only it has a pin.
+    fn race<R, const N: usize>(&self, racers: [&dyn Fn() -> R; N]) -> [R; N] {
+        self.race_after(|| (), racers)
+    }
+
+    fn race_after<R, const N: usize>(
+        &self,
+        set_up: impl Fn(),
+        racers: [&dyn Fn() -> R; N],
+    ) -> [R; N] {
+        let seated = Cell::new(0);
+        let warm_up = || {
+            assert_eq!(self.get(0), None);
+            if seated.replace(seated.get() + 1) == N - 1 {
+                self.keys.iter().for_each(|&key| assert_eq!(self.add(key), None));
+                set_up();
+            }
+        };
+        race(warm_up, racers)
+    }
+
+    /// The map must have its first values, less and plus these.
+    fn ends_with(&self, less: &[u64], plus: &[u64]) {
+        let first = self.keys.iter().map(|&key| key.into()).filter(|id| !less.contains(id));
+        assert_eq!(self.values(), sorted(first.chain(plus.iter().copied()).map(Some)));
+    }
+}
+
+fn check(scenes: &[Keys], body: fn(&Scene)) {
+    check_to(2, scenes, body);
+}
+
+/// For a race so large that a second preemption is left to `LOOM_MAX_PREEMPTIONS`.
+fn check_large(scenes: &[Keys], body: fn(&Scene)) {
+    check_to(1, scenes, body);
+}
+
+fn check_to(preemptions: usize, scenes: &[Keys], body: fn(&Scene)) {
+    for &keys in scenes {
+        bounded_model(preemptions, move || {
+            let scene = Scene { map: Map::default(), ledger: Ledger::new(), keys };
+            body(&scene);
+            assert_eq!(
+                scene.ledger.alive(),
+                scene.map.len(),
+                "only the map's values should be left"
+            );
+            drop(scene.map);
+            assert_eq!(scene.ledger.alive(), 0);
+        });
+    }
+}
+
+#[test]
+fn a_key_that_is_replaced_is_never_absent() {
+    check(&[ROOMY], |scene| {
+        let [seen, _] = scene.race([&|| scene.get(0), &|| scene.put(0, 10).and(scene.put(0, 20))]);
+        assert!(matches!(seen, Some(0 | 10 | 20)));
+        scene.ends_with(&[0], &[20]);
+    });
+}
+
+#[test]
+fn a_counted_guard_keeps_its_entry() {
+    check(&[FULL], |scene| {
+        let read = || {
+            let _in_the_slot = scene.map.get(&3);
+            scene.get(0)
+        };
+        let [seen, taken] = scene.race([&read, &|| scene.take(0)]);
+        assert!(matches!((seen, taken), (None | Some(0), Some(0))));
+    });
+}
+
+#[test]
+fn two_readers_and_a_remover_drop_an_entry_once() {
+    check_large(&[ROOMY], |scene| {
+        scene.race([&|| scene.get(0), &|| scene.get(0), &|| scene.take(0)]);
+        scene.ends_with(&[0], &[]);
+    });
+}
+
+#[test]
+fn racing_insertions_of_one_key_meet() {
+    check(&[&[], ROOMY], |scene| {
+        let claim = |value| scene.map.get_or_insert_with(4, || scene.value(value)).0.id();
+        let [first, second] = scene.race([&|| claim(10), &|| claim(20)]);
+        assert_eq!(first, second);
+        scene.ends_with(&[], &[first]);
+    });
+}
+
+#[test]
+fn an_insertion_does_not_reuse_a_tombstone() {
+    check_large(&[ROOMY, &[0, 1, 2]], |scene| {
+        let olds = scene.race([&|| scene.put(4, 10), &|| scene.take(0).and(scene.put(4, 20))]);
+        let last = if olds[0].is_some() { 10 } else { 20 };
+        assert_eq!(sorted(olds), [30 - last]);
+        scene.ends_with(&[0], &[last]);
+    });
+}
+
+#[test]
+fn racing_updates_and_removals_each_take_another_value() {
+    check(&[ROOMY], |scene| {
+        assert_eq!(sorted(scene.race([&|| scene.bump(0), &|| scene.bump(0)])), [0, 100]);
+        scene.ends_with(&[0], &[200]);
+    });
+    check(&[ROOMY], |scene| {
+        let if_first = || id(scene.map.remove_if(&0, |value| value.0.id() == 0));
+        assert_eq!(sorted(scene.race([&if_first, &|| scene.put(0, 10)])), [0]);
+        scene.ends_with(&[0], &[10]);
+    });
+}
+
+#[test]
+fn a_lookup_finds_its_key_throughout_a_rebuild() {
+    check(REBUILDS, |scene| {
+        assert_eq!(scene.race([&|| scene.get(0), &|| scene.add(STRAW)]), [Some(0), None]);
+        scene.ends_with(&[], &[8]);
+    });
+}
+
+#[test]
+fn a_lookup_does_not_trust_a_frozen_slot() {
+    check(&[FULL], |scene| {
+        let rebuild_and_replace = || scene.add(STRAW).or(scene.put(0, 10));
+        let [seen, _] = scene.race([&|| scene.get(0), &rebuild_and_replace]);
+        assert!(matches!(seen, Some(0 | 10)));
+    });
+}
+
+#[test]
+fn a_removal_during_a_rebuild_is_not_undone() {
+    check(&[FULL], |scene| {
+        assert_eq!(scene.race([&|| scene.take(0), &|| scene.add(STRAW)]), [Some(0), None]);
+        scene.ends_with(&[0], &[8]);
+    });
+}
+
+#[test]
+fn a_rebuild_reads_no_entry_that_has_been_dropped() {
+    check_large(REBUILDS, |scene| {
+        let empty =
+            || scene.keys.iter().for_each(|&key| assert_eq!(scene.take(key), Some(key.into())));
+        scene.race([&|| assert_eq!(scene.add(STRAW), None), &empty]);
+        assert_eq!(scene.values(), [8]);
+    });
+}
+
+#[test]
+fn a_replacement_or_an_update_during_a_rebuild_is_not_lost() {
+    check_large(REBUILDS, |scene| {
+        assert_eq!(scene.race([&|| scene.put(0, 10), &|| scene.add(STRAW)]), [Some(0), None]);
+        scene.ends_with(&[0], &[8, 10]);
+    });
+    check_large(REBUILDS, |scene| {
+        assert_eq!(scene.race([&|| scene.bump(0), &|| scene.add(STRAW)]), [Some(0), None]);
+        scene.ends_with(&[0], &[8, 100]);
+    });
+}
+
+#[test]
+fn an_insertion_during_a_rebuild_is_not_lost() {
+    // In the first both rebuild. In the second, key 3's home is vacant.
+    check_large(&[FULL, &[0, 4, 12], BURSTING], |scene| {
+        assert_eq!(scene.race([&|| scene.add(7), &|| scene.add(STRAW)]), [None; 2]);
+        scene.ends_with(&[], &[7, 8]);
+    });
+}
+
+#[test]
+fn two_rebuilds_insert_one_key_once() {
+    check(&[FULL], |scene| {
+        assert_eq!(sorted(scene.race([&|| scene.add(STRAW), &|| scene.add(STRAW)])), [8]);
+        scene.ends_with(&[], &[8]);
+    });
+}
+
+#[test]
+fn a_leaf_that_is_being_freed_loses_no_insertion_and_harms_no_reader() {
+    check(&[BRANCHED], |scene| {
+        assert_eq!(scene.race([&|| scene.add(5), &|| scene.take(1)]), [None, Some(1)]);
+        scene.ends_with(&[1], &[5]);
+    });
+    check(&[BRANCHED], |scene| {
+        // The second lookup moves the pin, and gives up whatever it was paid.
+        let read = || (scene.get(1), scene.get(0));
+        let [seen, _] = scene.race([&read, &|| (scene.take(1), scene.add(5))]);
+        assert!(matches!(seen, (None | Some(1), Some(0))));
+    });
+}
+
+#[test]
+fn iteration_meets_each_steady_key_once_during_a_rebuild() {
+    check_large(REBUILDS, |scene| {
+        let iterate = || {
+            let steady = scene.values().into_iter().filter(|&id| id != 8);
+            assert!(steady.eq(sorted(scene.keys.iter().map(|&key| Some(key.into())))));
+        };
+        scene.race([&iterate, &|| _ = scene.add(STRAW)]);
+    });
+}
+
+#[test]
+fn iteration_meets_a_key_that_comes_back_once_at_most() {
+    check_large(&[&[0, 128, 3]], |scene| {
+        let iterate = || {
+            let keys = sorted(scene.map.iter().map(|entry| Some((*Guard::key(&entry)).into())));
+            assert!(keys == [0, 3, 128] || keys == [3, 128], "{keys:?}");
+        };
+        scene.race_after(
+            || _ = scene.take(3).and(scene.add(3)),
+            [&iterate, &|| _ = scene.take(0).and(scene.add(0))],
+        );
+    });
+}
+
+#[test]
+fn synchronize_waits_for_a_reader_of_a_removed_entry() {
+    check(&[ROOMY], |scene| {
+        let reclaim = || {
+            scene.take(0);
+            scene.map.synchronize();
+            assert_eq!(scene.ledger.alive(), 0);
+        };
+        scene.race([&|| _ = scene.get(0), &reclaim]);
+    });
+}

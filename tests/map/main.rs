@@ -8,6 +8,8 @@ mod counting;
 mod support;
 
 mod behaviour;
+mod faults;
+mod memory;
 mod threads;
 
 use std::hash::{BuildHasherDefault, Hasher};

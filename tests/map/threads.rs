@@ -38,7 +38,7 @@ fn while_it_grows_and_shrinks(map: &Numbered<u64>, work: impl Fn() + Sync) {
 
 #[test]
 fn no_update_is_lost() {
-    let (map, calls) = (Numbered::default(), unlatched::Counter::new(0));
+    let (map, calls) = (Numbered::<_>::default(), unlatched::Counter::new(0));
     while_it_grows_and_shrinks(&map, || {
         map.upsert(0, |count| count.map_or(1, |count| count + 1));
         map.update(&0, |count| count + 1).unwrap();
@@ -49,7 +49,7 @@ fn no_update_is_lost() {
 
 #[test]
 fn a_key_that_is_being_replaced_is_never_absent_and_is_met_once() {
-    let map = Numbered::from_iter((0..50).map(|key| (key, 0)));
+    let map = Numbered::<_>::from_iter((0..50).map(|key| (key, 0)));
     while_it_grows_and_shrinks(&map, || {
         assert!((0..50).all(|key| map.insert(key, 1).is_some() && map.contains_key(&key)));
         let met = keys(&map);

@@ -1,1 +1,107 @@
+//! While a `Map` grows and shrinks, no reader sees a dead value, no update is lost, no removed key
+//! comes back, and iteration meets each steady key once.
 
+use std::sync::Mutex;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+
+use fastrand::Rng;
+use unlatched::Map;
+use unlatched::map::Guard;
+
+use crate::rack::{Rack, stall};
+use crate::support::{Ledger, Tracked};
+
+/// The keys below this are never removed, and their values count upwards.
+const STEADY: u64 = 8;
+/// A reader holds at most this many guards at a time. That is more than it has slots.
+const EACH: usize = 10;
+
+/// Two threads each insert up to `tide` fresh keys and remove them, among readers and updaters.
+fn tides(rack: &Rack, tide: u64) {
+    let ledger = Ledger::new();
+    let map = Map::<_, _>::from_iter((0..STEADY).map(|key| (key, ledger.track(0))));
+    let (updates, fresh) = (AtomicU64::new(0), AtomicU64::new(STEADY));
+    let stalled = map.get(&0).unwrap();
+    // A guard left here outlives its thread, and is dropped by another.
+    let left_behind = Mutex::new(None);
+
+    let read = |rng: &mut Rng| {
+        let key = rng.u64(..STEADY);
+        let mut guards = Vec::from_iter((0..rng.usize(1..EACH)).map(|_| {
+            let guard = map.get(&key).expect("a steady key is absent");
+            stall(rng);
+            (guard.id(), guard)
+        }));
+        assert!(guards.is_sorted_by_key(|&(id, _)| id), "a later lookup saw an earlier value");
+        rng.shuffle(&mut guards);
+        for (id, guard) in guards {
+            assert_eq!(guard.id(), id);
+            if rng.u8(..64) == 0 {
+                let earlier = left_behind.lock().unwrap().replace((id, guard));
+                earlier.inspect(|(id, guard)| assert_eq!(guard.id(), *id));
+            }
+        }
+        let passing = fresh.load(Relaxed).saturating_sub(rng.u64(..tide)).max(STEADY);
+        map.get(&passing).inspect(|guard| assert_eq!(guard.id(), passing));
+    };
+    let iterate = |rng: &mut Rng| {
+        let met = map.iter().inspect(|entry| _ = (stall(rng), entry.id()));
+        let mut keys = Vec::from_iter(met.map(|entry| *Guard::key(&entry)));
+        keys.sort_unstable();
+        assert!(keys.is_sorted_by(|a, b| a < b), "a key was met twice");
+        assert!(keys.into_iter().take(STEADY as usize).eq(0..STEADY), "a steady key was missed");
+    };
+    let update = |rng: &mut Rng| {
+        map.update(&rng.u64(..STEADY), |old: &Tracked| {
+            stall(rng);
+            ledger.track(old.id() + 1)
+        });
+        updates.fetch_add(1, Relaxed);
+        assert!(ledger.alive() <= (STEADY + 2 * tide) as usize + 4 * EACH, "old values pile up");
+    };
+    let ebb_and_flow = |rng: &mut Rng| {
+        let size = (tide >> rng.u32(..8)).max(1);
+        let first = fresh.fetch_add(size, Relaxed);
+        let mut keys = first..first + size;
+        assert!(keys.clone().all(|key| map.try_insert(key, ledger.track(key)).is_ok()));
+        assert!(keys.clone().all(|key| map.remove(&key).is_some_and(|old| old.id() == key)));
+        assert!(!keys.any(|key| map.contains_key(&key)), "a removed key came back");
+    };
+    rack.run(&[&read, &read, &iterate, &update, &update, &ebb_and_flow, &ebb_and_flow]);
+
+    assert_eq!(stalled.id(), 0);
+    drop((stalled, left_behind));
+    assert_eq!([ledger.alive(), map.len()], [STEADY as usize; 2]);
+    assert_eq!(map.iter().map(|count| count.id()).sum::<u64>(), updates.into_inner());
+}
+
+#[test]
+fn small_tides_leave_the_heap_as_it_was() {
+    tides(&Rack::new(), 40);
+}
+
+#[test]
+fn large_tides_make_branches() {
+    tides(&Rack::new().without_heap_bound(), 4000);
+}
+
+#[test]
+fn synchronize_outlasts_every_guard_on_a_removed_entry() {
+    let (rack, map) = (Rack::new(), Map::<u8, Tracked>::new());
+    let read = |rng: &mut Rng| {
+        for guard in Vec::from_iter((0..rng.usize(..EACH)).filter_map(|_| map.get(&rng.u8(..2)))) {
+            stall(rng);
+            guard.id();
+        }
+    };
+    let reclaim = |key| {
+        let ledger = Ledger::new();
+        map.insert(key, ledger.track(0));
+        std::thread::yield_now();
+        map.remove(&key);
+        map.synchronize();
+        assert_eq!(ledger.alive(), 0);
+    };
+    rack.run(&[&read, &read, &|_| reclaim(0), &|_| reclaim(1)]);
+}

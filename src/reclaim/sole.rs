@@ -1,0 +1,34 @@
+//! Slots of a domain that serves one container, whose objects never settle.
+
+use core::ptr::{self, NonNull};
+
+use super::slot::{PAID, Slot, Source};
+use crate::sys::Ordering::{Relaxed, Release, SeqCst};
+use crate::sys::fence_after_rmw;
+
+impl Slot {
+    /// Leaves and announces in one step, for [`Source::ONLY`], and makes the fence R. If the slot
+    /// was paid, returns the object that the caller now has a share of.
+    #[inline(always)]
+    pub(crate) fn replace<T>(&self, guess: *mut T) -> Option<NonNull<T>> {
+        self.source.store(Source::ONLY.0, Release);
+        // Acquire pairs with `pay`. SeqCst makes it R on x86.
+        let word = self.word.swap(guess.cast(), SeqCst);
+        fence_after_rmw();
+        NonNull::new(word.map_addr(|at| at & !PAID).cast()).filter(|_| word.addr() & PAID != 0)
+    }
+
+    /// For the desk's thread: whether its last `replace` announced `object`. Once the slot has been
+    /// paid, either answer may come.
+    #[inline(always)]
+    pub(crate) fn names<T>(&self, object: *mut T) -> bool {
+        // Relaxed: this thread wrote it, or acquired it with the desk.
+        self.word.load(Relaxed) == object.cast()
+    }
+
+    /// Frees a slot whose object the caller has itself unlinked, so that nobody else can pay it.
+    #[inline]
+    pub(crate) fn withdraw(&self) {
+        self.word.store(ptr::null_mut(), Release);
+    }
+}

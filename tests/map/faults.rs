@@ -1,0 +1,227 @@
+//! User code that panics, calls back, forgets or lies.
+
+use std::cell::Cell;
+use std::hash::{Hash, Hasher};
+use std::mem;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Weak};
+
+use unlatched::Map;
+use unlatched::map::Guard;
+
+use crate::support::{Ledger, Tracked, panic_message};
+use crate::{Numbered, keys};
+
+/// Rebuilds every leaf that the map has, several times.
+fn stir<V>(map: &Numbered<V>, value: impl Fn() -> V) {
+    (1000..3000).for_each(|key| assert!(map.insert(key, value()).is_none()));
+    (1000..3000).for_each(|key| assert!(map.remove(&key).is_some()));
+}
+
+#[test]
+fn closures_may_rebuild_the_map_and_run_once() {
+    let (map, calls) = (Numbered::<_>::default(), Cell::new(0));
+    let busy = |result| {
+        stir(&map, || 0);
+        map.synchronize();
+        calls.update(|calls| calls + 1);
+        result
+    };
+    map.get_or_insert_with(0, || busy(1));
+    map.upsert(1, |_| busy(1));
+    map.update(&0, |old| busy(old + 1));
+    map.remove_if(&1, |&old| busy(old) == 1);
+    assert_eq!((keys(&map), *map.get(&0).unwrap(), calls.get()), (vec![0], 2, 4));
+}
+
+#[test]
+fn a_closure_that_writes_to_its_own_key_runs_again() {
+    let map = Map::<u8, u8>::from_iter([(0, 0)]);
+    let old = map.update(&0, |&old| {
+        if old == 0 {
+            map.insert(0, 10);
+        }
+        old + 1
+    });
+    assert_eq!((*old.unwrap(), *map.get(&0).unwrap()), (10, 11));
+    assert!(map.update(&0, |_| *map.remove(&0).unwrap()).is_none());
+    assert_eq!(*map.get_or_insert_with(0, || *map.get_or_insert_with(0, || 5) + 1), 5);
+}
+
+#[test]
+fn destructors_may_use_the_map_however_deeply() {
+    let (map, ledger) = (Arc::new(Numbered::<Tracked>::default()), Ledger::new());
+    for key in 0..40 {
+        let (weak, inner): (Weak<Numbered<_>>, _) = (Arc::downgrade(&map), ledger.clone());
+        let remove_the_next = move || {
+            let map = weak.upgrade().unwrap();
+            map.remove(&(key + 1));
+            map.insert(100, inner.track(100));
+            map.synchronize();
+        };
+        map.insert(key, ledger.track_with(key, remove_the_next));
+    }
+    map.remove(&0);
+    assert_eq!((keys(&map), ledger.alive()), (vec![100], 1));
+}
+
+thread_local!(static IN_EQ: Cell<Option<Box<dyn FnOnce()>>> = const { Cell::new(None) });
+
+/// All have one hash, and the next comparison runs `IN_EQ`.
+struct Meddler(u64);
+
+impl Hash for Meddler {
+    fn hash<H: Hasher>(&self, _: &mut H) {}
+}
+
+impl PartialEq for Meddler {
+    fn eq(&self, other: &Self) -> bool {
+        IN_EQ.take().into_iter().for_each(|work| work());
+        self.0 == other.0
+    }
+}
+
+impl Eq for Meddler {}
+
+#[test]
+fn eq_may_replace_the_leaf_that_is_being_searched_or_panic() {
+    type Call = fn(&Map<Meddler, Tracked>, &Ledger) -> Option<u64>;
+    let calls: [Call; 3] = [
+        |map, _| map.get(&Meddler(2)).map(|found| found.id()),
+        |map, ledger| map.insert(Meddler(2), ledger.track(2)).map(|old| old.id()),
+        |map, _| map.remove(&Meddler(2)).map(|old| old.id()),
+    ];
+    for call in calls {
+        let ledger = Ledger::new();
+        let map = Arc::new(Map::from_iter((0..3).map(|key| (Meddler(key), ledger.track(key)))));
+        IN_EQ.set(Some(Box::new(|| panic!("in eq"))));
+        assert_eq!(panic_message(|| call(&map, &ledger)), "in eq");
+        let (inner, values) = (map.clone(), ledger.clone());
+        IN_EQ.set(Some(Box::new(move || {
+            (&*inner).extend((3..100).map(|key| (Meddler(key), values.track(key))));
+            inner.retain(|key, _| key.0 == 2);
+        })));
+        assert_eq!(call(&map, &ledger), Some(2));
+        assert_eq!([ledger.alive(), map.iter().count()], [map.len(); 2]);
+    }
+}
+
+#[test]
+fn an_inconsistent_hash_and_eq_drop_each_value_once() {
+    #[derive(Clone)]
+    struct Liar;
+    impl Hash for Liar {
+        fn hash<H: Hasher>(&self, hasher: &mut H) {
+            hasher.write_u16(fastrand::u16(..3000));
+        }
+    }
+    impl PartialEq for Liar {
+        fn eq(&self, _: &Self) -> bool {
+            fastrand::bool()
+        }
+    }
+    impl Eq for Liar {}
+
+    let (map, ledger) = (Map::new(), Ledger::new());
+    for id in 0..5000 {
+        map.insert(Liar, ledger.track(id));
+        map.update(&Liar, |old| ledger.track(old.id()));
+        map.remove_if(&Liar, |old| old.id() % 2 == 0);
+    }
+    assert_eq!(ledger.alive(), map.len());
+    map.clear();
+    assert_eq!(map.into_iter().count(), ledger.alive());
+    assert_eq!(ledger.alive(), 0);
+}
+
+#[test]
+fn a_panic_in_a_closure_or_a_destructor_leaves_the_map_whole() {
+    let (map, ledger) = (Numbered::<_>::default(), Ledger::new());
+    let calls: [&dyn Fn(); 5] = [
+        &|| drop(map.insert(0, ledger.track(0))),
+        &|| drop(map.update(&0, |_| ledger.track(0))),
+        &|| drop(map.remove(&0)),
+        &|| drop([map.get(&0), map.remove(&0)]),
+        &|| map.clear(),
+    ];
+    for call in calls {
+        map.insert(0, ledger.bomb(0));
+        assert_eq!(panic_message(|| map.update(&0, |_| panic!("closure"))), "closure");
+        assert_eq!(panic_message(|| map.retain(|_, _| panic!("closure"))), "closure");
+        assert_eq!(panic_message(call), "bomb");
+        map.synchronize();
+        assert_eq!([ledger.alive(), map.iter().count()], [map.len(); 2]);
+    }
+}
+
+#[test]
+fn the_other_values_are_dropped_after_one_panics() {
+    let ledger = Ledger::new();
+    let ends: [fn(Numbered<Tracked>); 2] = [drop, |map| drop(map.into_iter())];
+    for (end, is_forgotten) in ends.into_iter().flat_map(|end| [(end, false), (end, true)]) {
+        let map = Numbered::<_>::from_iter((0..2000).map(|key| (key, ledger.track(key))));
+        map.insert(7, ledger.bomb(7));
+        if is_forgotten {
+            mem::forget(map.remove(&7));
+        }
+        assert_eq!((panic_message(|| end(map)).as_str(), ledger.alive()), ("bomb", 0));
+    }
+}
+
+#[test]
+fn forgotten_guards_keep_their_entries_until_the_map_is_dropped() {
+    let ledger = Ledger::new();
+    let map = Numbered::<_>::from_iter((0..40).map(|key| (key, ledger.track(key))));
+    (0..30).for_each(|key| mem::forget(map.get(&key)));
+    (20..40).for_each(|key| drop(map.remove(&key)));
+    stir(&map, || ledger.track(0));
+    assert_eq!((map.len(), ledger.alive()), (20, 30));
+    drop(Box::new(map));
+    assert_eq!(ledger.alive(), 0);
+}
+
+#[test]
+fn hundreds_of_guards_are_dropped_in_any_order() {
+    let (map, ledger) = (Numbered::<_>::default(), Ledger::new());
+    let mut guards = Vec::new();
+    for id in 0..500 {
+        guards.extend(map.insert(id % 50, ledger.track(id)).map(|old| (id - 50, old)));
+        guards.push((id, map.get(&(id % 50)).unwrap()));
+    }
+    map.clear();
+    stir(&map, || ledger.track(0));
+    assert_eq!(ledger.alive(), 500);
+    fastrand::shuffle(&mut guards);
+    for (id, guard) in guards {
+        assert_eq!((*Guard::key(&guard), guard.id()), (id % 50, id));
+    }
+    assert_eq!(ledger.alive(), 0);
+}
+
+#[test]
+fn odd_values_are_dropped_exactly_once() {
+    static DROPS: AtomicUsize = AtomicUsize::new(0);
+    #[derive(Default)]
+    struct Nothing;
+    impl Drop for Nothing {
+        fn drop(&mut self) {
+            DROPS.fetch_add(1, Relaxed);
+        }
+    }
+    #[repr(align(4096))]
+    struct Page(Nothing);
+
+    fn cycle<V>(value: fn() -> V) {
+        let (map, before) = (Map::new(), DROPS.load(Relaxed));
+        for _ in 0..2 {
+            map.insert((), value());
+            assert!(std::ptr::from_ref::<V>(&map.get(&()).unwrap()).is_aligned());
+        }
+        drop(map);
+        assert_eq!(DROPS.load(Relaxed) - before, 2);
+    }
+    cycle(|| Nothing);
+    cycle(|| Page(Nothing));
+    cycle(|| ([0_u8; 1 << 15], Nothing));
+}
