@@ -16,22 +16,26 @@ use crate::sys::{AtomicPtr, AtomicUsize, MODEL};
 /// A leaf's address has room for its class: one more than its size's place here, or [`OVERSIZE`].
 const SIZES: &[u16] = match () {
     () if MODEL => &[2, 4],
-    () if cfg!(unlatched_stress) => &[6, 12, 20, 30],
-    () => &[6, 12, 20, 30, 46, 70, 106, 162, 248, 378, 576, 880, 1342, 2046],
+    () if cfg!(unlatched_stress) => &[8, 12, 20, 32],
+    () => &[8, 12, 20, 32, 48, 72, 112, 168, 256, 388, 588, 892, 1352, 2044],
 };
 pub(super) const CLASS_MASK: usize = 15;
 /// The size is only in the header. It takes a poor hasher to make one.
 const OVERSIZE: usize = CLASS_MASK;
 
-/// The longest search that does not prompt a count, and the stretch that does if it is bare.
-const REACH: usize = 24;
+/// A search of so many steps prompts a count, or of more in a leaf that takes long to count.
+const LONG: usize = 7;
+/// So does a stretch of so many slots with no entry.
+const BARE: usize = 24;
 
-/// How many slots a search begins by reading together.
+/// How many slots a search begins by reading together. They lie in one cache line.
 const GLANCE: usize = if MODEL { 2 } else { 4 };
+
+const GLANCE_BYTES: usize = if MODEL { 1 } else { GLANCE * size_of::<AtomicPtr<()>>() };
 
 const _: () = assert!(GLANCE <= SIZES[0] as usize && SIZES.len() < OVERSIZE);
 
-/// The slots follow it.
+/// The slots follow it, from the next multiple of `GLANCE_BYTES`.
 pub(super) struct Header {
     /// One for the trie, and one for each paid slot.
     shares: AtomicUsize,
@@ -49,8 +53,12 @@ pub(super) struct Leaf<'a> {
 fn layout(size: usize) -> Layout {
     // The models' allocator reuses blocks of that alignment in the same order in every execution.
     let align = if MODEL { 256 } else { CLASS_MASK + 1 };
-    let whole = Layout::array::<AtomicPtr<()>>(size)
-        .and_then(|slots| Layout::new::<Header>().extend(slots)?.0.align_to(align));
+    // Asking the allocator for more alignment would be slower than skipping a few bytes.
+    let before = size_of::<Header>().next_multiple_of(GLANCE_BYTES.min(align))
+        + GLANCE_BYTES.saturating_sub(align);
+    let bytes =
+        size.checked_mul(size_of::<AtomicPtr<()>>()).and_then(|slots| slots.checked_add(before));
+    let whole = bytes.and_then(|bytes| Layout::from_size_align(bytes, align).ok());
     whole.expect("the entries are larger than their slots, and fit in memory")
 }
 
@@ -140,7 +148,8 @@ impl<'a> Leaf<'a> {
     #[inline]
     fn first(self) -> *mut AtomicPtr<()> {
         const { assert!(size_of::<Header>().is_multiple_of(align_of::<AtomicPtr<()>>())) };
-        self.header.wrapping_add(1).cast()
+        let after = self.header.wrapping_add(1);
+        after.map_addr(|at| at.wrapping_add(GLANCE_BYTES - 1) & !(GLANCE_BYTES - 1)).cast()
     }
 
     #[inline]
@@ -172,7 +181,7 @@ impl<'a> Leaf<'a> {
     /// Where the search for `tag` begins. It leaves room for a glance.
     #[inline]
     pub(super) fn home(self, tag: Tag) -> usize {
-        tag.place(self.size.saturating_sub(GLANCE - 1))
+        tag.place(self.size / GLANCE) * GLANCE
     }
 
     /// Every index, from the tag's home round.
@@ -234,15 +243,17 @@ impl<'a> Leaf<'a> {
     #[inline]
     pub(super) fn is_crowded(self, tag: Tag, index: usize) -> bool {
         let distance = self.wrap(index + self.size - self.home(tag));
-        distance >= REACH.min(self.size / 4)
+        distance >= (self.size / 2).min(LONG + self.size / 128)
             && self.words().filter(|word| !word.is_vacant()).count() > self.size / 2 + self.size / 8
     }
 
     /// Whether to rebuild after a removal at `index`. One with no entries always is.
     #[inline]
     pub(super) fn is_sparse(self, index: usize) -> bool {
-        let mut stretch = index + 1..index + 1 + REACH.min(self.size / 2);
-        !stretch.any(|position| self.load(self.wrap(position)).is_entry())
+        let reach = BARE.min(self.size / 2);
+        let is_bare = |from| !(from..from + reach).any(|at| self.load(self.wrap(at)).is_entry());
+        // `retain` leaves its bare stretches behind it, and need not count at every step.
+        (is_bare(index + 1) || index % 16 == 15 && is_bare(self.wrap(index + self.size - reach)))
             && self.words().filter(|word| word.is_entry()).nth((self.size - 1) / 6).is_none()
     }
 

@@ -247,8 +247,8 @@ fn a_replacement_or_an_update_during_a_rebuild_is_not_lost() {
 
 #[test]
 fn an_insertion_during_a_rebuild_is_not_lost() {
-    // In the first both rebuild. In the second, key 3's home is vacant.
-    check_large(&[FULL, &[0, 4, 12], BURSTING], |scene| {
+    // In the first both rebuild. In the second, key 7 has a vacant slot near its home.
+    check_large(&[FULL, BURSTING], |scene| {
         assert_eq!(scene.race([&|| scene.add(7), &|| scene.add(STRAW)]), [None; 2]);
         scene.ends_with(&[], &[7, 8]);
     });
@@ -298,6 +298,13 @@ fn iteration_meets_a_key_that_comes_back_once_at_most() {
             || _ = scene.take(3).and(scene.add(3)),
             [&iterate, &|| _ = scene.take(0).and(scene.add(0))],
         );
+    });
+}
+
+#[test]
+fn iteration_orders_the_hashes_that_share_a_tag() {
+    check_large(&[&[0, 4], &[4, 0]], |scene| {
+        scene.race([&|| assert_eq!(scene.values(), [0, 4]), &|| _ = scene.add(4)]);
     });
 }
 
