@@ -22,6 +22,8 @@ pub(super) struct Pool<T> {
 
 /// Free nodes that one thread has to itself.
 struct Cache<T> {
+    /// Apart from the list, so that pushing and popping in turn costs one store each.
+    last_freed: Cell<Option<Link<T>>>,
     first: Cell<Option<Link<T>>>,
     len: Cell<usize>,
     /// How many nodes it allocates next. That doubles up to a batch, so a small stack stays small.
@@ -54,6 +56,7 @@ impl<T> Pool<T> {
     #[inline]
     fn cache(&self) -> Mine<'_, Cache<T>> {
         self.caches.mine(|| Cache {
+            last_freed: Cell::new(None),
             first: Cell::new(None),
             len: Cell::new(0),
             growth: Cell::new(Self::BATCH.min(4)),
@@ -87,6 +90,12 @@ impl<T> Pool<T> {
     /// A free node, which the caller then owns.
     #[inline]
     pub(super) fn take(&self) -> Link<T> {
+        let ready = self.caches.ready().and_then(|cache| cache.last_freed.take());
+        ready.unwrap_or_else(|| self.take_from_list())
+    }
+
+    #[inline(never)]
+    fn take_from_list(&self) -> Link<T> {
         let cache = self.cache();
         let node = cache.first.get().unwrap_or_else(|| self.refill(&cache));
         cache.first.set(node.next());
@@ -109,11 +118,19 @@ impl<T> Pool<T> {
     /// Takes back a node that the caller owned, and whose value is gone.
     #[inline]
     pub(super) fn give(&self, node: Link<T>) {
+        match self.caches.ready() {
+            Some(cache) if cache.last_freed.get().is_none() => cache.last_freed.set(Some(node)),
+            _ => self.give_to_list(node),
+        }
+    }
+
+    #[inline(never)]
+    fn give_to_list(&self, node: Link<T>) {
         let cache = self.cache();
         node.set_next(cache.first.get());
         cache.first.set(Some(node));
         cache.len.set(cache.len.get() + 1);
-        if cache.len.get() > 2 * Self::BATCH {
+        if cache.len.get() >= 2 * Self::BATCH {
             self.drain(&cache, node);
         }
     }

@@ -8,7 +8,21 @@
 
 use core::arch::asm;
 use core::ops::Deref;
-use core::sync::atomic::Ordering;
+use core::sync::atomic::{AtomicBool, Ordering};
+
+/// Whether the processor is known to have `cmpxchg16b`. Relaxed: it only ever becomes true, and
+/// until a thread sees that, it goes through `portable-atomic`.
+static HAS_CAS: AtomicBool = AtomicBool::new(false);
+
+/// Out of line, so that the inline paths keep their registers.
+#[cold]
+#[inline(never)]
+fn portably<R>(access: impl FnOnce() -> R) -> R {
+    if !HAS_CAS.load(Ordering::Relaxed) && portable_atomic::AtomicU128::is_lock_free() {
+        HAS_CAS.store(true, Ordering::Relaxed);
+    }
+    access()
+}
 
 /// `portable-atomic`'s type, with two methods replaced.
 #[derive(Debug)]
@@ -26,7 +40,7 @@ impl AtomicU128 {
     #[inline]
     pub(crate) fn load(&self, order: Ordering) -> u128 {
         #[cfg(all(feature = "std", target_feature = "sse2"))]
-        if portable_atomic::AtomicU128::is_lock_free() && std::is_x86_feature_detected!("avx") {
+        if HAS_CAS.load(Ordering::Relaxed) && std::is_x86_feature_detected!("avx") {
             let (low, high): (u64, u64);
             // SAFETY: Intel and AMD make an aligned 16-byte load atomic on every processor with AVX,
             // and no writer uses a lock. A plain load gives any ordering, since every `SeqCst`
@@ -45,14 +59,16 @@ impl AtomicU128 {
             }
             return join(low, high);
         }
-        self.0.load(order)
+        portably(move || self.0.load(order))
     }
 
     #[inline]
     pub(crate) fn compare_exchange(&self, current: u128, new: u128, success: Ordering, failure: Ordering) -> Result<u128, u128> {
-        if !portable_atomic::AtomicU128::is_lock_free() {
-            core::hint::cold_path();
-            return self.0.compare_exchange(current, new, success, failure);
+        if !HAS_CAS.load(Ordering::Relaxed) {
+            let exchange = move || self.0.compare_exchange(current, new, success, failure);
+            // One value comes back in registers, which a `Result` would not.
+            let found = portably(move || exchange().unwrap_or_else(|found| found));
+            return if found == current { Ok(current) } else { Err(found) };
         }
         let (mut low, mut high) = (current as u64, (current >> 64) as u64);
         let won: u8;
@@ -91,9 +107,8 @@ pub(crate) struct Halves<'a>(pub(crate) &'a AtomicU128);
 impl Halves<'_> {
     #[inline]
     pub(crate) fn load(&self, order: Ordering) -> u128 {
-        if !portable_atomic::AtomicU128::is_lock_free() {
-            core::hint::cold_path();
-            return self.0.0.load(order);
+        if !HAS_CAS.load(Ordering::Relaxed) {
+            return portably(move || self.0.0.load(order));
         }
         let (low, high): (u64, u64);
         // SAFETY: the word is aligned, so each load is atomic, and no writer uses a lock. Rust
