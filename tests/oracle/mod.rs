@@ -159,12 +159,14 @@ macro_rules! family {
     (queue, $then:ident!($($args:tt)*)) => {
         $then! { $($args)*;
             queue: unlatched::Queue<$crate::oracle::Tracked>,
+            unbounded_channel: $crate::oracle::channel::Unbounded,
         }
     };
     (buffer, $then:ident!($($args:tt)*)) => {
         $then! { $($args)*;
             buffer: unlatched::Buffer<$crate::oracle::Tracked>,
             channel: $crate::oracle::queue::Channel,
+            closing_channel: $crate::oracle::channel::Bounded,
         }
     };
     (map, $then:ident!($($args:tt)*)) => {

@@ -5,7 +5,8 @@
 //!   conflicts with every thread's last load.
 //! - loom lets a `SeqCst` load miss a `SeqCst` write, if the value before that was the initial one
 //!   or a weaker store's. Here it cannot, so `SeqCst` accesses are sequentially consistent.
-//! - Dropping a word is an exclusive access, so loom reports a free that races with any use.
+//! - Dropping a word is an exclusive access, so loom reports a free that races with any use. A use
+//!   that comes after it fails too, as long as the memory has not been reused.
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
@@ -22,6 +23,7 @@ pub(super) struct Word {
     /// The last value written.
     latest: Cell<u64>,
     latest_is_seq_cst: Cell<bool>,
+    is_dropped: bool,
     /// The cores that have loaded since the last write.
     loads: RefCell<Vec<(usize, Conflict)>>,
 }
@@ -41,13 +43,15 @@ impl Word {
 
     fn with(atomic: AtomicU64, execution: Rc<Execution>) -> Self {
         let loads = RefCell::default();
-        Self { atomic, execution, latest: 0.into(), latest_is_seq_cst: false.into(), loads }
+        Self { atomic, execution, latest: 0.into(), latest_is_seq_cst: false.into(), is_dropped: false, loads }
     }
 
     #[track_caller]
     pub(super) fn load(&self, order: Ordering) -> u64 {
         let core = core();
+        self.check();
         let value = self.atomic.load(order);
+        self.check();
         if order == SeqCst && self.latest_is_seq_cst.get() && value != self.latest.get() {
             // This cannot happen, and loom also tries the right value. Just get to the end.
             loom::skip_branch();
@@ -80,6 +84,7 @@ impl Word {
         operation: impl FnOnce(&AtomicU64) -> u64,
         change: impl FnOnce(u64) -> u64,
     ) -> u64 {
+        self.check();
         let old = operation(&self.atomic);
         self.wrote(change(old), order);
         old
@@ -93,11 +98,20 @@ impl Word {
         success: Ordering,
         failure: Ordering,
     ) -> Result<u64, u64> {
+        self.check();
         let result = self.atomic.compare_exchange(current, new, success, failure);
+        self.check();
         result.inspect(|_| self.wrote(new, success))
     }
 
+    /// Called on both sides of an access, since other threads can run in it.
+    fn check(&self) {
+        // SAFETY: it is a reference's field. Volatile, since the compiler takes that to be alive.
+        assert!(!unsafe { (&raw const self.is_dropped).read_volatile() }, "used after it was freed");
+    }
+
     fn wrote(&self, value: u64, order: Ordering) {
+        self.check();
         self.latest.set(value);
         self.latest_is_seq_cst.set(order == SeqCst);
         let writer = core();
@@ -119,5 +133,7 @@ impl Word {
 impl Drop for Word {
     fn drop(&mut self) {
         self.exclusive();
+        // SAFETY: it is this word's field. Volatile, since the compiler takes the word to be dead.
+        unsafe { (&raw mut self.is_dropped).write_volatile(true) };
     }
 }
