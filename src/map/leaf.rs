@@ -202,7 +202,7 @@ impl<'a> Leaf<'a> {
         let home = self.home(tag);
         let mut best = (0, Word::VACANT);
         for index in (home..home + GLANCE).rev() {
-            // SAFETY: a home leaves room for a glance in every size.
+            // SAFETY: a home leaves room for a glance in every size. SeqCst: as in `load`.
             let word = Word(unsafe { &*self.first().add(index) }.load(SeqCst));
             let is_better = word.begins_with(tag);
             best.0 = select_unpredictable(is_better, index, best.0);
@@ -231,7 +231,7 @@ impl<'a> Leaf<'a> {
         let (slot, mut word) = (self.slot(index), self.load(index));
         while !word.is_frozen() && word != Word::TOMBSTONE {
             // Acquire takes the entry from `exchange`, to pass it on with the new leaf.
-            word = match slot.compare_exchange(word.0, word.frozen().0, AcqRel, Acquire) {
+            word = match slot.compare_exchange(word.0, word.frozen().0, Acquire, Acquire) {
                 Ok(_) => word.frozen(),
                 Err(now) => Word(now),
             };

@@ -14,7 +14,7 @@ use crate::sys::{Backoff, try_reserve};
 /// A hash map whose entries are read in place and changed by publishing new ones.
 ///
 /// No call but [`synchronize`](Self::synchronize) waits for another thread, whatever guards are
-/// held, and every operation on one key is linearizable. The map grows and shrinks about a thousand
+/// held, and every operation on one key is linearizable. The map grows and shrinks one or two thousand
 /// entries at a time, so no pause grows with its size, and its memory follows its length.
 ///
 /// An entry that has been removed or replaced is dropped as soon as its last [`Guard`] is gone, by
@@ -185,7 +185,7 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
     /// The key's entry. Lock-free; allocates only on a thread's first use of the map.
     ///
     /// While six of a thread's guards on this map are alive, further ones write to a count in their
-    /// entries.
+    /// entries. It panics if one entry has over a hundred million guards.
     #[inline]
     #[must_use]
     pub fn get<Q: hash::Hash + Eq + ?Sized>(&self, key: &Q) -> Option<Guard<'_, K, V>>

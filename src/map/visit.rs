@@ -95,8 +95,8 @@ impl<'a, K, V> Visit<'a, K, V> {
         unsafe { Self::pin_at(self.core, self.desk, hash) }
     }
 
-    /// An entry that may be the one for `hash`, or that there is none, if that is quick to
-    /// tell. It needs no visit, since it is done with the leaf before any user code runs.
+    /// An entry that may be the one for `hash`, or that there is none, if that is quick to tell. It
+    /// needs no visit, since it is done with the leaf before any user code runs.
     #[inline(always)]
     pub(super) fn glance(core: &'a Core<K, V>, hash: Hash) -> Option<Option<Held<'a, K, V>>> {
         let desk = core.grace.domain.ready().filter(|desk| !desk.is_busy.load(Relaxed))?;

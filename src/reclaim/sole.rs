@@ -11,7 +11,8 @@ impl Slot {
     /// was paid, returns the object that the caller now has a share of.
     #[inline(always)]
     pub(crate) fn replace<T>(&self, guess: *mut T) -> Option<NonNull<T>> {
-        self.source.store(Source::ONLY.0, Release);
+        // Relaxed: the swap publishes it, and it is never anything else.
+        self.source.store(Source::ONLY.0, Relaxed);
         // Acquire pairs with `pay`. SeqCst makes it R on x86.
         let word = self.word.swap(guess.cast(), SeqCst);
         fence_after_rmw();
@@ -29,6 +30,7 @@ impl Slot {
     /// Frees a slot whose object the caller has itself unlinked, so that nobody else can pay it.
     #[inline]
     pub(crate) fn withdraw(&self) {
+        // Release: as for every store to a slot.
         self.word.store(ptr::null_mut(), Release);
     }
 }

@@ -125,7 +125,8 @@ impl Tally {
     ///
     /// It must be of an object that `Grace::close` gave, and must not be used again.
     pub(crate) unsafe fn abandon(&self) {
-        let word = self.0.load(Acquire);
+        // Relaxed: nobody else is left.
+        let word = self.0.load(Relaxed);
         if word & STATE == BOXED {
             // SAFETY: the last share was never given up, and now never will be.
             drop(unsafe { Box::from_raw(decode::<Company>(word)) });

@@ -85,20 +85,11 @@ impl Scene {
 
     /// The race, among threads that have desks. The last one fills the map, so only it has a pin.
     fn race<R, const N: usize>(&self, racers: [&dyn Fn() -> R; N]) -> [R; N] {
-        self.race_after(|| (), racers)
-    }
-
-    fn race_after<R, const N: usize>(
-        &self,
-        set_up: impl Fn(),
-        racers: [&dyn Fn() -> R; N],
-    ) -> [R; N] {
         let seated = Cell::new(0);
         let warm_up = || {
             assert_eq!(self.get(0), None);
             if seated.replace(seated.get() + 1) == N - 1 {
                 self.keys.iter().for_each(|&key| assert_eq!(self.add(key), None));
-                set_up();
             }
         };
         race(warm_up, racers)
@@ -146,6 +137,14 @@ fn a_key_that_is_replaced_is_never_absent() {
 }
 
 #[test]
+fn a_new_entry_is_published() {
+    // Key 2 shares no tag, so its insertion makes no fence.
+    check(&[&[], ROOMY], |scene| {
+        assert!(matches!(scene.race([&|| scene.get(2), &|| scene.add(2)]), [None | Some(2), None]));
+    });
+}
+
+#[test]
 fn a_counted_guard_keeps_its_entry() {
     check(&[FULL], |scene| {
         let read = || {
@@ -154,6 +153,14 @@ fn a_counted_guard_keeps_its_entry() {
         };
         let [seen, taken] = scene.race([&read, &|| scene.take(0)]);
         assert!(matches!((seen, taken), (None | Some(0), Some(0))));
+    });
+}
+
+#[test]
+fn a_counted_guard_leaves_while_its_entry_is_retired() {
+    check(&[&[]], |scene| {
+        let counted = Cell::new(Some(scene.map.get_or_insert_with(2, || scene.value(2))));
+        assert_eq!(scene.race([&|| id(counted.take()), &|| scene.take(2)]), [Some(2); 2]);
     });
 }
 
@@ -289,15 +296,9 @@ fn iteration_meets_each_steady_key_once_during_a_rebuild() {
 
 #[test]
 fn iteration_meets_a_key_that_comes_back_once_at_most() {
-    check_large(&[&[0, 128, 3]], |scene| {
-        let iterate = || {
-            let keys = sorted(scene.map.iter().map(|entry| Some((*Guard::key(&entry)).into())));
-            assert!(keys == [0, 3, 128] || keys == [3, 128], "{keys:?}");
-        };
-        scene.race_after(
-            || _ = scene.take(3).and(scene.add(3)),
-            [&iterate, &|| _ = scene.take(0).and(scene.add(0))],
-        );
+    check_large(&[ROOMY, &[0, 128]], |scene| {
+        let iterate = || assert!(scene.values().is_sorted_by(|a, b| a < b));
+        scene.race([&iterate, &|| _ = scene.take(0).and(scene.add(0))]);
     });
 }
 
