@@ -110,7 +110,7 @@ impl Condvar {
 
         impl Drop for Listed<'_> {
             fn drop(&mut self) {
-                self.0.cancel(self.1);
+                self.0.cancel(self.1, false);
             }
         }
 

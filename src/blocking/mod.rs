@@ -10,13 +10,15 @@
 //! line, and keep their places until they are served. Other blocking, timed and async calls may go
 //! ahead of the first in line at most 32 times. After that a value, a slot or a permit is kept for it,
 //! and they get only what is there besides. No clock is involved. Tasks that keep a line going take
-//! turns, and get about equal shares.
+//! turns, and get about equal shares: once one of them has been served, keeping may begin at once,
+//! and an async call leaves a unit for each of up to 32 waiters ahead of it.
 //!
 //! The `try_` calls and [`Sender::force_send`] pay no heed to the line. They take even what is kept,
 //! so their answers are exact, and a loop of them can starve a waiter.
 //!
 //! What is kept for a future stays kept until the future is polled or dropped. A future that finds
-//! what it wants is ready at once, and does not yield to its runtime.
+//! what it wants is ready at once, and does not yield to its runtime, unless units are being kept:
+//! then it may yield once.
 //!
 //! # Which calls are lock-free
 //!

@@ -66,6 +66,9 @@ pub(super) struct List {
     asleep: BTreeMap<Ticket, Bell>,
     /// The first waiter's.
     pub(super) standing: Standing,
+    /// A task that yielded to this first waiter was cancelled for it. Others may poll only once too,
+    /// and would never get what there is to spare.
+    pub(super) yields_are_vain: bool,
 }
 
 impl List {
@@ -92,10 +95,16 @@ pub(super) struct Locked<'a> {
 }
 
 impl Locked<'_> {
+    /// Another waiter has become the first.
+    fn restart(&mut self) {
+        self.overtakes.restart(&mut self.list.standing);
+        self.list.yields_are_vain = false;
+    }
+
     /// Takes the last place, awake.
     pub(super) fn join(&mut self) -> Ticket {
         if self.list.waiters.is_empty() {
-            self.overtakes.restart(&mut self.list.standing);
+            self.restart();
             self.signal.occupied.store(true, Relaxed);
         }
         self.list.latest.0 += 1;
@@ -117,7 +126,7 @@ impl Locked<'_> {
         if self.list.waiters.is_empty() {
             self.signal.occupied.store(false, Relaxed);
         } else if was_first {
-            self.overtakes.restart(&mut self.list.standing);
+            self.restart();
         }
         self.list.asleep.remove(&ticket).inspect(|_| self.count())
     }
@@ -161,9 +170,12 @@ impl Signal {
 
     /// Gives a place up, and passes on a wake-up that it has not used.
     #[cold]
-    pub(super) fn cancel(&self, ticket: Ticket) {
+    pub(super) fn cancel(&self, ticket: Ticket, is_yielding: bool) {
         // No fence: the notifier's happened before this.
-        drop(self.lock(|locked| locked.leave(ticket).ok_or_else(|| locked.wake_next())));
+        drop(self.lock(|locked| {
+            locked.list.yields_are_vain |= is_yielding;
+            locked.leave(ticket).ok_or_else(|| locked.wake_next())
+        }));
     }
 
     /// Wakes the first waiter that is asleep, if there is one. A `SeqCst` fence, or a lock that the

@@ -23,7 +23,8 @@ pub(super) trait Claim {
     /// wakes nobody and runs no user code.
     fn attempt(&mut self) -> Option<Self::Outcome>;
 
-    /// How many attempts would have an outcome now. It too may run under the mutex.
+    /// How many attempts would have an outcome now: `usize::MAX` once the other side is gone. It too
+    /// may run under the mutex.
     fn available(&self) -> usize;
 
     /// Wakes whoever waits for what the attempt did.
@@ -179,6 +180,8 @@ impl Locked<'_> {
 pub(super) struct Place {
     ticket: Option<Ticket>,
     bell: Option<Bell>,
+    /// It has joined the line only to let those ahead run, and has not been polled since.
+    is_yielding: bool,
 }
 
 impl Place {
@@ -212,13 +215,17 @@ impl Place {
         if let Some(Refusal::Kept) = refusal {
             // Those ahead may need this very thread in order to run. So a task that has used up the
             // overtakes yields once even if there are units to spare, and tasks share them evenly.
-            self.ticket = signal
-                .lock(|locked| locked.spare(Caller::Task, None, claim).map(|_| locked.join()));
+            self.ticket = signal.lock(|locked| {
+                let yields = !locked.list.yields_are_vain && claim.available() != usize::MAX;
+                locked.spare(Caller::Task, None, claim).filter(|_| yields).map(|_| locked.join())
+            });
             if self.ticket.is_some() {
+                self.is_yielding = true;
                 waker.wake_by_ref();
                 return None;
             }
         }
+        self.is_yielding = false;
         self.attempt(signal, claim)
     }
 
@@ -247,7 +254,7 @@ impl Place {
     #[inline]
     pub(super) fn leave(&mut self, signal: &Signal) {
         if let Some(ticket) = self.ticket.take() {
-            signal.cancel(ticket);
+            signal.cancel(ticket, self.is_yielding);
         }
     }
 }

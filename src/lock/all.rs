@@ -11,7 +11,8 @@ use super::wait::{Backoff, Pause};
 ///
 /// The tuple has 1 to 12 references to [`lock_api::Mutex`]es, of any raw locks and values. Threads
 /// may list them in any order: this never waits while it holds one of them. Locks that the thread
-/// held before the call stay held, and still need an order.
+/// held before the call stay held, and still need an order. A `CheckedMutex`
+/// records that order only when this waits for it, as it always does for the first of the tuple.
 ///
 /// Blocking, and allocates only if the locks do. It is not fair: threads that keep taking the locks
 /// one at a time can keep it waiting.

@@ -147,7 +147,7 @@ impl RawMutex {
             queue.push(Arc::clone(&me));
             self.prepare_to_sleep(queue, &me)
         });
-        let mut in_time = true;
+        let (mut in_time, mut was_head) = (true, true);
         while won.is_none() && in_time {
             in_time = me.parker.park(deadline);
             let attempt = || granted().or_else(|| self.take_if_free());
@@ -157,13 +157,17 @@ impl RawMutex {
                     if polled.is_none() && in_time {
                         return self.prepare_to_sleep(queue, &me);
                     }
+                    was_head = queue.is_head(&me);
                     self.leave(queue, &me);
                     polled
                 })
             });
         }
         // The next head has its own count. If there is one, the word is marked.
-        won.inspect(|_| self.countdown.store(0, Relaxed))
+        if won.is_some() && was_head {
+            self.countdown.store(0, Relaxed);
+        }
+        won
     }
 
     /// Looks before it writes, so that polling leaves the cache line with the holder.
@@ -310,5 +314,27 @@ impl fmt::Debug for RawMutex {
             .field("locked", &self.is_locked())
             .field("queued", &queued)
             .finish()
+    }
+}
+
+#[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle))))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_timed_waiter_that_passes_the_head_leaves_it_its_count() {
+        let lock = RawMutex::INIT;
+        let _held = lock.lock();
+        std::thread::scope(|s| {
+            // A head that the system never runs.
+            lock.queue.with(|queue| queue.push(Arc::default()));
+            assert!(lock.mark());
+            let timed = s.spawn(|| lock.try_lock_for(Duration::from_millis(50)).is_some());
+            while lock.queue.with(|queue| queue.waiters.len()) < 2 && !timed.is_finished() {
+                std::thread::yield_now();
+            }
+            lock.unlock_to_queue(|_| false);
+        });
+        assert_eq!(lock.countdown.load(Relaxed), OVERTAKES);
     }
 }

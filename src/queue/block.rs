@@ -12,7 +12,7 @@ use core::mem::MaybeUninit;
 use core::num::NonZeroUsize;
 
 use super::slot::{ABANDONED, FULL, OPEN, Slot};
-use crate::sys::Ordering::{Relaxed, SeqCst};
+use crate::sys::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use crate::sys::{AtomicPtr, AtomicU32, AtomicUsize, Backoff, MODEL};
 
 /// A number of decided slots from the start of a block, and how many of those are full.
@@ -49,7 +49,7 @@ pub(super) struct Pusher(pub(super) NonZeroUsize);
 pub(super) struct Header {
     /// How many slots pushers have asked for. Each overshoots at most twice.
     pushes: AtomicUsize,
-    /// A [`Prefix`] that saves counting it again. Relaxed: any that was ever stored is true.
+    /// A [`Prefix`] that saves counting it again. Any that was ever stored is true.
     counted: AtomicU32,
     _after_pushes: Gap,
     owner: Option<Pusher>,
@@ -241,13 +241,14 @@ impl<T> Block<T> {
 
     /// How many values have been published, here and in earlier blocks. Wait-free.
     pub(super) fn pushed(&self) -> u64 {
-        let known = [self.header.counted.load(Relaxed), self.header.pops.load(SeqCst)].map(Prefix);
+        // Acquire pairs with the store below, so that the caller's next pop sees what was counted.
+        let known = [self.header.counted.load(Acquire), self.header.pops.load(SeqCst)].map(Prefix);
         let mut counted = if known[0].slots() > known[1].slots() { known[0] } else { known[1] };
         let mut states = self.asked_for(counted.slots()).iter().map(Slot::state);
         let decided = states.by_ref().take_while(|&state| state != OPEN);
         decided.for_each(|state| counted = counted.and_one(state == FULL));
         if counted.0 != known[0].0 {
-            self.header.counted.store(counted.0, Relaxed);
+            self.header.counted.store(counted.0, Release);
         }
         let beyond_a_hole = states.filter(|&state| state == FULL).count();
         self.header.earlier + counted.values() + beyond_a_hole as u64

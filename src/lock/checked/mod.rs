@@ -45,6 +45,10 @@ use report::Site;
 /// - A [`Condvar`](crate::blocking::Condvar) wait or `MutexGuard::unlocked` ends with a `lock`. If
 ///   that one is refused, the message is printed and the process aborts, since the guard would be
 ///   left without its lock.
+/// - A lock is ordered only after the last 16 that its thread holds, and through those after the
+///   earlier ones. If the 16 between two locks are all dropped, so is the order of those two.
+/// - [`all`](super::all) only tries the locks after its first, unless one is busy, so their order
+///   after the locks that were held before the call may go unrecorded.
 /// - A plug-in with its own copy of this crate can share the lock, but keeps its own record. A cycle
 ///   is seen only if one copy took all its steps.
 pub type CheckedMutex<T> = lock_api::Mutex<Checked<super::raw::RawMutex>, T>;

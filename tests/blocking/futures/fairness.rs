@@ -298,3 +298,23 @@ async fn tokio_tasks_share_a_full_channel_evenly() {
         assert!(shares.iter().all(|share| (2000..3000).contains(share)), "{capacity}: {shares:?}");
     }
 }
+
+#[test]
+fn futures_that_are_polled_only_once_get_all_that_is_not_kept() {
+    let (sender, receiver) = channel(1000);
+    let mut idle = Task::pending(receiver.recv_async());
+    (0..1000).for_each(|n| sender.send(n).unwrap());
+    let once = || block_on(poll_once(receiver.recv_async()));
+    assert_eq!((0..1010).filter_map(|_| once()).count(), 999);
+    drop(sender);
+    assert_eq!((idle.poll(), once()), (Poll::Ready(Ok(999)), Some(Err(RecvError))));
+}
+
+#[test]
+fn a_future_does_not_yield_once_the_other_side_is_gone() {
+    let (sender, receiver) = channel(100);
+    let _idle = Task::pending(receiver.recv_async());
+    (0..100).for_each(|n| sender.send(n).unwrap());
+    drop(sender);
+    assert!((0..100).all(|n| block_on(poll_once(receiver.recv_async())) == Some(Ok(n))));
+}
