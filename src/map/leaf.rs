@@ -132,12 +132,22 @@ impl<'a> Leaf<'a> {
         Self { header, size, _slots: PhantomData }
     }
 
-    /// For what `build` returned, alive or not.
+    /// Starts to fetch the tag's home in `guess`, which need not be alive, and then calls `pin`.
+    /// `None` if that fails, or if `guess` is no leaf or an oversize one.
+    ///
+    /// # Safety
+    ///
+    /// What `pin` returns must equal `guess`, and be fit for [`Self::at`].
     #[inline(always)]
-    pub(super) fn prefetch_home(leaf: *mut (), tag: Tag) {
-        let size = size_by_class(leaf).unwrap_or(0);
-        let guess = Self { header: Self::header_of(leaf), size, _slots: PhantomData };
-        prefetch(guess.first().wrapping_add(guess.home(tag)));
+    pub(super) unsafe fn fetch(
+        guess: *mut (),
+        tag: Tag,
+        pin: impl FnOnce() -> Option<*mut ()>,
+    ) -> Option<Self> {
+        let size = size_by_class(guess)?;
+        let early = Self { header: Self::header_of(guess), size, _slots: PhantomData };
+        prefetch(early.first().wrapping_add(early.home(tag)));
+        Some(Self { header: Self::header_of(pin()?), ..early })
     }
 
     #[inline]

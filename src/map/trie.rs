@@ -5,7 +5,7 @@
 
 use std::{array, mem, ptr};
 
-use super::hash::{BRANCH_BITS, Depth, Hash};
+use super::hash::{BRANCH_BITS, Depth, Hash, Tag};
 use super::leaf::{self, CLASS_MASK, Header, Leaf};
 use crate::sys::AtomicPtr;
 use crate::sys::Ordering::{Relaxed, SeqCst};
@@ -73,18 +73,21 @@ impl Link {
         is_linked
     }
 
-    /// The link at which the branches end for `hash`, its depth, and its leaf or nothing.
+    /// The link at which the branches end for `hash`, its depth, its leaf or nothing, and the tag.
     #[inline(always)]
-    pub(super) fn descend(&self, hash: Hash) -> (&Self, Depth, Node) {
-        let (mut link, mut depth) = (self, Depth::ROOT);
+    pub(super) fn descend(&self, hash: Hash) -> (&Self, Depth, Node, Tag) {
+        let (mut link, mut depth, mut rest) = (self, Depth::ROOT, hash);
         loop {
             let node = link.load();
-            if node.is_leaf() || node == Node::NOTHING {
-                return (link, depth, node);
+            if node.is_leaf() {
+                return (link, depth, node, rest.tag(Depth::ROOT));
+            } else if node == Node::NOTHING {
+                std::hint::cold_path();
+                return (link, depth, node, Tag(0));
             }
             // SAFETY: a linked branch is freed only by `take`, which borrows the root exclusively.
-            link = &unsafe { &*node.0.cast::<Branch>() }.0[hash.child(depth)];
-            depth = depth.below();
+            link = &unsafe { &*node.0.cast::<Branch>() }.0[rest.child(Depth::ROOT)];
+            (depth, rest) = (depth.below(), Hash(rest.0 << BRANCH_BITS));
         }
     }
 

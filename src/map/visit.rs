@@ -30,6 +30,24 @@ pub(super) struct Station {
     pub(super) added: AtomicUsize,
 }
 
+impl Station {
+    /// Pins the leaf `guess`, and returns it if it was still linked after the pin's R. For the desk's
+    /// thread, when it is done with the leaf that was pinned before.
+    #[inline(always)]
+    fn move_pin(&self, link: &Link, guess: Node) -> Option<Node> {
+        let header = Leaf::header_of(guess.0);
+        if self.pin.names(header) {
+            return Some(guess);
+        }
+        if let Some(previous) = self.pin.replace(header) {
+            // SAFETY: a pin is paid only with a share of a leaf.
+            unsafe { Header::give_up(previous.as_ptr()) };
+        }
+        // The guess may point to a dead leaf at the same address, so this is the one to use.
+        Some(link.load()).filter(|&node| node == guess)
+    }
+}
+
 impl Belongings for Station {
     fn vacate(&self) {
         if let Some(leaf) = self.pin.leave() {
@@ -91,8 +109,16 @@ impl<'a, K, V> Visit<'a, K, V> {
     /// The leaf for `hash`. Lock-free.
     #[inline(always)]
     pub(super) fn pin(&mut self, hash: Hash) -> Pinned<'_, 'a, K, V> {
-        // SAFETY: the desk is this visit's, which stays borrowed.
-        unsafe { Self::pin_at(self.core, self.desk, hash) }
+        let Self { core, desk, .. } = *self;
+        loop {
+            let (link, depth, guess, _) = core.root.descend(hash);
+            if !guess.is_leaf() {
+                return Pinned { core, desk, link, depth, node: guess, leaf: Leaf::ABSENT };
+            } else if let Some(node) = desk.move_pin(link, guess) {
+                // SAFETY: the desk is this visit's, so the pin stays while that is borrowed.
+                return Pinned { core, desk, link, depth, node, leaf: unsafe { Leaf::at(node.0) } };
+            }
+        }
     }
 
     /// An entry that may be the one for `hash`, or that there is none, if that is quick to tell. It
@@ -100,45 +126,17 @@ impl<'a, K, V> Visit<'a, K, V> {
     #[inline(always)]
     pub(super) fn glance(core: &'a Core<K, V>, hash: Hash) -> Option<Option<Held<'a, K, V>>> {
         let desk = core.grace.domain.ready().filter(|desk| !desk.is_busy.load(Relaxed))?;
+        let (link, depth, node, tag) = core.root.descend(hash);
+        if node == Node::NOTHING {
+            return Some(None);
+        }
         // SAFETY: it is this thread's desk and has no visit, and none can begin before `hold` ends.
-        let at = unsafe { Self::pin_at(core, desk, hash) };
-        match at.leaf.candidate(hash.tag(at.depth)) {
+        let leaf = unsafe { Leaf::fetch(node.0, tag, || Some(desk.move_pin(link, node)?.0)) }?;
+        let at = Pinned { core, desk, link, depth, node, leaf };
+        match leaf.candidate(tag) {
             // SAFETY: a candidate is an entry.
             Ok((index, word)) => unsafe { at.hold(index, word) }.ok().map(Some),
             Err(_) => Some(None),
-        }
-    }
-
-    /// # Safety
-    ///
-    /// The desk must be the caller's, and its pin must not move while the leaf is in use.
-    #[inline(always)]
-    unsafe fn pin_at<'v>(
-        core: &'a Core<K, V>,
-        desk: &'a MapDesk,
-        hash: Hash,
-    ) -> Pinned<'v, 'a, K, V> {
-        loop {
-            let (link, depth, mut node) = core.root.descend(hash);
-            if !node.is_leaf() {
-                return Pinned { core, desk, link, depth, node, leaf: Leaf::ABSENT };
-            }
-            let header = Leaf::header_of(node.0);
-            if !desk.pin.names(header) {
-                Leaf::prefetch_home(node.0, hash.tag(depth));
-                if let Some(previous) = desk.pin.replace(header) {
-                    // SAFETY: a pin is paid only with a share of a leaf.
-                    unsafe { Header::give_up(previous.as_ptr()) };
-                }
-                // The guess may point to a dead leaf at the same address, so this is the one to use.
-                let guess = std::mem::replace(&mut node, link.load());
-                if node != guess {
-                    std::hint::cold_path();
-                    continue;
-                }
-            }
-            // SAFETY: it was linked after the pin's R, and the caller keeps the pin there.
-            return Pinned { core, desk, link, depth, node, leaf: unsafe { Leaf::at(node.0) } };
         }
     }
 }

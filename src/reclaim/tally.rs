@@ -140,8 +140,8 @@ impl Tally {
         loop {
             // SAFETY: it is not published yet. Relaxed: the CAS does that.
             unsafe { &(*company).shares }.store(count(word) as usize, Relaxed);
-            // Acquire: the shares given up so far are passed on to the last by this writer's.
-            match self.0.compare_exchange(word, encode(company, BOXED), AcqRel, Relaxed) {
+            // Release: pairs with `change`, which thereby acquires the shares given up so far too.
+            match self.0.compare_exchange(word, encode(company, BOXED), Release, Relaxed) {
                 Ok(_) => return,
                 Err(now) => word = now,
             }
