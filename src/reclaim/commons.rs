@@ -11,7 +11,7 @@ use super::grace::{Container, Grace, Records};
 use super::settle::{self, Heat, Settling};
 use super::slot::{Published, Slot, Source};
 use crate::sys::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use crate::sys::{AtomicPtr, AtomicU64, AtomicUsize, CachePadded, MODEL, OnceBox, barrier, global};
+use crate::sys::{AtomicPtr, AtomicU64, AtomicUsize, CachePadded, MODEL, OnceBox, global};
 use crate::thread;
 
 /// The last is never kept: it is what a counted guard is taken through.
@@ -196,7 +196,7 @@ impl Commons {
     /// The fence W for a settled object. After an error nothing has been ordered.
     #[cold]
     pub(crate) fn heavy_fence(&self) -> io::Result<()> {
-        self.settling.timed(|| barrier::heavy())
+        self.settling.timed_barrier()
     }
 
     #[inline(always)]

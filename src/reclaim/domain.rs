@@ -145,12 +145,6 @@ impl<B: Belongings, const SLOTS: usize> Domain<B, SLOTS> {
         moved
     }
 
-    /// How many desks a scan would visit.
-    #[inline]
-    pub(crate) fn len(&self) -> usize {
-        self.roster.len()
-    }
-
     /// Visits each desk whose thread is alive or that is not idle, some perhaps twice. Wait-free.
     #[inline(always)]
     pub(crate) fn scan<'a>(&'a self, mut visit: impl FnMut(&'a Desk<B, SLOTS>)) {

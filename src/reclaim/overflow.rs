@@ -123,7 +123,7 @@ impl Book {
             // Acquire: as in `sweep`.
             let page = NonNull::new(link.take()?.load(Acquire))?;
             // SAFETY: the caller's promise.
-            let page = (page.as_ptr() != UNLINKED).then(|| unsafe { page.as_ref() });
+            let page = Some(page).filter(|p| p.as_ptr() != UNLINKED).map(|p| unsafe { p.as_ref() });
             link = page.map(|page| &page.next);
             Some(page.map(|page| &page.record))
         })

@@ -71,9 +71,9 @@ impl Settling {
     }
 
     /// Runs a heavy barrier, and learns from how it goes.
-    pub(super) fn timed(&self, barrier: impl FnOnce() -> io::Result<()>) -> io::Result<()> {
+    pub(super) fn timed_barrier(&self) -> io::Result<()> {
         let start = Instant::now();
-        let result = barrier().inspect_err(|_| self.stop());
+        let result = barrier::heavy().inspect_err(|_| self.stop());
         self.change(|threshold| threshold.after_barrier(start.elapsed()));
         result
     }
