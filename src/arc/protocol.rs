@@ -12,7 +12,7 @@ use std::ptr;
 use super::guard::{Guard, Loan};
 use super::pointer::Pointer;
 use crate::reclaim::{Calm, Commons, Heat, Published, Slot, Source};
-use crate::sys::Ordering::{AcqRel, Acquire, Relaxed, SeqCst};
+use crate::sys::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use crate::sys::{AtomicPtr, AtomicUsize, fence_after_rmw};
 
 /// A cell without its public face.
@@ -83,12 +83,13 @@ impl<P: Pointer> Core<P> {
 
     #[cold]
     fn find_home(&self) {
-        // Racing writers agree on the first of each. Both CASes publish the winner's commons, and
-        // acquire it for the losers.
+        // Racing writers agree on the first of each. Release publishes the winner's commons, and
+        // Acquire takes it for the losers.
         let new = ptr::from_ref(Commons::get()).cast_mut();
-        let _ = self.commons.compare_exchange(ptr::null_mut(), new, AcqRel, Acquire);
+        let _ = self.commons.compare_exchange(ptr::null_mut(), new, Release, Acquire);
         let source = self.commons().new_source();
-        let _ = self.source.compare_exchange(Source::NONE.0, source.0, AcqRel, Acquire);
+        // Release: pairs with `prepare`. Relaxed on failure: this thread has the commons already.
+        let _ = self.source.compare_exchange(Source::NONE.0, source.0, Release, Relaxed);
     }
 
     /// The address of the current `Arc`, which is only good for comparing.

@@ -7,6 +7,7 @@
 use std::cell::Cell;
 use std::sync::Arc;
 
+use unlatched::Atomic;
 use unlatched::arc::{ArcSwapOption, Cache, Guard};
 
 use crate::race::{cold, is_sequentially_consistent, publishes, race};
@@ -85,6 +86,14 @@ fn a_guard_is_dropped_while_its_cell_is() {
     });
 }
 
+#[test]
+fn a_guard_outlives_its_cell() {
+    check(1, &[0], |scene| {
+        let guard = ArcSwapOption::new(scene.value(1)).load();
+        assert_eq!(look(&guard), Some(1));
+    });
+}
+
 /// The first writer may pay a guard that was taken after its barrier.
 #[test]
 fn an_arc_is_published_again_and_settles_during_its_writers_scan() {
@@ -148,4 +157,25 @@ fn a_store_publishes() {
 #[test]
 fn stores_and_loads_are_in_one_total_order() {
     is_sequentially_consistent(ArcSwapOption::empty, set, |cell| Cache::new(cell).load().is_some());
+}
+
+/// Store buffering against a `SeqCst` flag, which has no fence to help it.
+#[test]
+fn a_load_that_finds_none_is_in_the_total_order() {
+    let exchange =
+        |cell: &ArcSwapOption<u8>| _ = cell.compare_and_swap(&None::<Arc<u8>>, Some(Arc::new(1)));
+    for write in [set, exchange] {
+        bounded_model(1, move || {
+            let (cell, flag) = (ArcSwapOption::empty(), Atomic::new(false));
+            let write_and_look = || {
+                write(&cell);
+                flag.load()
+            };
+            let raise_and_load = || {
+                flag.store(true);
+                cell.load().is_some()
+            };
+            assert_ne!(race(cold, [&write_and_look, &raise_and_load]), [false; 2]);
+        });
+    }
 }

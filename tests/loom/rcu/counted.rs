@@ -8,7 +8,7 @@ use unlatched::Rcu;
 use unlatched::rcu::Guard;
 
 use super::synchronize::watch_drop;
-use super::{BOTH_FENCES, Scene, Value, YOUNG, check, id};
+use super::{Age, BOTH_FENCES, Scene, Value, YOUNG, check, check_large, id};
 
 fn counted(scene: &Scene) -> Guard<'_, Value> {
     let other = Rcu::new(());
@@ -94,4 +94,52 @@ fn synchronize_follows_a_drop_while_pages_are_added_and_swept() {
     }
     check(YOUNG, |scene| follows(scene, false));
     check(YOUNG, |scene| follows(scene, true));
+}
+
+/// The second writer's page goes in between the first one's load and its CAS, and is the only one
+/// that the waiter has to wait for.
+#[test]
+fn synchronize_sees_a_page_behind_one_that_is_being_linked() {
+    check_large(YOUNG, |scene| {
+        let first = leaver(scene, 0);
+        let (second, is_written) = (Cell::new(None), unlatched::Atomic::new(false));
+        let read_and_write = || {
+            second.set(Some(counted(scene)).filter(|guard| id(guard) == 1));
+            scene.store(2);
+            is_written.store(true);
+        };
+        let wait = || {
+            let guard = is_written.load().then(|| second.take()).flatten();
+            assert!(guard.is_none() || !scene.cell.synchronize_timeout(Duration::ZERO));
+        };
+        let write_and_leave = || {
+            scene.store(1);
+            first();
+        };
+        scene.race([&write_and_leave, &read_and_write, &wait]);
+    });
+}
+
+#[test]
+fn a_dropped_cell_frees_what_forgotten_guards_kept_and_no_other_cells_slot() {
+    check(YOUNG, |scene| {
+        let (guard, other) = (scene.cell.read(), Scene::new(Age::Young));
+        // The first has the last slot that can be kept, and the second is counted.
+        for next in 1..=2 {
+            std::mem::forget(other.cell.read());
+            other.store(next);
+        }
+        assert!(scene.cell.synchronize_timeout(Duration::ZERO), "they are not this cell's");
+        drop(other.cell);
+        assert_eq!(other.ledger.alive(), 0);
+        scene.store(1);
+        assert_eq!(id(&guard), 0);
+
+        let bookless = Scene::new(Age::Young);
+        std::mem::forget(bookless.cell.read());
+        drop(guard);
+        bookless.store(1);
+        drop(bookless.cell);
+        assert_eq!(bookless.ledger.alive(), 0);
+    });
 }

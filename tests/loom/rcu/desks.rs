@@ -1,11 +1,22 @@
 //! Desks that threads have left: clearing them off the roster, moving in again, and borrowing.
 
 use std::cell::Cell;
+use std::time::Duration;
 
 use loom::thread::{self, JoinHandle};
 
 use super::{Age, BOTH_FENCES, Scene, YOUNG, check_large, id};
 use crate::race::{cold, race};
+
+/// # Safety
+///
+/// What `work` borrows must last until it is done with it.
+unsafe fn spawn(work: impl FnOnce()) -> JoinHandle<()> {
+    let work: Box<dyn FnOnce() + '_> = Box::new(work);
+    // SAFETY: the caller's promise, and a model's threads share one real thread.
+    let work: Box<dyn FnOnce() + Send> = unsafe { std::mem::transmute(work) };
+    thread::Builder::new().stack_size(1 << 14).spawn(work).unwrap()
+}
 
 /// A thread that has done its work, and stays alive until it is told to leave.
 struct Visitor(JoinHandle<()>);
@@ -13,14 +24,13 @@ struct Visitor(JoinHandle<()>);
 impl Visitor {
     fn new(work: impl FnOnce()) -> Self {
         let main = thread::current();
-        let body: Box<dyn FnOnce() + '_> = Box::new(move || {
+        let body = move || {
             work();
             main.unpark();
             thread::park();
-        });
-        // SAFETY: `work` is over when this returns, and a model's threads share one real thread.
-        let body: Box<dyn FnOnce() + Send> = unsafe { std::mem::transmute(body) };
-        let visitor = Self(thread::Builder::new().stack_size(1 << 14).spawn(body).unwrap());
+        };
+        // SAFETY: `work` is over when this returns.
+        let visitor = Self(unsafe { spawn(body) });
         thread::park();
         visitor
     }
@@ -81,5 +91,57 @@ fn a_desk_is_cleared_once_its_last_guard_has_left() {
             other.cell.synchronize();
         };
         race(warm_up, [&|| scene.store(1), &leave_and_scan]);
+    });
+}
+
+/// A second pruner would cut off the entry that its rival has appended since.
+#[test]
+fn two_scans_find_one_deserted_desk_and_one_of_them_moves_in() {
+    check_large(YOUNG, |scene| {
+        let (other, kept) = (Scene::new(Age::Settling), Cell::new(None));
+        Visitor::new(|| _ = other.read()).leave();
+        let scan_and_read = || {
+            other.cell.synchronize();
+            kept.set(Some(scene.cell.read()));
+        };
+        race(cold, [&|| other.cell.synchronize(), &scan_and_read]);
+        scene.store(1);
+        assert_eq!(id(&kept.take().unwrap()), 0);
+    });
+}
+
+#[test]
+fn a_deserted_desk_stays_while_a_version_lingers_in_its_record() {
+    check_large(YOUNG, |scene| {
+        let _guard = scene.cell.read();
+        Visitor::new(|| scene.store(1)).leave();
+        // The first scan would clear the desk.
+        (0..2).for_each(|_| assert!(!scene.cell.synchronize_timeout(Duration::ZERO)));
+    });
+}
+
+/// A scan that sees that the thread has gone must also see the slot that it left taken.
+#[test]
+fn a_thread_exits_during_a_scan_and_its_guard_lives_on() {
+    check_large(YOUNG, |scene| {
+        let (other, kept) = (Scene::new(Age::Settling), Cell::new(None));
+        // SAFETY: it is joined below.
+        let reader = unsafe { spawn(|| kept.set(Some(scene.cell.read()))) };
+        other.cell.synchronize();
+        reader.join().unwrap();
+        loom::skip_branch();
+        scene.store(1);
+        assert_eq!(id(&kept.take().unwrap()), 0);
+    });
+}
+
+/// Under a model the roster has room for two desks before it needs a table.
+#[test]
+fn a_reader_and_a_writer_grow_the_roster_together() {
+    check_large(YOUNG, |scene| {
+        let other = Scene::new(Age::Settling);
+        let second = Visitor::new(|| _ = other.read());
+        race(cold, [&|| assert!(scene.read() <= 1), &|| scene.store(1)]);
+        second.leave();
     });
 }

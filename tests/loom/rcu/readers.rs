@@ -74,7 +74,7 @@ fn a_reader_that_backs_out_frees_what_it_held_up() {
 /// A scan that sees only the slot's next use must still come after the guard's last use.
 #[test]
 fn a_slot_is_reused_after_its_guard_was_dropped_elsewhere() {
-    check_large(&[Age::Settled], |scene| {
+    check_large(BOTH_FENCES, |scene| {
         let other = Scene::new(Age::Settled);
         let (sent, lent) = (Cell::new(None), Cell::new(false));
         // The first thread's first slot is taken before the race.
@@ -147,6 +147,29 @@ fn a_stale_announcement_does_not_hold_up_another_cell() {
         scene.race([&read, &write]);
         assert_eq!(other.ledger.alive(), 1);
     });
+}
+
+/// The same, seen from the other cell: its version is freed by the write that replaces it.
+#[test]
+fn a_stale_announcement_is_not_paid_by_another_cell() {
+    check(YOUNG, |scene| {
+        let other = Scene::new(Age::Young);
+        let write = || {
+            scene.store(1);
+            other.store(1);
+            // The reader announces here, at no cost in preemptions.
+            loom::thread::yield_now();
+            other.store(2);
+            assert_eq!(other.ledger.alive(), 1);
+        };
+        scene.race([&|| read_either(scene), &write]);
+    });
+}
+
+/// The reader may find the new version before its writer has fenced.
+#[test]
+fn a_version_is_published_by_the_write_itself() {
+    check(YOUNG, |scene| _ = scene.race([&|| scene.store(1), &|| read_either(scene)]));
 }
 
 #[test]

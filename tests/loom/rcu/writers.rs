@@ -2,8 +2,10 @@
 
 use std::cell::Cell;
 
+use unlatched::Atomic;
+
 use super::{Age, BOTH_FENCES, EVERY_AGE, Scene, YOUNG, check, check_large, id, leaver};
-use crate::race::{publishes, sorted};
+use crate::race::sorted;
 
 fn swap(scene: &Scene, new: u64) -> Option<u64> {
     Some(id(&scene.cell.swap(scene.value(new))))
@@ -68,15 +70,15 @@ fn one_of_two_compare_exchanges_wins() {
 
 #[test]
 fn a_failed_compare_exchange_follows_the_write_that_failed_it() {
-    let new = || {
-        let scene = Scene::new(Age::Young);
-        (scene.cell.snapshot(), scene)
-    };
-    publishes(
-        new,
-        |(_, scene)| scene.store(1),
-        |(first, scene)| scene.cell.compare_exchange(first, scene.value(2)).is_err(),
-    );
+    check(YOUNG, |scene| {
+        let (first, message) = (scene.cell.snapshot(), loom::cell::Cell::new(0));
+        let send = || {
+            message.set(1);
+            scene.store(1);
+        };
+        let has_failed = || scene.cell.compare_exchange(&first, scene.value(2)).is_err();
+        scene.race([&send, &|| assert!(!has_failed() || message.get() == 1)]);
+    });
 }
 
 /// The next version lingers in the same record if the leaver has freed that, and otherwise in the
@@ -110,5 +112,30 @@ fn a_record_is_reused_for_another_cell() {
         assert_eq!((id(&guard), other.ledger.alive()), (0, 2));
         drop(guard);
         assert_eq!(other.ledger.alive(), 1);
+    });
+}
+
+/// One reader sees the write and then looks at a `SeqCst` flag; another raises the flag and reads.
+/// That read makes no fence, so this rests on every write to the cell being `SeqCst`, the one that
+/// settles a version included.
+#[test]
+fn reads_are_in_the_total_order_before_their_writer_has_fenced() {
+    fn agree(scene: &Scene, write: &dyn Fn()) {
+        let flag = Atomic::new(false);
+        let settle_and_look = || scene.read() == 1 && scene.read() == 1 && !flag.load();
+        let raise_and_read = || {
+            flag.store(true);
+            scene.read() == 0
+        };
+        let write = || {
+            write();
+            true
+        };
+        assert_ne!(scene.race([&write, &settle_and_look, &raise_and_read]), [true; 3]);
+    }
+    check_large(&[Age::Settled], |scene| agree(scene, &|| scene.store(1)));
+    check_large(&[Age::Settled], |scene| {
+        let current = scene.cell.snapshot();
+        agree(scene, &|| _ = scene.cell.compare_exchange(&current, scene.value(1)));
     });
 }
