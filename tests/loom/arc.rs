@@ -97,10 +97,14 @@ fn a_guard_outlives_its_cell() {
 /// The first writer may pay a guard that was taken after its barrier.
 #[test]
 fn an_arc_is_published_again_and_settles_during_its_writers_scan() {
-    check(2, &[2], |scene| {
+    check(1, &[2], |scene| {
         let again = || {
             scene.cell.store(scene.value(0));
-            (0..3).for_each(|_| _ = look(&scene.cell.load()));
+            (0..2).for_each(|_| _ = look(&scene.cell.load()));
+            let guard = scene.cell.load();
+            // The first writer goes on here, at no cost in preemptions.
+            loom::thread::yield_now();
+            look(&guard);
         };
         scene.race([&again, &|| scene.cell.store(scene.value(1))]);
     });
@@ -123,7 +127,8 @@ fn the_first_two_stores_to_an_empty_cell_race_with_a_load() {
     check(1, &[0], |scene| {
         let cell = ArcSwapOption::const_empty();
         let store = |index| cell.store(scene.value(index));
-        race(cold, [&|| store(1), &|| store(2), &|| _ = look(&cell.load())]);
+        // Both the others run while the last is stopped.
+        race(cold, [&|| store(1), &|| _ = look(&cell.load()), &|| store(2)]);
     });
 }
 

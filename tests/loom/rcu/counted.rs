@@ -4,8 +4,8 @@
 use std::cell::Cell;
 use std::time::Duration;
 
-use unlatched::Rcu;
 use unlatched::rcu::Guard;
+use unlatched::{Atomic, Rcu};
 
 use super::synchronize::watch_drop;
 use super::{Age, BOTH_FENCES, Scene, Value, YOUNG, check, check_large, id};
@@ -97,26 +97,31 @@ fn synchronize_follows_a_drop_while_pages_are_added_and_swept() {
 }
 
 /// The second writer's page goes in between the first one's load and its CAS, and is the only one
-/// that the waiter has to wait for.
+/// that the waiter has to wait for. Other orders are cut short, which keeps the model small.
 #[test]
 fn synchronize_sees_a_page_behind_one_that_is_being_linked() {
     check_large(YOUNG, |scene| {
-        let first = leaver(scene, 0);
-        let (second, is_written) = (Cell::new(None), unlatched::Atomic::new(false));
-        let read_and_write = || {
-            second.set(Some(counted(scene)).filter(|guard| id(guard) == 1));
-            scene.store(2);
-            is_written.store(true);
-        };
-        let wait = || {
-            let guard = is_written.load().then(|| second.take()).flatten();
-            assert!(guard.is_none() || !scene.cell.synchronize_timeout(Duration::ZERO));
-        };
+        let (first, second) = (leaver(scene, 0), Cell::new(None));
+        let (has_left, is_written) = (Cell::new(false), Atomic::new(false));
         let write_and_leave = || {
             scene.store(1);
+            has_left.set(true);
             first();
         };
-        scene.race([&write_and_leave, &read_and_write, &wait]);
+        let cut_in = || {
+            let guard = counted(scene);
+            if id(&guard) == 1 {
+                scene.store(2);
+                second.set(Some(guard).filter(|_| !has_left.get()));
+                is_written.store(true);
+            }
+        };
+        let wait = || {
+            if let Some(_guard) = is_written.load().then(|| second.take()).flatten() {
+                assert!(!scene.cell.synchronize_timeout(Duration::ZERO));
+            }
+        };
+        scene.race([&write_and_leave, &cut_in, &wait]);
     });
 }
 

@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::time::Duration;
 
 use loom::thread::{self, JoinHandle};
+use unlatched::ShardedCounter;
 
 use super::{Age, BOTH_FENCES, Scene, YOUNG, check_large, id};
 use crate::race::{cold, race};
@@ -141,7 +142,9 @@ fn a_reader_and_a_writer_grow_the_roster_together() {
     check_large(YOUNG, |scene| {
         let other = Scene::new(Age::Settling);
         let second = Visitor::new(|| _ = other.read());
-        race(cold, [&|| assert!(scene.read() <= 1), &|| scene.store(1)]);
+        let elsewhere = ShardedCounter::new();
+        let take_an_identity = || elsewhere.add(1);
+        race(take_an_identity, [&|| assert!(scene.read() <= 1), &|| scene.store(1)]);
         second.leave();
     });
 }

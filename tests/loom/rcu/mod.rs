@@ -45,6 +45,8 @@ impl Scene {
     }
 
     fn value(&self, id: u64) -> Value {
+        // loom dates a new cell by its thread's last access, which the others may have seen.
+        loom::cell::Cell::new(()).set(());
         Recycled(self.ledger.track(id))
     }
 
@@ -79,6 +81,9 @@ fn check(ages: &[Age], body: fn(&Scene)) {
 }
 
 /// For a race so large that a second preemption is left to `LOOM_MAX_PREEMPTIONS`.
+///
+/// Once the one preemption is spent, loom runs the racers that are left in their order. So a racer
+/// that has to be stopped while two others run comes last.
 fn check_large(ages: &[Age], body: fn(&Scene)) {
     check_to(1, ages, body);
 }

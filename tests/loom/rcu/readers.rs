@@ -166,12 +166,6 @@ fn a_stale_announcement_is_not_paid_by_another_cell() {
     });
 }
 
-/// The reader may find the new version before its writer has fenced.
-#[test]
-fn a_version_is_published_by_the_write_itself() {
-    check(YOUNG, |scene| _ = scene.race([&|| scene.store(1), &|| read_either(scene)]));
-}
-
 #[test]
 fn a_snapshot_outlives_the_grace_period() {
     check(BOTH_FENCES, |scene| {

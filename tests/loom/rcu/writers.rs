@@ -120,9 +120,9 @@ fn a_record_is_reused_for_another_cell() {
 /// settles a version included.
 #[test]
 fn reads_are_in_the_total_order_before_their_writer_has_fenced() {
-    fn agree(scene: &Scene, write: &dyn Fn()) {
+    fn agree(scene: &Scene, reads: usize, write: &dyn Fn()) {
         let flag = Atomic::new(false);
-        let settle_and_look = || scene.read() == 1 && scene.read() == 1 && !flag.load();
+        let read_and_look = || (0..reads).all(|_| scene.read() == 1) && !flag.load();
         let raise_and_read = || {
             flag.store(true);
             scene.read() == 0
@@ -131,11 +131,12 @@ fn reads_are_in_the_total_order_before_their_writer_has_fenced() {
             write();
             true
         };
-        assert_ne!(scene.race([&write, &settle_and_look, &raise_and_read]), [true; 3]);
+        assert_ne!(scene.race([&read_and_look, &raise_and_read, &write]), [true; 3]);
     }
-    check_large(&[Age::Settled], |scene| agree(scene, &|| scene.store(1)));
+    check_large(&[Age::Settled], |scene| agree(scene, 1, &|| scene.store(1)));
+    check_large(&[Age::Settled], |scene| agree(scene, 2, &|| scene.store(1)));
     check_large(&[Age::Settled], |scene| {
         let current = scene.cell.snapshot();
-        agree(scene, &|| _ = scene.cell.compare_exchange(&current, scene.value(1)));
+        agree(scene, 1, &|| _ = scene.cell.compare_exchange(&current, scene.value(1)));
     });
 }
