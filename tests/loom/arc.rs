@@ -127,7 +127,7 @@ fn the_first_two_stores_to_an_empty_cell_race_with_a_load() {
     check(1, &[0], |scene| {
         let cell = ArcSwapOption::const_empty();
         let store = |index| cell.store(scene.value(index));
-        // Both the others run while the last is stopped.
+        // With its one preemption spent, loom runs the rest in order. So the one to stop comes last.
         race(cold, [&|| store(1), &|| _ = look(&cell.load()), &|| store(2)]);
     });
 }

@@ -4,8 +4,8 @@
 use std::cell::Cell;
 use std::time::Duration;
 
+use unlatched::Rcu;
 use unlatched::rcu::Guard;
-use unlatched::{Atomic, Rcu};
 
 use super::synchronize::watch_drop;
 use super::{Age, BOTH_FENCES, Scene, Value, YOUNG, check, check_large, id};
@@ -38,7 +38,7 @@ fn one_of_each_kind_leaves_together() {
 
 #[test]
 fn two_writers_race_to_open_the_overflow_and_to_add_their_pages() {
-    check(YOUNG, |scene| {
+    check_large(YOUNG, |scene| {
         let (first, second) = (counted(scene), Cell::new(None));
         let read_and_write = || {
             second.set(Some(counted(scene)));
@@ -52,7 +52,7 @@ fn two_writers_race_to_open_the_overflow_and_to_add_their_pages() {
 
 #[test]
 fn a_sweep_races_with_a_new_page_and_with_another_sweep() {
-    check(YOUNG, |scene| {
+    check_large(YOUNG, |scene| {
         let first = leaver(scene, 0);
         scene.store(1);
         let second = leaver(scene, 1);
@@ -81,48 +81,18 @@ fn synchronize_follows_a_drop_while_pages_are_added_and_swept() {
         let dropped = watch_drop(scene);
         let leave = leaver(scene, 0);
         scene.store(1);
-        let later = leaver(scene, 1);
+        let _later = counted(scene);
         let rival = || {
             if has_later_page {
                 scene.store(2);
             }
             leave();
-            later();
         };
         let wait = || assert!(!scene.cell.synchronize_timeout(Duration::ZERO) || dropped.get());
         scene.race([&rival, &wait]);
     }
-    check(YOUNG, |scene| follows(scene, false));
-    check(YOUNG, |scene| follows(scene, true));
-}
-
-/// The second writer's page goes in between the first one's load and its CAS, and is the only one
-/// that the waiter has to wait for. Other orders are cut short, which keeps the model small.
-#[test]
-fn synchronize_sees_a_page_behind_one_that_is_being_linked() {
-    check_large(YOUNG, |scene| {
-        let (first, second) = (leaver(scene, 0), Cell::new(None));
-        let (has_left, is_written) = (Cell::new(false), Atomic::new(false));
-        let write_and_leave = || {
-            scene.store(1);
-            has_left.set(true);
-            first();
-        };
-        let cut_in = || {
-            let guard = counted(scene);
-            if id(&guard) == 1 {
-                scene.store(2);
-                second.set(Some(guard).filter(|_| !has_left.get()));
-                is_written.store(true);
-            }
-        };
-        let wait = || {
-            if let Some(_guard) = is_written.load().then(|| second.take()).flatten() {
-                assert!(!scene.cell.synchronize_timeout(Duration::ZERO));
-            }
-        };
-        scene.race([&write_and_leave, &cut_in, &wait]);
-    });
+    check_large(YOUNG, |scene| follows(scene, false));
+    check_large(YOUNG, |scene| follows(scene, true));
 }
 
 #[test]

@@ -81,9 +81,6 @@ fn check(ages: &[Age], body: fn(&Scene)) {
 }
 
 /// For a race so large that a second preemption is left to `LOOM_MAX_PREEMPTIONS`.
-///
-/// Once the one preemption is spent, loom runs the racers that are left in their order. So a racer
-/// that has to be stopped while two others run comes last.
 fn check_large(ages: &[Age], body: fn(&Scene)) {
     check_to(1, ages, body);
 }

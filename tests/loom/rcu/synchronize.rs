@@ -61,7 +61,7 @@ fn it_waits_for_a_destructor_on_another_thread() {
 /// The writer goes on to use its record again, for another cell.
 #[test]
 fn it_waits_for_a_write_that_it_has_seen_but_that_has_not_finished() {
-    check(YOUNG, |scene| {
+    check_large(YOUNG, |scene| {
         let (dropped, other) = (watch_drop(scene), Scene::new(Age::Young));
         let write = || {
             scene.store(1);

@@ -133,9 +133,9 @@ fn reads_are_in_the_total_order_before_their_writer_has_fenced() {
         };
         assert_ne!(scene.race([&read_and_look, &raise_and_read, &write]), [true; 3]);
     }
-    check_large(&[Age::Settled], |scene| agree(scene, 1, &|| scene.store(1)));
-    check_large(&[Age::Settled], |scene| agree(scene, 2, &|| scene.store(1)));
-    check_large(&[Age::Settled], |scene| {
+    check(&[Age::Settled], |scene| agree(scene, 1, &|| scene.store(1)));
+    check(&[Age::Settled], |scene| agree(scene, 2, &|| scene.store(1)));
+    check(&[Age::Settled], |scene| {
         let current = scene.cell.snapshot();
         agree(scene, 1, &|| _ = scene.cell.compare_exchange(&current, scene.value(1)));
     });
