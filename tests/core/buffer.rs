@@ -126,3 +126,21 @@ fn a_large_value_is_not_copied_all_over_the_stack() {
     let thread = thread::Builder::new().stack_size(16 * SIZE).spawn(first_use);
     assert_eq!(thread.unwrap().join().unwrap(), Some(7));
 }
+
+#[test]
+fn threads_beyond_a_reserve_lose_nothing() {
+    for reserved in [0, 1, 2, THREADS as usize] {
+        let (buffer, ledger) = (Buffer::new(THREADS as usize), Ledger::new());
+        buffer.reserve_threads(reserved);
+        let pair = |id| buffer.push(ledger.track(id)).map(|()| buffer.pop().unwrap().id()).unwrap();
+        let sums = on_threads(|_| (0..ROUNDS).map(pair).sum::<u64>());
+        assert_eq!(sums.iter().sum::<u64>(), THREADS * (0..ROUNDS).sum::<u64>());
+        assert_eq!(ledger.alive(), 0);
+    }
+}
+
+#[test]
+fn too_large_a_reserve_is_refused_with_its_cause() {
+    let message = panic_message(|| Buffer::<u8>::new(1).reserve_threads(1 << 20));
+    assert_eq!(message, "cannot reserve for 1048576 threads: the most is 1048575");
+}

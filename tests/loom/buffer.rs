@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use unlatched::Buffer;
 
-use crate::race::{cold, is_sequentially_consistent, race};
+use crate::race::{cold, is_sequentially_consistent, race, sorted};
 use crate::sequential::{Sequential, explains};
 use crate::support::{Ledger, Tracked, model};
 use Op::{Force, IsEmpty, IsFull, Len, Pop, Push};
@@ -66,11 +66,15 @@ struct Start {
     len: u64,
     /// Whether the threads have used it before. If not, their cursors are at the very beginning.
     warm: bool,
+    /// What `reserve_threads` was given. So many threads keep a seat, and the rest borrow.
+    reserved: usize,
+    /// Whether the main thread has kept a seat before the racers come.
+    late: bool,
 }
 
 impl Start {
     const fn new(capacity: usize, len: u64) -> Self {
-        Self { capacity, passed: capacity as u64 - 1, len, warm: true }
+        Self { capacity, passed: capacity as u64 - 1, len, warm: true, reserved: 0, late: false }
     }
 
     /// Checks that the answers, and what is left, are those of some order of the operations.
@@ -85,6 +89,11 @@ impl Start {
             let queue = |values| Queue { values, capacity: self.capacity };
             let before = queue((100..100 + self.len).collect());
             before.values.iter().for_each(|&id| buffer.push_mut(ledger.track(id)).unwrap());
+
+            buffer.reserve_threads(self.reserved);
+            if self.late {
+                assert_eq!(buffer.len() as u64, self.len);
+            }
 
             let other = Box::new(Buffer::<()>::new(1));
             let warm_up = || _ = if self.warm { buffer.len() } else { other.len() };
@@ -151,7 +160,7 @@ fn a_stalled_operation_is_lapped() {
 #[test]
 fn stale_cursors_catch_up_with_moving_ends() {
     for (capacity, passed) in [(2, 5), (3, 7), (5, 8)] {
-        let start = Start { capacity, passed, len: 1, warm: false };
+        let start = Start { passed, warm: false, ..Start::new(capacity, 1) };
         start.check([&[Push(1), Pop], &[Pop, Push(2)]]);
     }
 }
@@ -184,5 +193,43 @@ fn first_uses_race() {
         let run = |op| apply(&buffer, &ledger, op);
         let [refused, popped] = race(cold, [&|| run(Push(1)), &|| run(Pop)]);
         assert_eq!((refused, popped.xor(run(Pop))), (None, Some(1)));
+    });
+}
+
+/// One seat is left to lend. A thread that finds it taken adds another.
+#[test]
+fn a_borrowed_seat_passes_on_its_spare_and_cursors() {
+    for capacity in 1..=2 {
+        let start = Start { reserved: 1, late: true, ..Start::new(capacity, 1) };
+        start.check([&[Pop, Push(1)], &[Push(2), Pop]]);
+        start.check([&[Force(1)], &[Force(2), Len]]);
+    }
+}
+
+#[test]
+fn first_comers_race_to_keep_reserved_seats() {
+    for reserved in 1..=2 {
+        let start = Start { reserved, warm: false, ..Start::new(2, 0) };
+        start.check([&[Push(1), Pop], &[Push(2)]]);
+    }
+}
+
+#[test]
+fn more_threads_come_than_were_reserved_for() {
+    Start { reserved: 1, ..Start::new(2, 1) }.check([&[Push(1)], &[Pop], &[Force(2)]]);
+}
+
+#[test]
+fn a_reserve_is_made_while_the_buffer_is_in_use() {
+    model(|| {
+        let (ledger, buffer) = (Ledger::new(), Box::new(Buffer::new(2)));
+        let reserve_and_push = |id| {
+            buffer.reserve_threads(1);
+            apply(&buffer, &ledger, Push(id))
+        };
+        let other = Box::new(Buffer::<()>::new(1));
+        let refused = race(|| _ = other.len(), [&|| reserve_and_push(1), &|| reserve_and_push(2)]);
+        assert_eq!(refused, [None; 2]);
+        assert_eq!(sorted(buffer.into_iter().map(|value| Some(value.id()))), [1, 2]);
     });
 }

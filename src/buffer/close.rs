@@ -1,0 +1,169 @@
+//! Closing a buffer, for a channel that has lost its last receiver.
+
+use core::mem::{self, MaybeUninit};
+
+use super::Buffer;
+use super::exchange::WhenFull;
+use crate::sys::Ordering::Relaxed;
+use crate::sys::drop_each;
+
+impl<T> Buffer<T> {
+    /// Like [`force_push`](Self::force_push), for a buffer that may be closed.
+    pub(crate) fn force_push_unless_closed(&self, value: T) -> Result<Option<T>, T> {
+        let (user, value) = (self.user(), MaybeUninit::new(value));
+        let tail = self.offer(&user, &value, WhenFull::Displace, false);
+        if self.ring.is_sealed_at(tail) {
+            // SAFETY: no copy of it was published.
+            return Err(unsafe { value.assume_init_read() });
+        }
+        // SAFETY: this thread now owns the cell, which came from a full slot.
+        Ok((!tail.ready).then(|| unsafe { self.cell(tail.cell).take() }))
+    }
+
+    /// Refuses every push from now on, without ever making room, and drops the values. Lock-free,
+    /// in time proportional to their number. The buffer's length then means nothing.
+    ///
+    /// # Safety
+    ///
+    /// No pop, `force_push` or other `close` may run at the same time or later.
+    pub(crate) unsafe fn close(&self) {
+        self.is_closed.store(true, Relaxed);
+        let mut left = self.ring.seal();
+        if mem::needs_drop::<T>() {
+            // SAFETY: each is the cell of a full slot, which nobody will ever take.
+            drop_each(|| left.next().map(|cell| unsafe { self.cell(cell).take() }));
+        }
+    }
+}
+
+#[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle))))]
+mod tests {
+    use std::cell::RefCell;
+    use std::panic::{AssertUnwindSafe, catch_unwind};
+    use std::sync::{Arc, Barrier};
+    use std::vec::Vec;
+    use std::{format, thread};
+
+    use super::*;
+
+    /// Logs its drop, and then panics if it is a bomb.
+    struct Logged<'a> {
+        id: usize,
+        is_bomb: bool,
+        log: &'a RefCell<Vec<usize>>,
+    }
+
+    impl Drop for Logged<'_> {
+        fn drop(&mut self) {
+            self.log.borrow_mut().push(self.id);
+            assert!(!self.is_bomb, "bomb");
+        }
+    }
+
+    /// Every capacity to five, number of values passed in three laps, and length.
+    fn shapes() -> impl Iterator<Item = (usize, usize, usize)> {
+        let of = |capacity: usize| {
+            let lens = move |passed| (0..=capacity).map(move |len| (capacity, passed, len));
+            (0..=3 * capacity).flat_map(lens)
+        };
+        (1..=5).flat_map(of)
+    }
+
+    /// Holds the values 0 to `len`. No thread has used it, so a first call has old cursors.
+    fn filled<T>(shape: (usize, usize, usize), value: impl Fn(usize) -> T) -> Buffer<T> {
+        let (capacity, passed, len) = shape;
+        let mut buffer = Buffer::new(capacity);
+        for _ in 0..passed {
+            assert!(buffer.push_mut(value(usize::MAX)).is_ok());
+            mem::forget(buffer.pop_mut());
+        }
+        (0..len).for_each(|id| assert!(buffer.push_mut(value(id)).is_ok()));
+        buffer
+    }
+
+    fn close<T>(buffer: &Buffer<T>) {
+        // SAFETY: each test closes a buffer once, and from then on only pushes.
+        unsafe { buffer.close() }
+    }
+
+    #[test]
+    fn values_are_dropped_once_and_oldest_first_even_if_one_panics() {
+        for shape @ (_, _, len) in shapes() {
+            // The last round has no bomb.
+            for bomb in 0..=len {
+                let log = RefCell::default();
+                let buffer = filled(shape, |id| Logged { id, is_bomb: id == bomb, log: &log });
+                let closed = catch_unwind(AssertUnwindSafe(|| close(&buffer)));
+                assert_eq!(closed.is_err(), bomb < len, "{shape:?}");
+                assert_eq!(log.take(), Vec::from_iter(0..len), "{shape:?}");
+                drop(buffer);
+                assert_eq!(log.take(), [], "{shape:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn every_later_push_is_refused_whatever_the_age_of_its_cursor() {
+        for shape @ (capacity, passed, len) in shapes() {
+            for last_used in 0..=passed + len {
+                let mut buffer = Buffer::new(capacity);
+                for n in 0..passed + len {
+                    let pushed = if n < last_used { buffer.push(n) } else { buffer.push_mut(n) };
+                    assert_eq!(pushed, Ok(()));
+                    assert!(n >= passed || buffer.pop_mut() == Some(n));
+                }
+                close(&buffer);
+                for n in 0..2 {
+                    assert_eq!(buffer.force_push_unless_closed(n), Err(n), "{shape:?}");
+                    assert_eq!(buffer.push(n), Err(n), "{shape:?}");
+                    assert_eq!(buffer.push_mut(n), Err(n), "{shape:?}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn questions_about_a_closed_buffer_end() {
+        for shape @ (capacity, ..) in shapes() {
+            for has_asked in [false, true] {
+                let buffer = filled(shape, |id| id);
+                assert!(!has_asked || buffer.len() == shape.2);
+                close(&buffer);
+                assert!(buffer.len() <= capacity, "{shape:?}");
+                assert!(buffer.is_full(), "{shape:?}");
+                _ = buffer.is_empty();
+                assert!(format!("{buffer:?}").starts_with("Buffer"));
+            }
+        }
+    }
+
+    #[test]
+    fn an_open_buffer_gives_up_its_oldest_value_only_when_full() {
+        for shape @ (capacity, _, len) in shapes() {
+            let buffer = filled(shape, |id| id);
+            let oldest = (len == capacity).then_some(0);
+            assert_eq!(buffer.force_push_unless_closed(len), Ok(oldest), "{shape:?}");
+            assert!(buffer.into_iter().eq(usize::from(len == capacity)..=len), "{shape:?}");
+        }
+    }
+
+    #[test]
+    fn pushes_that_race_with_closing_leave_no_value_behind() {
+        for capacity in (1..=5).cycle().take(if cfg!(miri) { 5 } else { 100 }) {
+            let (buffer, value, start) = (Buffer::new(capacity), Arc::new(()), Barrier::new(3));
+            let push_until_closed = || {
+                start.wait();
+                while buffer.force_push_unless_closed(Arc::clone(&value)).is_ok() {
+                    _ = buffer.push(Arc::clone(&value));
+                }
+            };
+            thread::scope(|s| {
+                s.spawn(push_until_closed);
+                s.spawn(push_until_closed);
+                start.wait();
+                close(&buffer);
+            });
+            assert_eq!(Arc::strong_count(&value), 1);
+        }
+    }
+}

@@ -1,0 +1,135 @@
+//! Pushing and popping through a shared reference.
+//!
+//! Values live in cells, and every cell has one owner: a slot of the ring, or a thread, whose spare
+//! it is. A cell holds a value exactly when a full slot owns it. A push fills its spare and then
+//! exchanges it for an empty slot's cell; a pop exchanges its spare for a full slot's cell and then
+//! reads that. Values are only touched in cells that the thread owns, so nothing is ever
+//! half-published, and a frozen thread keeps nothing but its spare. See `ring` for the slots.
+
+use core::mem::MaybeUninit;
+
+use super::cells::CellId;
+use super::ring::{End, Side};
+use super::{Buffer, User};
+
+#[derive(Clone, Copy)]
+pub(super) enum WhenFull {
+    Refuse,
+    Displace,
+}
+
+impl<T> Buffer<T> {
+    /// This thread's state and one end of the ring, if the cursor is there and the end is ready.
+    #[inline(always)]
+    fn ready(&self, side: Side) -> Option<(&User, End<'_>)> {
+        let user = &**self.users.ready()?;
+        let end = self.ring.look(user.cursors.at(side)).ok()?;
+        end.ready.then_some((user, end))
+    }
+
+    /// Tries to exchange this thread's `spare` for the cell of the slot at `end`.
+    #[inline(always)]
+    fn exchange(&self, user: &User, side: Side, end: End<'_>, spare: CellId) -> bool {
+        let won = self.ring.exchange(end, user.cursors.at(side), spare);
+        if won {
+            user.spare.set(end.cell);
+        }
+        won
+    }
+
+    /// Adds `value` at the back. Lock-free.
+    ///
+    /// # Errors
+    ///
+    /// The value, if the buffer is full.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn push(&self, value: T) -> Result<(), T> {
+        // The common case, which calls nothing and so keeps the caller's registers.
+        let (value, mut lost) = (MaybeUninit::new(value), false);
+        if let Some((user, tail)) = self.ready(Side::Tail) {
+            let spare = user.spare.get();
+            // SAFETY: this thread owns its spare.
+            unsafe { self.cell(spare).copy_from(&value) };
+            if self.exchange(user, Side::Tail, tail, spare) {
+                return Ok(());
+            }
+            lost = true;
+        }
+        core::hint::cold_path();
+        // SAFETY: no copy of it was published.
+        unsafe { self.push_in_general(value, lost) }
+    }
+
+    /// # Safety
+    ///
+    /// `value` must be initialised, and the caller's to give.
+    #[inline(never)]
+    unsafe fn push_in_general(&self, value: MaybeUninit<T>, lost: bool) -> Result<(), T> {
+        if self.offer(&self.user(), &value, WhenFull::Refuse, lost).ready {
+            Ok(())
+        } else {
+            // SAFETY: the caller's promise, and no copy of it was published.
+            Err(unsafe { value.assume_init_read() })
+        }
+    }
+
+    /// Adds `value` at the back. If the buffer is full, takes the oldest value out in the same
+    /// step, and returns it. Lock-free.
+    pub fn force_push(&self, value: T) -> Option<T> {
+        let user = self.user();
+        let tail = self.offer(&user, &MaybeUninit::new(value), WhenFull::Displace, false);
+        // SAFETY: this thread now owns the cell, which came from a full slot.
+        if tail.ready { None } else { Some(unsafe { self.cell(tail.cell).take() }) }
+    }
+
+    /// Publishes a copy of `value`, unless it is refused, and returns the tail as it was then.
+    /// `lost` says that a CAS has just been lost.
+    #[inline]
+    pub(super) fn offer(
+        &self,
+        user: &User,
+        value: &MaybeUninit<T>,
+        when_full: WhenFull,
+        lost: bool,
+    ) -> End<'_> {
+        user.pace.persist(lost, || {
+            let (tail, spare) = (self.ring.try_find(&user.cursors.tail)?, user.spare.get());
+            if !tail.ready
+                && (matches!(when_full, WhenFull::Refuse) || self.ring.is_sealed_at(tail))
+            {
+                return Some(tail);
+            }
+            // SAFETY: this thread owns its spare.
+            unsafe { self.cell(spare).copy_from(value) };
+            self.exchange(user, Side::Tail, tail, spare).then_some(tail)
+        })
+    }
+
+    /// Takes the oldest value, or `None` if the buffer is empty. Lock-free.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn pop(&self) -> Option<T> {
+        // The common case, as in `push`.
+        let mut lost = false;
+        if let Some((user, head)) = self.ready(Side::Head) {
+            if self.exchange(user, Side::Head, head, user.spare.get()) {
+                // SAFETY: this thread now owns the cell, which came from a full slot.
+                return Some(unsafe { self.cell(head.cell).take() });
+            }
+            lost = true;
+        }
+        core::hint::cold_path();
+        self.pop_in_general(lost)
+    }
+
+    #[inline(never)]
+    fn pop_in_general(&self, lost: bool) -> Option<T> {
+        let user = self.user();
+        let head = user.pace.persist(lost, || {
+            let head = self.ring.try_find(&user.cursors.head)?;
+            (!head.ready || self.exchange(&user, Side::Head, head, user.spare.get()))
+                .then_some(head)
+        });
+        // SAFETY: this thread now owns the cell, which came from a full slot.
+        if head.ready { Some(unsafe { self.cell(head.cell).take() }) } else { None }
+    }
+}
