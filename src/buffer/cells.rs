@@ -57,6 +57,12 @@ impl<T> Store<T> {
         CellId(id)
     }
 
+    /// Where a cell is, if it is in the array.
+    #[inline]
+    pub(super) fn address(&self, id: CellId) -> *const ValueCell<T> {
+        self.array.as_ptr().wrapping_add(id.0)
+    }
+
     #[inline]
     pub(super) fn get(&self, id: CellId) -> &ValueCell<T> {
         self.array.get(id.0).unwrap_or_else(|| {

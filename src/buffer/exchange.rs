@@ -6,11 +6,17 @@
 //! reads that. Values are only touched in cells that the thread owns, so nothing is ever
 //! half-published, and a frozen thread keeps nothing but its spare. See `ring` for the slots.
 
-use core::mem::MaybeUninit;
+use core::mem::{self, MaybeUninit};
 
 use super::cells::CellId;
+use super::pace::persist;
+use super::prefetch::prefetch;
 use super::ring::{End, Side};
 use super::{Buffer, User};
+
+const SLOTS_IN_A_LINE: usize = 8;
+/// How many operations take about as long as a line does from a distant core.
+const LOOKAHEAD: usize = 32;
 
 #[derive(Clone, Copy)]
 pub(super) enum WhenFull {
@@ -33,6 +39,11 @@ impl<T> Buffer<T> {
         let won = self.ring.exchange(end, user.cursors.at(side), spare);
         if won {
             user.spare.set(end.cell);
+            // Cells that come in order show a stream, and where its next cells are.
+            if end.index().is_multiple_of(SLOTS_IN_A_LINE) && end.cell.0 == spare.0 + 1 {
+                prefetch(self.ring.address(end.index() + LOOKAHEAD));
+                prefetch(self.cells.address(CellId(end.cell.0 + LOOKAHEAD)));
+            }
         }
         won
     }
@@ -65,7 +76,9 @@ impl<T> Buffer<T> {
     /// `value` must be initialised, and the caller's to give.
     #[inline(never)]
     unsafe fn push_in_general(&self, value: MaybeUninit<T>, lost: bool) -> Result<(), T> {
-        if self.offer(&self.user(), &value, WhenFull::Refuse, lost).ready {
+        let user = self.user();
+        let offer = |lost| self.offer(&user, &value, WhenFull::Refuse, lost);
+        if self.with_headway(&user, Side::Tail, lost, offer).ready {
             Ok(())
         } else {
             // SAFETY: the caller's promise, and no copy of it was published.
@@ -92,7 +105,7 @@ impl<T> Buffer<T> {
         when_full: WhenFull,
         lost: bool,
     ) -> End<'_> {
-        user.pace.persist(lost, || {
+        persist(&self.ring, &user.cursors.tail, lost, || {
             let (tail, spare) = (self.ring.try_find(&user.cursors.tail)?, user.spare.get());
             if !tail.ready
                 && (matches!(when_full, WhenFull::Refuse) || self.ring.is_sealed_at(tail))
@@ -124,12 +137,36 @@ impl<T> Buffer<T> {
     #[inline(never)]
     fn pop_in_general(&self, lost: bool) -> Option<T> {
         let user = self.user();
-        let head = user.pace.persist(lost, || {
-            let head = self.ring.try_find(&user.cursors.head)?;
-            (!head.ready || self.exchange(&user, Side::Head, head, user.spare.get()))
-                .then_some(head)
-        });
+        let head = self.with_headway(&user, Side::Head, lost, |lost| self.claim(&user, lost));
         // SAFETY: this thread now owns the cell, which came from a full slot.
         if head.ready { Some(unsafe { self.cell(head.cell).take() }) } else { None }
+    }
+
+    /// Makes the oldest value's cell this thread's spare, unless there is none, and returns the head
+    /// as it was then.
+    #[inline]
+    fn claim(&self, user: &User, lost: bool) -> End<'_> {
+        persist(&self.ring, &user.cursors.head, lost, || {
+            let head = self.ring.try_find(&user.cursors.head)?;
+            (!head.ready || self.exchange(user, Side::Head, head, user.spare.get())).then_some(head)
+        })
+    }
+
+    /// Runs `pass`, and runs it again if it was refused and the thread then paused. A pause is only
+    /// for a cursor that has moved, so this repeats only while other threads make progress.
+    #[inline]
+    fn with_headway<'a>(
+        &self,
+        user: &User,
+        side: Side,
+        mut lost: bool,
+        pass: impl Fn(bool) -> End<'a>,
+    ) -> End<'a> {
+        loop {
+            let end = pass(mem::take(&mut lost));
+            if end.ready || !user.headway.give(&self.ring, user.cursors.at(side)) {
+                return end;
+            }
+        }
     }
 }

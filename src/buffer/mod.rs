@@ -8,6 +8,7 @@ mod close;
 mod exchange;
 mod iter;
 mod pace;
+mod prefetch;
 mod ring;
 
 use core::fmt;
@@ -21,7 +22,7 @@ use crate::sys::{AtomicBool, AtomicU32, Cell, TABLE_LIMIT, ValueCell, drop_each,
 use crate::thread::{Mine, Seats};
 use cells::{CellId, Store};
 pub use iter::IntoIter;
-use pace::Pace;
+use pace::Headway;
 use ring::{Cursors, Ring};
 
 /// A bounded first-in, first-out queue for many producers and many consumers.
@@ -33,6 +34,9 @@ use ring::{Cursors, Ring};
 /// It takes 8 bytes and one `T` a slot, up to 512 bytes of spares, and a padded line with one more
 /// `T` for each [thread](crate#threads) that has used it. A thread's first call on a buffer may
 /// allocate that, unless [`reserve_threads`](Self::reserve_threads) has; no other call allocates.
+///
+/// A call that keeps losing races spins for some microseconds between tries. One that runs into Full
+/// or Empty in a fast stream may spin for about as long, so that the other side gets ahead.
 ///
 /// Slots count their turns, and the count repeats no sooner than every 2<sup>40</sup> operations. A
 /// call could get the order wrong only on the one lap that comes a whole number of such periods
@@ -64,7 +68,7 @@ pub struct Buffer<T> {
 /// What a thread keeps for one buffer.
 struct User {
     cursors: Cursors,
-    pace: Pace,
+    headway: Headway,
     spare: Cell<CellId>,
 }
 
@@ -151,7 +155,7 @@ impl<T> Buffer<T> {
     fn new_user(&self) -> User {
         User {
             cursors: self.ring.cursors(),
-            pace: Pace::new(),
+            headway: Headway::new(),
             spare: Cell::new(self.cells.add(self.capacity())),
         }
     }

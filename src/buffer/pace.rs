@@ -1,38 +1,159 @@
-//! Back-off for a ring, where a thread that has paused must find the end again.
+//! When a thread keeps away from the ring, and for how long.
 //!
-//! That search is costly for everybody, so a thread that keeps colliding should pause for long, and
-//! one that seldom does, briefly: the length carries over from one operation to the next. And a
-//! thread that paused after every failure might never catch a busy end, so it tries in bursts.
+//! Every pause is a bounded spin, and no answer depends on one. Lengths are in spin hints, which
+//! take 20 ns on the processor that they were tuned on.
 
-use crate::sys::{Cell, spin};
+use super::ring::{Cursor, Ring};
+use crate::sys::{Cell, MODEL, spin};
 
-pub(super) struct Pace {
-    spins: Cell<u32>,
-}
-
-impl Pace {
-    const SHORTEST: u32 = 16;
-    const LONGEST: u32 = 256;
-    const BURST: u32 = 4;
-
-    pub(super) fn new() -> Self {
-        Self { spins: Cell::new(Self::SHORTEST) }
-    }
-
-    /// Repeats `attempt` until it has an answer. `lost` says that an attempt has just failed.
-    #[inline]
-    pub(super) fn persist<R>(&self, lost: bool, mut attempt: impl FnMut() -> Option<R>) -> R {
-        let spins = self.spins.get();
-        if !lost && let Some(answer) = attempt() {
-            self.spins.set((spins - spins / 16).max(Self::SHORTEST));
+/// Repeats `attempt` at the end that `cursor` follows, until it has an answer. `lost` says that an
+/// attempt has just failed.
+///
+/// Most collisions are chance, and an immediate retry settles them. After that a thread pauses, and
+/// then tries in a burst, because its first tries only catch up with the end. If it finds that a
+/// rival is running flat out, it stays away for much longer: those two would otherwise spend their
+/// time on taking lines from each other.
+#[inline]
+pub(super) fn persist<R>(
+    ring: &Ring,
+    cursor: &Cursor,
+    lost: bool,
+    mut attempt: impl FnMut() -> Option<R>,
+) -> R {
+    const BURST: u32 = 16;
+    let (mut tries, mut spins) = (if lost { 1 } else { 2 }, 32);
+    loop {
+        if let Some(answer) = (0..tries).find_map(|_| attempt()) {
             return answer;
         }
-        self.spins.set((spins * 2).min(Self::LONGEST));
-        loop {
-            spin(spins);
-            if let Some(answer) = (0..Self::BURST).find_map(|_| attempt()) {
-                return answer;
-            }
+        (tries, spins) = (BURST, stand_back(ring, cursor, spins));
+    }
+}
+
+/// Returns the length of the next pause.
+#[cold]
+fn stand_back(ring: &Ring, cursor: &Cursor, spins: u32) -> u32 {
+    const LONGEST: u32 = 256;
+    const RIVALS_TURN: u32 = 384;
+    spin(spins);
+    let flat_out = spins as usize * 5 / 8;
+    if !MODEL && ring.turns_beyond(cursor, flat_out) > 0 {
+        spin(RIVALS_TURN);
+    }
+    (2 * spins).min(LONGEST)
+}
+
+/// Keeps a thread off the heels of a fast stream.
+///
+/// A consumer that has caught up with its producer shares a line with it, and each of their
+/// operations then waits for that line. So does a producer at a full ring. One pause puts many
+/// lines between them, and both run at full speed until they meet again. It is wasted on a slow
+/// stream, or where the other side is this very thread, so each that gains little doubles the number
+/// of occasions that go by without one.
+pub(super) struct Headway {
+    /// The cursor's mark at the latest Full or Empty.
+    refused_at: Cell<u64>,
+    to_skip: Cell<u16>,
+    /// How many occasions to skip after the next wasted pause.
+    doubt: Cell<u16>,
+}
+
+impl Headway {
+    const LONGEST: usize = 128;
+    const SHORTEST: usize = 8;
+    /// So that a pause ends before the other side has crossed the ring.
+    const SLOTS_PER_SPIN: usize = 8;
+    /// A stream that takes longer for a value gains nothing.
+    const SPINS_PER_VALUE: usize = 8;
+    /// Not zero, so that a short-lived buffer never pauses.
+    const FIRST_DOUBT: u16 = 15;
+    const MOST_DOUBT: u16 = 1023;
+
+    pub(super) fn new() -> Self {
+        let first = || Cell::new(Self::FIRST_DOUBT);
+        Self { refused_at: Cell::new(0), to_skip: first(), doubt: first() }
+    }
+
+    /// For a thread that has found Full or Empty at `cursor`. Returns whether it has paused.
+    #[inline]
+    pub(super) fn give(&self, ring: &Ring, cursor: &Cursor) -> bool {
+        self.is_occasion(cursor.mark()) && self.pause(ring, cursor)
+    }
+
+    /// Polling an idle buffer is none, and nor is taking requests one at a time.
+    #[inline]
+    fn is_occasion(&self, mark: u64) -> bool {
+        mark.wrapping_sub(self.refused_at.replace(mark)) > 1
+    }
+
+    #[cold]
+    fn pause(&self, ring: &Ring, cursor: &Cursor) -> bool {
+        let spins = (ring.capacity() / Self::SLOTS_PER_SPIN).min(Self::LONGEST);
+        spins >= Self::SHORTEST
+            && self.unless_in_doubt(|| {
+                spin(spins as u32);
+                ring.turns_beyond(cursor, spins / Self::SPINS_PER_VALUE) >= 0
+            })
+    }
+
+    /// Returns whether it has called `pause`, which says whether that was worth while.
+    fn unless_in_doubt(&self, pause: impl FnOnce() -> bool) -> bool {
+        if let Some(left) = self.to_skip.get().checked_sub(1) {
+            self.to_skip.set(left);
+            return false;
         }
+        let doubt = self.doubt.get();
+        if pause() {
+            self.doubt.set(doubt / 2);
+        } else {
+            self.to_skip.set(doubt);
+            self.doubt.set((2 * doubt + 1).min(Self::MOST_DOUBT));
+        }
+        true
+    }
+}
+
+#[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle))))]
+mod tests {
+    use alloc::vec::Vec;
+
+    use super::*;
+
+    /// The pauses of a lone thread that pushes `batch` values and pops until Empty, so many times.
+    fn pauses(capacity: usize, batch: usize, times: usize) -> usize {
+        let (ring, headway) = (Ring::new(Vec::new(), capacity), Headway::new());
+        let cursors = ring.cursors();
+        let drain = |_: &usize| {
+            for cursor in [&cursors.tail, &cursors.head] {
+                (0..batch).for_each(|_| ring.pass_alone(ring.find(cursor), cursor));
+            }
+            headway.give(&ring, &cursors.head)
+        };
+        (0..times).filter(drain).count()
+    }
+
+    #[test]
+    fn idle_polls_single_requests_and_small_or_new_buffers_do_not_pause() {
+        assert_eq!(pauses(1024, 0, 1000), 0);
+        assert_eq!(pauses(1024, 1, 1000), 0);
+        assert_eq!(pauses(63, 8, 1000), 0);
+        assert_eq!(pauses(1024, 8, 15), 0);
+    }
+
+    #[test]
+    fn a_thread_that_drains_its_own_values_soon_pauses_once_in_a_thousand_times() {
+        let early = pauses(64, 2, 1024);
+        assert_eq!((early, pauses(64, 2, 4 * 1024) - early), (6, 3));
+    }
+
+    #[test]
+    fn pauses_come_back_when_they_are_worth_while() {
+        let headway = Headway::new();
+        let count = |times, pays| (0..times).filter(|_| headway.unless_in_doubt(|| pays)).count();
+        count(5000, false);
+        assert!(count(1040, true) > 16);
+        assert_eq!(count(100, true), 100);
+        // One wasted pause among good ones costs nothing more.
+        assert_eq!((count(1, false), count(10, true)), (1, 10));
     }
 }

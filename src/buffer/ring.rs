@@ -51,6 +51,12 @@ pub(super) struct Cursor {
 }
 
 impl Cursor {
+    /// A number that grows by one with each step in a lap, and by more from one lap to the next.
+    #[inline]
+    pub(super) fn mark(&self) -> u64 {
+        self.awaits.get().0 + self.index.get() as u64
+    }
+
     #[inline]
     fn get(&self) -> Position {
         Position { index: self.index.get(), awaits: self.awaits.get() }
@@ -99,6 +105,13 @@ pub(super) struct End<'a> {
     pub(super) ready: bool,
 }
 
+impl End<'_> {
+    #[inline]
+    pub(super) fn index(self) -> usize {
+        self.at.index
+    }
+}
+
 pub(super) struct Ring {
     slots: Box<[AtomicU64]>,
     /// One turn: a power of two above every cell number, and above the seal.
@@ -122,6 +135,12 @@ impl Ring {
     #[inline]
     pub(super) fn capacity(&self) -> usize {
         self.slots.len()
+    }
+
+    /// Where a slot is, or would be.
+    #[inline]
+    pub(super) fn address(&self, index: usize) -> *const AtomicU64 {
+        self.slots.as_ptr().wrapping_add(index)
     }
 
     /// Cursors at the very beginning, which are lower bounds for ever.
@@ -176,6 +195,14 @@ impl Ring {
         } else {
             Err(word)
         }
+    }
+
+    /// How the position `steps` after `cursor` stands: zero if it is ready, and more if passed.
+    pub(super) fn turns_beyond(&self, cursor: &Cursor, steps: usize) -> i64 {
+        let at = self.ahead(cursor.get(), steps % self.capacity());
+        let awaits = self.later(at.awaits, 2 * (steps / self.capacity()) as i64);
+        // Relaxed: the answer only sets a pace.
+        self.slots[at.index].load(Relaxed).wrapping_sub(awaits.0) as i64 >> self.unit.ilog2()
     }
 
     /// Brings `cursor` up to its end of the ring. Fails only if another thread passes that end.
@@ -322,6 +349,17 @@ mod tests {
             let turns = (1_u128 << 64) / u128::from(ring.unit);
             assert!(turns * capacity as u128 >= 1 << 42, "capacity {capacity}");
         }
+    }
+
+    #[test]
+    fn positions_any_number_of_laps_ahead_are_passed_ready_or_neither() {
+        let ring = Ring::new(Vec::new(), 3);
+        let (old, new) = (ring.cursors(), ring.cursors());
+        for end in [&new.tail, &new.head].repeat(7).into_iter().chain([&new.tail; 2]) {
+            ring.pass_alone(ring.find(end), end);
+        }
+        let signs = Vec::from_iter((0..12).map(|n| ring.turns_beyond(&old.head, n).signum()));
+        assert_eq!(signs, [1, 1, 1, 1, 1, 1, 1, 0, 0, -1, -1, -1]);
     }
 
     #[test]

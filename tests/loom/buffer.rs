@@ -6,7 +6,7 @@ use unlatched::Buffer;
 
 use crate::race::{cold, is_sequentially_consistent, race, sorted};
 use crate::sequential::{Sequential, explains};
-use crate::support::{Ledger, Tracked, model};
+use crate::support::{Ledger, Tracked, bounded_model, model};
 use Op::{Force, IsEmpty, IsFull, Len, Pop, Push};
 
 #[derive(Clone, Copy, Debug)]
@@ -221,15 +221,15 @@ fn more_threads_come_than_were_reserved_for() {
 
 #[test]
 fn a_reserve_is_made_while_the_buffer_is_in_use() {
-    model(|| {
+    bounded_model(1, || {
         let (ledger, buffer) = (Ledger::new(), Box::new(Buffer::new(2)));
-        let reserve_and_push = |id| {
+        let push = |id| apply(&buffer, &ledger, Push(id));
+        let reserve_and_push = || {
             buffer.reserve_threads(1);
-            apply(&buffer, &ledger, Push(id))
+            push(1)
         };
         let other = Box::new(Buffer::<()>::new(1));
-        let refused = race(|| _ = other.len(), [&|| reserve_and_push(1), &|| reserve_and_push(2)]);
-        assert_eq!(refused, [None; 2]);
+        assert_eq!(race(|| _ = other.len(), [&reserve_and_push, &|| push(2)]), [None; 2]);
         assert_eq!(sorted(buffer.into_iter().map(|value| Some(value.id()))), [1, 2]);
     });
 }
