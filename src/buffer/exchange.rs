@@ -6,12 +6,12 @@
 //! reads that. Values are only touched in cells that the thread owns, so nothing is ever
 //! half-published, and a frozen thread keeps nothing but its spare. See `ring` for the slots.
 
-use core::mem::{self, MaybeUninit};
+use core::mem::MaybeUninit;
 
 use super::cells::CellId;
 use super::pace::persist;
-use super::prefetch::prefetch;
-use super::ring::{End, Side};
+use super::ring::{End, Ring, Side};
+use super::tidy::tidy;
 use super::{Buffer, User};
 
 const SLOTS_IN_A_LINE: usize = 8;
@@ -22,6 +22,17 @@ const LOOKAHEAD: usize = 32;
 pub(super) enum WhenFull {
     Refuse,
     Displace,
+}
+
+impl User {
+    /// Spends up to about `spins` on the order of an empty ring's cells, and returns what is left.
+    fn tidy(&self, ring: &Ring, spins: usize) -> usize {
+        const TRADES_PER_SPIN: usize = 2;
+        let reach = TRADES_PER_SPIN * spins;
+        let (spare, trades) = tidy(ring, &self.cursors.head, self.spare.get(), reach);
+        self.spare.set(spare);
+        spins - trades / TRADES_PER_SPIN
+    }
 }
 
 impl<T> Buffer<T> {
@@ -41,8 +52,9 @@ impl<T> Buffer<T> {
             user.spare.set(end.cell);
             // Cells that come in order show a stream, and where its next cells are.
             if end.index().is_multiple_of(SLOTS_IN_A_LINE) && end.cell.0 == spare.0 + 1 {
-                prefetch(self.ring.address(end.index() + LOOKAHEAD));
-                prefetch(self.cells.address(CellId(end.cell.0 + LOOKAHEAD)));
+                self.prefetcher.fetch(self.ring.address(end.index() + LOOKAHEAD), true);
+                let cell = self.cells.address(CellId(end.cell.0 + LOOKAHEAD));
+                self.prefetcher.fetch(cell, matches!(side, Side::Tail));
             }
         }
         won
@@ -152,21 +164,30 @@ impl<T> Buffer<T> {
         })
     }
 
-    /// Runs `pass`, and runs it again if it was refused and the thread then paused. A pause is only
-    /// for a cursor that has moved, so this repeats only while other threads make progress.
+    /// Runs `pass`, and once more if it was refused and the thread then paused.
     #[inline]
     fn with_headway<'a>(
         &self,
         user: &User,
         side: Side,
-        mut lost: bool,
+        lost: bool,
         pass: impl Fn(bool) -> End<'a>,
     ) -> End<'a> {
+        let chore = |spins| match side {
+            Side::Head => user.tidy(&self.ring, spins),
+            Side::Tail => spins,
+        };
+        // A loop, so that `pass` is inlined only once.
+        let mut has_paused = false;
         loop {
-            let end = pass(mem::take(&mut lost));
-            if end.ready || !user.headway.give(&self.ring, user.cursors.at(side)) {
+            let end = pass(lost && !has_paused);
+            if end.ready
+                || has_paused
+                || !user.headway.give(&self.ring, user.cursors.at(side), chore)
+            {
                 return end;
             }
+            has_paused = true;
         }
     }
 }

@@ -10,6 +10,7 @@ mod iter;
 mod pace;
 mod prefetch;
 mod ring;
+mod tidy;
 
 use core::fmt;
 use core::marker::PhantomData;
@@ -23,6 +24,7 @@ use crate::thread::{Mine, Seats};
 use cells::{CellId, Store};
 pub use iter::IntoIter;
 use pace::Headway;
+use prefetch::Prefetcher;
 use ring::{Cursors, Ring};
 
 /// A bounded first-in, first-out queue for many producers and many consumers.
@@ -36,7 +38,7 @@ use ring::{Cursors, Ring};
 /// allocate that, unless [`reserve_threads`](Self::reserve_threads) has; no other call allocates.
 ///
 /// A call that keeps losing races spins for some microseconds between tries. One that runs into Full
-/// or Empty in a fast stream may spin for about as long, so that the other side gets ahead.
+/// or Empty in a fast stream may spin once, for about as long, so that the other side gets ahead.
 ///
 /// Slots count their turns, and the count repeats no sooner than every 2<sup>40</sup> operations. A
 /// call could get the order wrong only on the one lap that comes a whole number of such periods
@@ -60,6 +62,7 @@ pub struct Buffer<T> {
     reserved: AtomicU32,
     /// Relaxed: it matters only to `drop`.
     is_closed: AtomicBool,
+    prefetcher: Prefetcher,
     /// For the methods that take `&mut self`.
     owner: Cursors,
     _values: PhantomData<T>,
@@ -117,6 +120,7 @@ impl<T> Buffer<T> {
             users: Seats::new(),
             reserved: 0.into(),
             is_closed: false.into(),
+            prefetcher: Prefetcher::detect(),
             owner,
             _values: PhantomData,
         })

@@ -21,7 +21,7 @@ pub(super) fn persist<R>(
     mut attempt: impl FnMut() -> Option<R>,
 ) -> R {
     const BURST: u32 = 16;
-    let (mut tries, mut spins) = (if lost { 1 } else { 2 }, 32);
+    let (mut tries, mut spins) = (if lost { 1 } else { 2 }, 16);
     loop {
         if let Some(answer) = (0..tries).find_map(|_| attempt()) {
             return answer;
@@ -34,9 +34,9 @@ pub(super) fn persist<R>(
 #[cold]
 fn stand_back(ring: &Ring, cursor: &Cursor, spins: u32) -> u32 {
     const LONGEST: u32 = 256;
-    const RIVALS_TURN: u32 = 384;
+    const RIVALS_TURN: u32 = 512;
     spin(spins);
-    let flat_out = spins as usize * 5 / 8;
+    let flat_out = spins as usize * 3 / 4;
     if !MODEL && ring.turns_beyond(cursor, flat_out) > 0 {
         spin(RIVALS_TURN);
     }
@@ -60,13 +60,13 @@ pub(super) struct Headway {
 
 impl Headway {
     const LONGEST: usize = 128;
-    const SHORTEST: usize = 8;
+    const SHORTEST: usize = if MODEL { 2 } else { 8 };
     /// So that a pause ends before the other side has crossed the ring.
-    const SLOTS_PER_SPIN: usize = 8;
+    const SLOTS_PER_SPIN: usize = if MODEL { 2 } else { 8 };
     /// A stream that takes longer for a value gains nothing.
     const SPINS_PER_VALUE: usize = 8;
     /// Not zero, so that a short-lived buffer never pauses.
-    const FIRST_DOUBT: u16 = 15;
+    const FIRST_DOUBT: u16 = if MODEL { 0 } else { 15 };
     const MOST_DOUBT: u16 = 1023;
 
     pub(super) fn new() -> Self {
@@ -74,10 +74,16 @@ impl Headway {
         Self { refused_at: Cell::new(0), to_skip: first(), doubt: first() }
     }
 
-    /// For a thread that has found Full or Empty at `cursor`. Returns whether it has paused.
+    /// For a thread that has found Full or Empty at `cursor`. Returns whether it has paused. First,
+    /// `chore` may use the time: it takes a number of spins, and returns how many are left.
     #[inline]
-    pub(super) fn give(&self, ring: &Ring, cursor: &Cursor) -> bool {
-        self.is_occasion(cursor.mark()) && self.pause(ring, cursor)
+    pub(super) fn give(
+        &self,
+        ring: &Ring,
+        cursor: &Cursor,
+        chore: impl FnOnce(usize) -> usize,
+    ) -> bool {
+        self.is_occasion(cursor.mark()) && self.pause(ring, cursor, chore)
     }
 
     /// Polling an idle buffer is none, and nor is taking requests one at a time.
@@ -87,12 +93,12 @@ impl Headway {
     }
 
     #[cold]
-    fn pause(&self, ring: &Ring, cursor: &Cursor) -> bool {
+    fn pause(&self, ring: &Ring, cursor: &Cursor, chore: impl FnOnce(usize) -> usize) -> bool {
         let spins = (ring.capacity() / Self::SLOTS_PER_SPIN).min(Self::LONGEST);
         spins >= Self::SHORTEST
             && self.unless_in_doubt(|| {
-                spin(spins as u32);
-                ring.turns_beyond(cursor, spins / Self::SPINS_PER_VALUE) >= 0
+                spin(chore(spins) as u32);
+                MODEL || ring.turns_beyond(cursor, spins / Self::SPINS_PER_VALUE) >= 0
             })
     }
 
@@ -127,7 +133,7 @@ mod tests {
             for cursor in [&cursors.tail, &cursors.head] {
                 (0..batch).for_each(|_| ring.pass_alone(ring.find(cursor), cursor));
             }
-            headway.give(&ring, &cursors.head)
+            headway.give(&ring, &cursors.head, |spins| spins)
         };
         (0..times).filter(drain).count()
     }
@@ -143,7 +149,7 @@ mod tests {
     #[test]
     fn a_thread_that_drains_its_own_values_soon_pauses_once_in_a_thousand_times() {
         let early = pauses(64, 2, 1024);
-        assert_eq!((early, pauses(64, 2, 4 * 1024) - early), (6, 3));
+        assert_eq!((early, pauses(64, 2, 4 * 1024) - early), (7, 3));
     }
 
     #[test]

@@ -11,15 +11,15 @@
 //!
 //! A ring is *sealed* by making its tail's slot look full, and giving that a number which no cell has.
 //!
-//! Accesses to slots are `SeqCst`. Their Release half hands a cell over, their Acquire half
-//! receives one, and the total order makes Full and Empty agree with every other sequentially
+//! Accesses that decide an answer are `SeqCst`. Their Release half hands a cell over, their Acquire
+//! half receives one, and the total order makes Full and Empty agree with every other sequentially
 //! consistent operation.
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
 use super::cells::{CellId, MOST_SPARES};
-use crate::sys::Ordering::{Relaxed, SeqCst};
+use crate::sys::Ordering::{AcqRel, Relaxed, SeqCst};
 use crate::sys::{AtomicU64, Cell};
 
 /// A turn number, kept shifted to its place in a slot, so that it wraps with the word.
@@ -260,7 +260,7 @@ impl Ring {
         // Nothing changes any more, so the head is where the run of full slots behind the tail ends.
         let behind = move |steps| {
             let word = self.slots[self.ahead(tail.at, self.capacity() - steps).index].load(SeqCst);
-            (word & self.unit != 0).then_some(CellId((word & (self.unit - 1)) as usize))
+            self.is_full(word).then_some(self.cell_of(word))
         };
         let run = (1..self.capacity()).map_while(behind).count();
         (!tail.ready).then_some(tail.cell).into_iter().chain((1..=run).rev().filter_map(behind))
@@ -311,6 +311,36 @@ impl Ring {
             self.step(cursor, end.at);
         }
         won
+    }
+
+    /// Gives slot `index` the `spare` for its cell, if the slot is empty and that cell is `wanted`.
+    /// The turn stays, so all that others can notice is a lost CAS.
+    pub(super) fn trade_if(
+        &self,
+        index: usize,
+        spare: CellId,
+        wanted: impl FnOnce(CellId) -> bool,
+    ) -> Option<CellId> {
+        // Relaxed, and so is a failure: only a CAS that succeeds counts.
+        let word = self.slots[index].load(Relaxed);
+        let (turn, cell) = (Turn(word & self.unit.wrapping_neg()), self.cell_of(word));
+        // AcqRel: hands over a cell and receives one. It pairs with itself and with `exchange`.
+        let trade = || self.slots[index].compare_exchange(word, turn.with(spare), AcqRel, Relaxed);
+        (!self.is_full(word) && wanted(cell) && trade().is_ok()).then_some(cell)
+    }
+
+    fn is_full(&self, word: u64) -> bool {
+        word & self.unit != 0
+    }
+
+    fn cell_of(&self, word: u64) -> CellId {
+        CellId((word & (self.unit - 1)) as usize)
+    }
+
+    /// How often `cursor` has been round the ring, until the count wraps, and the slot that it is at.
+    pub(super) fn laps_and_index(&self, cursor: &Cursor) -> (u64, usize) {
+        let at = cursor.get();
+        (at.awaits.0.wrapping_sub(Self::first_turn(self.unit).0) / (2 * self.unit), at.index)
     }
 
     /// Passes `end` and leaves its slot the cell that it has. Only for the ring's sole user.

@@ -144,3 +144,24 @@ fn too_large_a_reserve_is_refused_with_its_cause() {
     let message = panic_message(|| Buffer::<u8>::new(1).reserve_threads(1 << 20));
     assert_eq!(message, "cannot reserve for 1048576 threads: the most is 1048575");
 }
+
+/// Large enough that consumers which find it empty reorder its cells.
+#[test]
+fn a_large_buffer_that_is_often_empty_loses_nothing() {
+    let (buffer, ledger) = (Buffer::new(128), Ledger::new());
+    let balances = on_threads(|thread| {
+        let (mut rng, mut balance) = (fastrand::Rng::with_seed(thread), 0_u64);
+        for _ in 0..ROUNDS / 8 {
+            for id in (0..rng.usize(..16)).map(|_| rng.u64(..)) {
+                if buffer.push(ledger.track(id)).is_ok() {
+                    balance = balance.wrapping_add(id);
+                }
+            }
+            while let Some(value) = buffer.pop() {
+                balance = balance.wrapping_sub(value.id());
+            }
+        }
+        balance
+    });
+    assert_eq!((balances.into_iter().fold(0, u64::wrapping_add), ledger.alive()), (0, 0));
+}

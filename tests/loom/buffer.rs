@@ -233,3 +233,21 @@ fn a_reserve_is_made_while_the_buffer_is_in_use() {
         assert_eq!(sorted(buffer.into_iter().map(|value| Some(value.id()))), [1, 2]);
     });
 }
+
+/// In a model, a pop that finds a ring of four empty trades cells with its slots. Which cells it
+/// finds astray depends on how many values have passed.
+#[test]
+fn cells_are_tidied_while_others_push_and_pop() {
+    for passed in [4, 5, 6] {
+        let start = Start { passed, ..Start::new(4, 1) };
+        start.check([&[Pop, Pop], &[Push(1), Push(2), Push(3), Push(4)]]);
+    }
+}
+
+#[test]
+fn two_consumers_tidy_at_once() {
+    for passed in [4, 5] {
+        let start = Start { passed, ..Start::new(4, 1) };
+        start.check([&[Pop, Pop], &[Pop, Push(1), Push(2), Push(3), Push(4)]]);
+    }
+}
