@@ -10,13 +10,12 @@ use core::mem::MaybeUninit;
 
 use super::cells::CellId;
 use super::pace::persist;
+use super::prefetch::ahead;
 use super::ring::{End, Ring, Side};
 use super::tidy::tidy;
 use super::{Buffer, User};
 
 const SLOTS_IN_A_LINE: usize = 8;
-/// How many operations take about as long as a line does from a distant core.
-const LOOKAHEAD: usize = 32;
 
 #[derive(Clone, Copy)]
 pub(super) enum WhenFull {
@@ -52,8 +51,9 @@ impl<T> Buffer<T> {
             user.spare.set(end.cell);
             // Cells that come in order show a stream, and where its next cells are.
             if end.index().is_multiple_of(SLOTS_IN_A_LINE) && end.cell.0 == spare.0 + 1 {
-                self.prefetcher.fetch(self.ring.address(end.index() + LOOKAHEAD), true);
-                let cell = self.cells.address(CellId(end.cell.0 + LOOKAHEAD));
+                let capacity = self.ring.capacity();
+                self.prefetcher.fetch(self.ring.address(ahead(end.index(), capacity)), true);
+                let cell = self.cells.address(CellId(ahead(end.cell.0, capacity)));
                 self.prefetcher.fetch(cell, matches!(side, Side::Tail));
             }
         }

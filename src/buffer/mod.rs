@@ -42,7 +42,7 @@ use ring::{Cursors, Ring};
 ///
 /// Slots count their turns, and the count repeats no sooner than every 2<sup>40</sup> operations. A
 /// call could get the order wrong only on the one lap that comes a whole number of such periods
-/// after its thread's previous call, or for a first call, after the buffer was made.
+/// after the previous call with the same per-thread state, or else after the buffer was made.
 ///
 /// ```
 /// use unlatched::Buffer;
@@ -120,7 +120,7 @@ impl<T> Buffer<T> {
             users: Seats::new(),
             reserved: 0.into(),
             is_closed: false.into(),
-            prefetcher: Prefetcher::detect(),
+            prefetcher: Prefetcher::new(capacity),
             owner,
             _values: PhantomData,
         })
@@ -131,7 +131,12 @@ impl<T> Buffer<T> {
     /// however many come and go. Lock-free.
     ///
     /// The first `threads` to come run at full speed. Later ones, and all without `std`, borrow
-    /// their state for each call, which costs one more CAS. An interrupt handler counts as a thread.
+    /// their state for each call, which costs one more CAS. Without `std`, an interrupt handler counts
+    /// as a thread. With `std`, a handler must not use the buffer.
+    ///
+    /// A thread's first call to this crate also registers work for its exit, and for that the system
+    /// may use its own allocator: glibc once the process has 32 POSIX keys, and others at any time.
+    /// A real-time thread should make one call, such as [`len`](Self::len), as it starts.
     ///
     /// # Panics
     ///

@@ -48,8 +48,10 @@ fn stand_back(ring: &Ring, cursor: &Cursor, spins: u32) -> u32 {
 /// A consumer that has caught up with its producer shares a line with it, and each of their
 /// operations then waits for that line. So does a producer at a full ring. One pause puts many
 /// lines between them, and both run at full speed until they meet again. It is wasted on a slow
-/// stream, or where the other side is this very thread, so each that gains little doubles the number
-/// of occasions that go by without one.
+/// stream, where the other side is this very thread, and where rivals take what comes. So each that
+/// gains little doubles the number of occasions that go by without one.
+///
+/// Without `std` there are none: the caller may be an interrupt handler, and have the only core.
 pub(super) struct Headway {
     /// The cursor's mark at the latest Full or Empty.
     refused_at: Cell<u64>,
@@ -83,10 +85,10 @@ impl Headway {
         cursor: &Cursor,
         chore: impl FnOnce(usize) -> usize,
     ) -> bool {
-        self.is_occasion(cursor.mark()) && self.pause(ring, cursor, chore)
+        cfg!(feature = "std") && self.is_occasion(cursor.mark()) && self.pause(ring, cursor, chore)
     }
 
-    /// Polling an idle buffer is none, and nor is taking requests one at a time.
+    /// Polling an idle buffer is none, and nor is taking requests one at a time, but once a lap.
     #[inline]
     fn is_occasion(&self, mark: u64) -> bool {
         mark.wrapping_sub(self.refused_at.replace(mark)) > 1
@@ -98,7 +100,7 @@ impl Headway {
         spins >= Self::SHORTEST
             && self.unless_in_doubt(|| {
                 spin(chore(spins) as u32);
-                MODEL || ring.turns_beyond(cursor, spins / Self::SPINS_PER_VALUE) >= 0
+                MODEL || ring.turns_beyond(cursor, spins / Self::SPINS_PER_VALUE) == 0
             })
     }
 
@@ -150,6 +152,24 @@ mod tests {
     fn a_thread_that_drains_its_own_values_soon_pauses_once_in_a_thousand_times() {
         let early = pauses(64, 2, 1024);
         assert_eq!((early, pauses(64, 2, 4 * 1024) - early), (7, 3));
+    }
+
+    #[test]
+    fn a_poller_seldom_pauses_when_a_rival_takes_all_that_comes() {
+        let (ring, headway) = (Ring::new(Vec::new(), 64), Headway::new());
+        let (rivals, mine) = (ring.cursors(), ring.cursors());
+        let rival_runs = |spins| {
+            for cursor in [&rivals.tail, &rivals.head].repeat(20) {
+                ring.pass_alone(ring.find(cursor), cursor);
+            }
+            spins
+        };
+        let poll = |_: &u32| {
+            rival_runs(0);
+            assert!(!ring.find(&mine.head).ready);
+            headway.give(&ring, &mine.head, rival_runs)
+        };
+        assert_eq!((0..1024).filter(poll).count(), 7);
     }
 
     #[test]

@@ -3,17 +3,29 @@
 //! A locked instruction waits for every miss before it, so a stream between distant cores would
 //! otherwise move one line at a time. Only x86-64 does anything here.
 
-/// Whether the processor has the instructions.
+/// How many operations take about as long as a line does from a distant core.
+const LOOKAHEAD: usize = 32;
+
+/// Which of `capacity` slots or cells to fetch at `index`. A line beyond them may be anybody's.
+#[inline(always)]
+pub(super) fn ahead(index: usize, capacity: usize) -> usize {
+    let next = index + LOOKAHEAD;
+    next.checked_sub(capacity).map_or(next, |wrapped| wrapped.min(capacity - 1))
+}
+
+/// Whether to prefetch, which is so only if the processor has the instructions.
 #[derive(Clone, Copy)]
 pub(super) struct Prefetcher(bool);
 
 impl Prefetcher {
-    /// The few that fault on `prefetchw` are all older than SSSE3.
-    pub(super) fn detect() -> Self {
-        Self(cfg_select! {
+    /// In a small ring, the lines ahead are those that the other side is using.
+    pub(super) fn new(capacity: usize) -> Self {
+        // The few processors that fault on `prefetchw` are all older than SSSE3.
+        let is_able = cfg_select! {
             all(target_arch = "x86_64", feature = "std") => { std::is_x86_feature_detected!("ssse3") }
             _ => { cfg!(target_feature = "ssse3") }
-        })
+        };
+        Self(is_able && capacity > 2 * LOOKAHEAD)
     }
 
     /// Starts to fetch the line at `address`, which may be any address. A line that is fetched for
@@ -34,5 +46,16 @@ impl Prefetcher {
             }
             _ => { _ = (self.0, address, will_write) }
         }
+    }
+}
+
+#[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle))))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn nothing_outside_the_ring_is_fetched() {
+        assert_eq!([0, 67, 68, 99, 5000].map(|index| ahead(index, 100)), [32, 99, 0, 31, 99]);
+        assert!(!Prefetcher::new(64).0);
     }
 }
