@@ -127,7 +127,7 @@ impl<T> Core<T> {
     }
 
     /// Allocates first, so that a waiter does not have to count the allocator as part of the write.
-    #[inline]
+    #[inline(always)]
     fn begin(&self, value: T) -> (Write<'_, ()>, *mut Version<T>) {
         let room = Box::new_uninit();
         let write = self.commons.grace.begin(self.commons.writing_desk(), &self.container);
@@ -135,7 +135,7 @@ impl<T> Core<T> {
         (write, Box::into_raw(new))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn replace(&self, value: T) -> Replaced<'_, T> {
         let (write, new) = self.begin(value);
         // Release publishes the new version to `read`, and Acquire receives the old one. SeqCst

@@ -170,6 +170,24 @@ impl<B: Belongings, const SLOTS: usize> Domain<B, SLOTS> {
         add: impl Fn(),
         undo: impl Fn(),
     ) -> bool {
+        // With few desks and no reader, a write calls nothing and so keeps its registers.
+        let is_unread = |seat: NonNull<Seat<Desk<B, SLOTS>>>| {
+            // SAFETY: seats last as long as the domain.
+            unsafe { seat.as_ref() }.slots().all(|slot| slot.naming(object).is_none())
+        };
+        !self.roster.few(Self::FEW).is_some_and(|mut seats| seats.all(is_unread))
+            && self.pay_in_general(source, object, add, undo)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn pay_in_general<T>(
+        &self,
+        source: Source,
+        object: Published<T>,
+        add: impl Fn(),
+        undo: impl Fn(),
+    ) -> bool {
         let mut any = false;
         self.scan(|desk| {
             desk.slots().for_each(|slot| any |= slot.pay(source, object, &add, &undo))

@@ -223,8 +223,8 @@ impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
         Unlinked { object, shares, born }: Unlinked<'_, T>,
     ) -> Option<Retirement<'a>> {
         // Relaxed: the container's share is still there.
-        let undo = || _ = shares.count.fetch_sub(1, Relaxed);
-        let paid = self.domain.pay_readers(container.source, object, || shares.add(), undo);
+        let undo = move || _ = shares.count.fetch_sub(1, Relaxed);
+        let paid = self.domain.pay_readers(container.source, object, move || shares.add(), undo);
         // Acquire: pairs with `give_up`. The scan has acquired every counted guard's share.
         if shares.count.load(Acquire) == 1 {
             if core::mem::needs_drop::<T>() {

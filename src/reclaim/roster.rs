@@ -60,6 +60,12 @@ impl<T> Roster<T> {
         entry.store(ptr::from_ref(member).cast_mut(), Release);
     }
 
+    /// What `for_each` would meet, unless that is over `most` entries.
+    #[inline(always)]
+    pub(super) fn few(&self, most: usize) -> Option<impl Iterator<Item = NonNull<T>>> {
+        Some(self.near[..most].get(..self.len())?.iter().rev().filter_map(Self::member))
+    }
+
     /// Meets every member that is there throughout, some perhaps twice. Wait-free.
     #[inline(always)]
     pub(super) fn for_each(&self, len: usize, mut visit: impl FnMut(NonNull<T>)) {

@@ -128,6 +128,15 @@ impl Slot {
         quiet
     }
 
+    /// The slot's word, if that announces `object`'s address.
+    #[inline(always)]
+    pub(super) fn naming<T>(&self, object: Published<T>) -> Option<*mut ()> {
+        let word = self.word.load(Acquire);
+        // A settled object has readers from when it was young too. The settled form of a young one
+        // is some earlier object's, and is not ordered with this W.
+        (word == object.0.cast() || word == Published::young(object.0).0.cast()).then_some(word)
+    }
+
     /// Gives a share of `object`, which the caller has unlinked and made W for, to this slot's
     /// reader if it has one. `add` adds a share, and `undo` takes back one that was not needed.
     #[inline]
@@ -138,11 +147,8 @@ impl Slot {
         add: impl FnOnce(),
         undo: impl FnOnce(),
     ) -> bool {
-        let word = self.word.load(Acquire);
-        // A settled object has readers from when it was young too. The settled form of a young one
-        // is some earlier object's, and is not ordered with this W.
-        let names = word == object.0.cast() || word == Published::young(object.0).0.cast();
-        names && self.source.load(Acquire) == source.0 && {
+        let Some(word) = self.naming(object) else { return false };
+        self.source.load(Acquire) == source.0 && {
             core::hint::cold_path();
             add();
             let marked = object.object().map_addr(|address| address | PAID).cast();

@@ -165,8 +165,9 @@ impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
         tally: &Tally,
     ) {
         // Relaxed: the container's share is still there.
-        let add = || _ = tally.0.fetch_add(ONE, Relaxed);
-        self.domain.pay_readers(container.source, Published(object), add, || tally.take_back());
+        let add = move || _ = tally.0.fetch_add(ONE, Relaxed);
+        self.domain
+            .pay_readers(container.source, Published(object), add, move || tally.take_back());
         let began = write.began;
         let record = self.linger(container, write, true, object.cast(), began);
         // Acquire: pairs with `change`. Every reader has a share by now.
