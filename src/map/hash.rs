@@ -1,7 +1,10 @@
 //! How a hash is spent: from the top, a few bits for each branch, and then a tag within the leaf.
 
+use std::hash::{BuildHasher, RandomState};
+
 use crate::reclaim::Tally;
-use crate::sys::MODEL;
+use crate::sys::Ordering::Relaxed;
+use crate::sys::{AtomicUsize, MODEL};
 
 /// As many as an entry has room for.
 const BITS: u32 = if usize::BITS < Tally::LABEL_BITS { usize::BITS } else { Tally::LABEL_BITS };
@@ -26,6 +29,33 @@ pub(super) struct Depth(u32);
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Tag(pub(super) usize);
 
+/// Gives each map an order of its own. Otherwise one that is filled from another's iteration, with
+/// the same hasher, would get its keys sorted, and pile them up at one place in each leaf.
+///
+/// It is zero until its first use, so that a map can be a `static`. Relaxed: it changes only once,
+/// and publishes nothing.
+pub(super) struct Salt(AtomicUsize);
+
+impl Salt {
+    pub(super) const fn new() -> Self {
+        Self(AtomicUsize::new(0))
+    }
+
+    #[inline]
+    fn get(&self) -> usize {
+        match self.0.load(Relaxed) {
+            0 => self.choose(),
+            salt => salt,
+        }
+    }
+
+    #[cold]
+    fn choose(&self) -> usize {
+        let new = RandomState::new().hash_one(()) as usize | 1;
+        self.0.compare_exchange(0, new, Relaxed, Relaxed).err().unwrap_or(new)
+    }
+}
+
 impl Depth {
     pub(super) const ROOT: Self = Self(0);
     const DEEPEST: u32 = if MODEL { 2 } else { BITS - TAG_BITS };
@@ -49,13 +79,13 @@ impl Depth {
 impl Hash {
     /// Makes the top bits depend on all the others, so that an identity hasher works.
     #[inline]
-    pub(super) fn mix(hash: u64) -> Self {
+    pub(super) fn mix(hash: u64, salt: &Salt) -> Self {
         const GOLDEN: u64 = 0x9E37_79B9_7F4A_7C15;
         if MODEL {
             // A model chooses where its keys go, by their low bits.
             return Self::from_label(hash.reverse_bits());
         }
-        let once = hash.wrapping_mul(GOLDEN);
+        let once = (hash ^ salt.get() as u64).wrapping_mul(GOLDEN);
         Self::from_label((once ^ once >> 32).wrapping_mul(GOLDEN))
     }
 

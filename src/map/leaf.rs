@@ -23,7 +23,7 @@ pub(super) const CLASS_MASK: usize = 15;
 /// The size is only in the header. It takes a poor hasher to make one.
 const OVERSIZE: usize = CLASS_MASK;
 
-/// A search of so many steps prompts a count, or of more in a leaf that takes long to count.
+/// A search of so many steps may prompt a count.
 const LONG: usize = 7;
 /// So does a stretch of so many slots with no entry.
 const BARE: usize = 24;
@@ -253,8 +253,19 @@ impl<'a> Leaf<'a> {
     #[inline]
     pub(super) fn is_crowded(self, tag: Tag, index: usize) -> bool {
         let distance = self.wrap(index + self.size - self.home(tag));
-        distance >= (self.size / 2).min(LONG + self.size / 128)
-            && self.words().filter(|word| !word.is_vacant()).count() > self.size / 2 + self.size / 8
+        // The longer a leaf takes to count, the fewer of its long searches do that.
+        distance >= (self.size / 2).min(LONG)
+            && index & (self.size.next_power_of_two() / 128).saturating_sub(1) == 0
+            && self.is_used_up(tag, distance)
+    }
+
+    /// A key that comes and goes leaves a trail of tombstones, which makes each of its searches long
+    /// while the leaf has room. At this length, walking it has cost about as much as a rebuild.
+    #[inline(never)]
+    fn is_used_up(self, tag: Tag, distance: usize) -> bool {
+        let run = self.search(tag).take(distance);
+        run.filter(|&index| self.load(index) == Word::TOMBSTONE).count() > 3 * self.size.isqrt() / 2
+            || self.words().filter(|word| !word.is_vacant()).count() > self.size / 2 + self.size / 8
     }
 
     /// Whether to rebuild after a removal at `index`. One with no entries always is.
@@ -306,5 +317,24 @@ impl Header {
             this.drop_in_place();
             dealloc(this.cast(), layout(leaf.size));
         }
+    }
+}
+
+#[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle, unlatched_stress))))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_key_that_comes_and_goes_has_a_roomy_leaf_rebuilt_before_its_trail_is_long() {
+        let (built, tag) = (build(1000, []), Tag(0));
+        // SAFETY: it is freed only at the end.
+        let leaf = unsafe { Leaf::at(built) };
+        let rebuilds = |&index: &usize| {
+            leaf.is_crowded(tag, index)
+                || leaf.exchange(index, Word::VACANT, Word::TOMBSTONE).is_err()
+        };
+        assert_eq!((leaf.size(), leaf.search(tag).find(rebuilds)), (2044, Some(80)));
+        // SAFETY: the only share.
+        unsafe { Header::give_up(Leaf::header_of(built)) };
     }
 }

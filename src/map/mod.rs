@@ -3,6 +3,7 @@
 //! See [`Map`].
 
 // A hash trie with open-addressed leaves, which are frozen and rebuilt. `protocol` has the argument.
+mod census;
 mod entry;
 mod guard;
 mod hash;

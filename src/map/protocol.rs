@@ -12,6 +12,7 @@
 use std::marker::PhantomData;
 use std::ptr;
 
+use super::census::Census;
 use super::entry::{Entry, Held};
 use super::hash::Hash;
 use super::leaf;
@@ -19,7 +20,6 @@ use super::trie::{Link, Node};
 use super::visit::{Moved, Pinned, SLOTS, Station, Visit};
 use super::word::Word;
 use crate::reclaim::{Container, Grace, Source};
-use crate::sys::Ordering::Relaxed;
 use crate::sys::{drop_each, fence_after_rmw};
 
 pub(super) struct Core<K, V> {
@@ -41,6 +41,13 @@ pub(super) type Fresh<K, V> = Box<Entry<K, V>>;
 /// The entry that was found, and the one that did not go in.
 type Refused<'a, K, V> = (Held<'a, K, V>, Fresh<K, V>);
 
+/// Lets go of the entry that was found while the other is still a local. Rust would leak a value on
+/// its way out if a destructor panicked.
+pub(super) fn only_new<K, V>((found, new): Refused<'_, K, V>) -> Fresh<K, V> {
+    drop(found);
+    new
+}
+
 enum Search<'a, K, V> {
     Found(usize, Word, Held<'a, K, V>),
     /// The first vacant slot, if there is one.
@@ -58,10 +65,7 @@ impl<K, V> Core<K, V> {
     }
 
     pub(super) fn len(&self) -> usize {
-        // Relaxed: a write that happened before this call is seen, and others need not be.
-        let shares = self.grace.domain.desks().map(|desk| desk.added.load(Relaxed));
-        // A removal may be counted before its insertion is.
-        shares.fold(0, usize::wrapping_add).cast_signed().max(0).cast_unsigned()
+        Census::total(|| self.grace.domain.desks().map(|desk| &desk.census))
     }
 
     #[inline(always)]
@@ -100,7 +104,7 @@ impl<K, V> Core<K, V> {
                 Ok(Search::Found(index, word, old)) => {
                     match at.replace(index, word, old, hash, new) {
                         Ok(old) => return Some(old),
-                        Err((_, new)) => new,
+                        Err(refused) => only_new(refused),
                     }
                 }
                 Ok(Search::Absent(vacant)) => at.fill(vacant, hash, new).err()?,
@@ -173,7 +177,9 @@ impl<K, V> Core<K, V> {
         let mut visit = Visit::new(self);
         loop {
             let at = visit.pin(hash);
-            let Some((index, word)) = at.locate(hash, &old) else { return Err(new) };
+            let Some((index, word)) = at.locate(hash, &old) else {
+                return Err(only_new((old, new)));
+            };
             match at.replace(index, word, old, hash, new) {
                 Ok(old) => return Ok(old),
                 Err(both) => (old, new) = both,
@@ -266,6 +272,7 @@ impl<'a, K, V> Pinned<'_, 'a, K, V> {
         new: Fresh<K, V>,
     ) -> Result<*mut (), Fresh<K, V>> {
         let (tag, entry) = (hash.tag(self.depth), Box::into_raw(new).cast());
+        self.desk.census.add();
         // An error says whether to rebuild.
         let outcome = match vacant {
             Some(index) if !self.leaf.is_crowded(tag, index) => {
@@ -283,10 +290,8 @@ impl<'a, K, V> Pinned<'_, 'a, K, V> {
             }
             _ => Err(true),
         };
-        let Err(must_rebuild) = outcome else {
-            self.count(1);
-            return Ok(entry);
-        };
+        let Err(must_rebuild) = outcome else { return Ok(entry) };
+        self.desk.census.subtract();
         // SAFETY: it came from a box just now, and was not published.
         let new = unsafe { Box::from_raw(entry.cast()) };
         if must_rebuild {
@@ -330,7 +335,7 @@ impl<'a, K, V> Pinned<'_, 'a, K, V> {
         let outcome = self.unlink(index, word, old, Word::TOMBSTONE);
         let must_rebuild = match &outcome {
             Ok(_) => {
-                self.count(-1);
+                self.desk.census.subtract();
                 // W came first, so of two that empty a leaf between them, one sees it empty.
                 !self.is_least_root() && self.leaf.is_sparse(index)
             }

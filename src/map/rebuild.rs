@@ -59,16 +59,23 @@ impl<K, V> Pinned<'_, '_, K, V> {
     }
 
     fn successor(&self) -> Result<Node, Moved> {
-        let mut entries = Vec::with_capacity(self.leaf.size());
-        let words = (0..self.leaf.size()).map(|index| (index, self.leaf.freeze(index)));
-        entries.extend(words.filter(|(_, word)| word.is_entry()));
+        let (mut entries, mut len) = (vec![(0, Word::VACANT); self.leaf.size()], 0);
+        for index in 0..self.leaf.size() {
+            // With no branch on which slots have entries, which the processor cannot guess.
+            entries[len] = (index, self.leaf.freeze(index));
+            len += usize::from(entries[len].1.is_entry());
+        }
+        entries.truncate(len);
         if self.link.load() != self.node {
             Err(Moved)
         } else if leaf::are_too_many(entries.len()) && self.depth.can_branch() {
             self.burst(&entries)
         } else {
-            let tagged = |&(index, word): &Frozen| Ok((word.entry(), self.tag_at(index, word)?));
-            Ok(leaf_of(&entries.iter().map(tagged).collect::<Result<Vec<_>, _>>()?))
+            let mut tagged = Vec::with_capacity(len);
+            for (index, word) in entries {
+                tagged.push((word.entry(), self.tag_at(index, word)?));
+            }
+            Ok(leaf_of(&tagged))
         }
     }
 

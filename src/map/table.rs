@@ -4,8 +4,8 @@ use std::borrow::Borrow;
 use std::hash::{self, BuildHasher, RandomState};
 
 use super::entry::{Entry, Held};
-use super::hash::{Depth, Hash};
-use super::protocol::Core;
+use super::hash::{Depth, Hash, Salt};
+use super::protocol::{Core, only_new};
 use super::trie::Node;
 use super::walk::Walk;
 use super::{Guard, Iter, Occupied};
@@ -38,13 +38,23 @@ use crate::sys::{Backoff, try_reserve};
 /// Each entry is one allocation, of its key, its value and eight bytes. Each thread that uses the map
 /// gets a few hundred bytes in it, and keeps the last array that it searched, of up to 16 KB, until
 /// its next call. A removal or replacement reads a cache line for each live thread that has used
-/// this map. See also the [limits](crate#limits).
+/// this map. An emptied map keeps its branches, of half a byte for each entry that it had at its
+/// peak, and iteration visits them. See also the [limits](crate#limits).
 ///
 /// A key whose `Hash` or `Eq` is inconsistent gives wrong answers, as in the standard map, and never
 /// undefined behaviour. Keys with equal hashes are searched one by one.
 pub struct Map<K, V, S = RandomState> {
     pub(super) core: Core<K, V>,
     pub(super) hasher: S,
+    salt: Salt,
+}
+
+/// Drops `closure` while `result` is still a local. Rust would leak a result on its way out if a
+/// destructor panicked, and a leaked guard holds up `synchronize` for ever.
+fn lend<F, R>(mut closure: F, work: impl FnOnce(&mut F) -> R) -> R {
+    let result = work(&mut closure);
+    drop(closure);
+    result
 }
 
 impl<K, V> Map<K, V> {
@@ -77,7 +87,7 @@ impl<K, V, S> Map<K, V, S> {
     /// NAMES.insert(0, "root");
     /// ```
     pub const fn with_hasher(hasher: S) -> Self {
-        Self { core: Core::new(Node::NOTHING), hasher }
+        Self { core: Core::new(Node::NOTHING), hasher, salt: Salt::new() }
     }
 
     /// An empty map that will do little growing on its way to `capacity` entries. It is neither a
@@ -94,16 +104,17 @@ impl<K, V, S> Map<K, V, S> {
             Ok(whole) => drop(std::hint::black_box(whole)),
             Err(cause) => panic!("cannot make a map for {capacity} entries: {cause}"),
         }
-        Self { core: Core::new(Node::with_room(capacity, Depth::ROOT)), hasher }
+        Self { core: Core::new(Node::with_room(capacity, Depth::ROOT)), hasher, salt: Salt::new() }
     }
 
-    /// The number of entries: exact if no write is under way, and otherwise an estimate. Wait-free;
-    /// it reads a cache line for each thread that has used the map.
+    /// The number of entries. It is exact if no write is under way, and otherwise may be too high,
+    /// but it counts every key that stays in the map. Wait-free; it reads a cache line for each of
+    /// the most threads that have used the map at once.
     pub fn len(&self) -> usize {
         self.core.len()
     }
 
-    /// Whether [`len`](Self::len) is zero.
+    /// Whether [`len`](Self::len) is zero, which it never is while some key stays in the map.
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }
@@ -129,7 +140,8 @@ impl<K, V, S> Map<K, V, S> {
     /// Blocking; does not allocate. It holds up no reader or writer, and later ones do not hold it
     /// up, though writes that are under way when it is called may count as earlier. It polls, so it
     /// may return up to a millisecond late. It never returns if the caller holds a guard on such an
-    /// entry, and the value that a closure is lent counts as one. Called from the destructor of an
+    /// entry. The value that a closure is lent counts as one, and so may an entry that a method of
+    /// this map is looking at when it runs `Eq` or a destructor. Called from the destructor of an
     /// old entry, it does not wait for destructors.
     pub fn synchronize(&self) {
         self.core.synchronize();
@@ -171,7 +183,7 @@ impl<K: Eq, V, S> Map<K, V, S> {
 impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
     #[inline]
     fn hash<Q: hash::Hash + ?Sized>(&self, key: &Q) -> Hash {
-        Hash::mix(self.hasher.hash_one(key))
+        Hash::mix(self.hasher.hash_one(key), &self.salt)
     }
 
     #[inline]
@@ -182,7 +194,8 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
         self.core.get(hash, |own| own.borrow() == key)
     }
 
-    /// The key's entry. Lock-free; allocates only on a thread's first use of the map.
+    /// The key's entry. Lock-free; allocates only on a thread's first use of the map, or from
+    /// inside another of its calls.
     ///
     /// While six of a thread's guards on this map are alive, further ones write to a count in their
     /// entries. It panics if one entry has over a hundred million guards.
@@ -243,12 +256,13 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
     pub fn get_or_insert_with(&self, key: K, f: impl FnOnce() -> V) -> Guard<'_, K, V> {
         let hash = self.hash(&key);
         if let Some(present) = self.find(hash, &key) {
+            // While the guard is a local, as in `lend`.
+            drop((key, f));
             return Guard(present);
         }
         match self.core.add_and_hold(hash, Entry::boxed(hash, key, f())) {
             Ok(new) => Guard(new),
             Err((present, refused)) => {
-                // While the guard is a local, so that a destructor's panic does not leak it.
                 drop(refused);
                 Guard(present)
             }
@@ -261,42 +275,42 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
     pub fn update<Q: hash::Hash + Eq + ?Sized>(
         &self,
         key: &Q,
-        mut f: impl FnMut(&V) -> V,
+        f: impl FnMut(&V) -> V,
     ) -> Option<Guard<'_, K, V>>
     where
         K: Borrow<Q> + Clone,
     {
         let (hash, mut backoff) = (self.hash(key), Backoff::new());
-        loop {
-            let old = self.find(hash, key)?;
-            let new = Entry::boxed(hash, old.key.clone(), f(&old.value));
-            if let Ok(old) = self.core.replace_held(hash, old, new) {
-                return Some(Guard(old));
+        lend(f, |f| {
+            loop {
+                let old = self.find(hash, key)?;
+                let new = Entry::boxed(hash, old.key.clone(), f(&old.value));
+                if let Ok(old) = self.core.replace_held(hash, old, new) {
+                    return Some(Guard(old));
+                }
+                backoff.pause();
             }
-            backoff.pause();
-        }
+        })
     }
 
     /// Like [`update`](Self::update), but if the key is absent it inserts `f(None)`.
-    pub fn upsert(
-        &self,
-        mut key: K,
-        mut f: impl FnMut(Option<&V>) -> V,
-    ) -> Option<Guard<'_, K, V>> {
+    pub fn upsert(&self, mut key: K, f: impl FnMut(Option<&V>) -> V) -> Option<Guard<'_, K, V>> {
         let (hash, mut backoff) = (self.hash(&key), Backoff::new());
-        loop {
-            let old = self.find(hash, &key);
-            let new = Entry::boxed(hash, key, f(old.as_ref().map(|old| &old.value)));
-            let outcome = match old {
-                Some(old) => self.core.replace_held(hash, old, new).map(Some),
-                None => self.core.add(hash, new).map(|_| None).map_err(|(_, new)| new),
-            };
-            match outcome {
-                Ok(old) => return old.map(Guard),
-                Err(refused) => key = refused.key,
+        lend(f, move |f| {
+            loop {
+                let old = self.find(hash, &key);
+                let new = Entry::boxed(hash, key, f(old.as_ref().map(|old| &old.value)));
+                let outcome = match old {
+                    Some(old) => self.core.replace_held(hash, old, new).map(Some),
+                    None => self.core.add(hash, new).map(|_| None).map_err(only_new),
+                };
+                match outcome {
+                    Ok(old) => return old.map(Guard),
+                    Err(refused) => key = refused.key,
+                }
+                backoff.pause();
             }
-            backoff.pause();
-        }
+        })
     }
 
     /// Removes the key's entry, and returns it. Lock-free; may allocate.
@@ -313,12 +327,15 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
     pub fn remove_if<Q: hash::Hash + Eq + ?Sized>(
         &self,
         key: &Q,
-        mut condition: impl FnMut(&V) -> bool,
+        condition: impl FnMut(&V) -> bool,
     ) -> Option<Guard<'_, K, V>>
     where
         K: Borrow<Q>,
     {
         let hash = self.hash(key);
-        self.remove_from(hash, self.find(hash, key)?, |entry| condition(&entry.value)).map(Guard)
+        lend(condition, |condition| {
+            self.remove_from(hash, self.find(hash, key)?, |entry| condition(&entry.value))
+                .map(Guard)
+        })
     }
 }

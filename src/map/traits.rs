@@ -30,8 +30,10 @@ impl<K: fmt::Debug, V: fmt::Debug, S> fmt::Debug for Map<K, V, S> {
 /// Copies the entries that [`Map::iter`] meets.
 impl<K: Clone + Hash + Eq, V: Clone, S: Clone + BuildHasher> Clone for Map<K, V, S> {
     fn clone(&self) -> Self {
-        let mut copy = Self::with_capacity_and_hasher(self.len(), self.hasher.clone());
-        copy.extend(self.iter().map(|entry| (Guard::key(&entry).clone(), V::clone(&entry))));
+        let copy = Self::with_capacity_and_hasher(self.len(), self.hasher.clone());
+        for entry in self {
+            copy.insert(Guard::key(&entry).clone(), V::clone(&entry));
+        }
         copy
     }
 }

@@ -5,6 +5,7 @@
 //! and leaving it where it is costs nothing. A call from within `Eq` or a destructor finds the desk
 //! busy, and borrows another.
 
+use super::census::Census;
 use super::entry::Held;
 use super::hash::{Depth, Hash};
 use super::leaf::{Header, Leaf, prefetch};
@@ -13,7 +14,7 @@ use super::trie::{Link, Node};
 use super::word::Word;
 use crate::reclaim::{Belongings, Desk, Records, Slot};
 use crate::sys::Ordering::Relaxed;
-use crate::sys::{AtomicBool, AtomicUsize, MODEL};
+use crate::sys::{AtomicBool, MODEL};
 use crate::thread::Mine;
 
 /// For entries. The last is never kept: it is what a counted guard is taken through.
@@ -21,13 +22,13 @@ pub(super) const SLOTS: usize = if MODEL { 2 } else { 7 };
 
 type MapDesk = Desk<Records<Station>, SLOTS>;
 
-/// What a map keeps at each desk. Relaxed: only the desk's thread writes the plain fields.
+/// What a map keeps at each desk.
 #[derive(Default)]
 pub(super) struct Station {
     pub(super) pin: Slot,
+    /// Relaxed: only the desk's thread uses it.
     is_busy: AtomicBool,
-    /// Insertions less removals, wrapping.
-    pub(super) added: AtomicUsize,
+    pub(super) census: Census,
 }
 
 impl Station {
@@ -195,12 +196,5 @@ impl<'a, K, V> Pinned<'_, 'a, K, V> {
         let held = unsafe { self.hold(index, word) }?;
         let hash = held.hash().ok_or(Moved)?;
         Ok((held, hash))
-    }
-
-    /// Adds to the map's length.
-    #[inline]
-    pub(super) fn count(&self, change: isize) {
-        let added = &self.desk.added;
-        added.store(added.load(Relaxed).wrapping_add_signed(change), Relaxed);
     }
 }

@@ -173,6 +173,15 @@ fn two_readers_and_a_remover_drop_an_entry_once() {
 }
 
 #[test]
+fn a_key_that_stays_is_counted_while_another_comes_and_goes() {
+    check_large(&[ROOMY], |scene| {
+        let count = || Some(scene.map.len() as u64);
+        let [len, ..] = scene.race([&count, &|| scene.add(2), &|| scene.take(2)]);
+        assert!(matches!(len, Some(1 | 2)));
+    });
+}
+
+#[test]
 fn racing_insertions_of_one_key_meet() {
     check(&[&[], ROOMY], |scene| {
         let claim = |value| scene.map.get_or_insert_with(4, || scene.value(value)).0.id();

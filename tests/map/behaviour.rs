@@ -146,6 +146,15 @@ fn retain_judges_the_value_that_it_removes() {
 }
 
 #[test]
+fn maps_with_one_hasher_have_orders_of_their_own() {
+    let order = || {
+        let map = Numbered::<_>::from_iter((0..100).map(|key| (key, key)));
+        Vec::from_iter(map.iter().map(|value| *value))
+    };
+    assert_ne!(order(), order());
+}
+
+#[test]
 fn the_standard_traits_work() {
     let mut map = Map::<u64, &str>::from_iter([(1, "old"), (1, "one")]);
     assert_eq!(format!("{map:?} {0} {0:?}", map.get(&1).unwrap()), r#"{1: "one"} one "one""#);

@@ -156,6 +156,42 @@ fn a_panic_in_a_closure_or_a_destructor_leaves_the_map_whole() {
 }
 
 #[test]
+fn a_destructor_that_panics_as_a_call_returns_leaks_neither_a_value_nor_a_guard() {
+    type Call = fn(&Numbered<Tracked>, Tracked, Tracked);
+    let calls: [Call; 6] = [
+        |map, bomb, _| drop(map.get_or_insert_with(0, move || bomb)),
+        |map, bomb, new| drop(map.update(&0, once(bomb, new))),
+        |map, bomb, new| {
+            let mut f = once(bomb, new);
+            drop(map.upsert(0, move |old| f(old.unwrap())));
+        },
+        |map, bomb, _| drop(map.remove_if(&0, move |_| bomb.id() == 1)),
+        |map, bomb, new| {
+            let mut new = Some(new);
+            map.insert(0, bomb);
+            map.update(&0, |_| map.remove(&0).and(new.take()).unwrap());
+        },
+        |map, bomb, new| {
+            let mut new = Some(new);
+            map.insert(0, bomb);
+            map.upsert(0, |_| map.remove(&0).and(new.take()).unwrap());
+        },
+    ];
+    /// A closure that gives `new`, and owns `bomb`.
+    fn once(bomb: Tracked, new: Tracked) -> impl FnMut(&Tracked) -> Tracked {
+        let mut new = Some(new);
+        move |_| new.take_if(|_| bomb.id() == 1).unwrap()
+    }
+    for (index, call) in calls.into_iter().enumerate() {
+        let ledger = Ledger::new();
+        let map = Numbered::<_>::from_iter([(0, ledger.track(0))]);
+        assert_eq!(panic_message(|| call(&map, ledger.bomb(1), ledger.track(2))), "bomb");
+        map.clear();
+        assert_eq!(ledger.alive(), 0, "call {index}");
+    }
+}
+
+#[test]
 fn the_other_values_are_dropped_after_one_panics() {
     let ledger = Ledger::new();
     let ends: [fn(Numbered<Tracked>); 2] = [drop, |map| drop(map.into_iter())];

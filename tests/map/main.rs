@@ -35,7 +35,7 @@ impl<const MASK: u64> Hasher for Masked<MASK> {
     }
 }
 
-/// With the identity hasher by default, so that a test has the same leaves in every run.
+/// With the identity hasher by default.
 type Numbered<V, const MASK: u64 = { u64::MAX }> = Map<u64, V, BuildHasherDefault<Masked<MASK>>>;
 
 /// What iteration meets, in ascending order.

@@ -59,6 +59,18 @@ fn a_key_that_is_being_replaced_is_never_absent_and_is_met_once() {
 }
 
 #[test]
+fn a_key_that_stays_is_counted_while_one_thread_removes_what_another_inserts() {
+    let (map, is_over) = (Numbered::<_>::from_iter([(0, 0)]), AtomicBool::new(false));
+    thread::scope(|scope| {
+        scope.spawn(|| while (map.insert(1, 0), !is_over.load(SeqCst)).1 {});
+        scope.spawn(|| while (map.remove(&1), !is_over.load(SeqCst)).1 {});
+        let was_empty = (0..200_000).any(|_| map.is_empty());
+        is_over.store(true, SeqCst);
+        assert!(!was_empty);
+    });
+}
+
+#[test]
 fn one_of_many_racing_insertions_wins() {
     let (map, ledger, start) = (Map::new(), Ledger::new(), Barrier::new(8));
     let wins = thread::scope(|scope| {
