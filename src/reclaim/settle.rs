@@ -16,10 +16,14 @@ use crate::sys::{AtomicBool, AtomicU32, MODEL, barrier, local};
 /// Whether versions settle almost at once, so that tests meet settled ones all the time.
 const EAGER: bool = MODEL || cfg!(unlatched_stress);
 
-/// One read in this many is counted.
-const SAMPLE: u32 = 1 << 10;
+/// Heat is in units of so many reads.
+const UNIT: u32 = 1 << 10;
 
-/// How many counted reads settle a version.
+/// One read in so many units is counted, for all of them. Counting takes the version's cache line
+/// from every other reader.
+const SAMPLE: u32 = if EAGER { 1 } else { 4 };
+
+/// The heat that settles a version.
 #[derive(Clone, Copy, Debug, PartialEq)]
 struct Threshold(u32);
 
@@ -29,7 +33,7 @@ impl Threshold {
 
     /// A moving average of the cost of barriers.
     fn after_barrier(self, took: Duration) -> Self {
-        let average = (7 * u128::from(self.0) + took.as_nanos() / u128::from(SAMPLE)) / 8;
+        let average = (7 * u128::from(self.0) + took.as_nanos() / u128::from(UNIT)) / 8;
         Self(average.clamp(Self::LOWEST.0.into(), Self::HIGHEST.0.into()) as u32)
     }
 
@@ -83,7 +87,7 @@ impl Settling {
         if !self.is_on.load(Relaxed) || barrier::is_off() {
             return false;
         }
-        let counted = heat.0.fetch_add(1, Relaxed).saturating_add(1);
+        let counted = heat.0.fetch_add(SAMPLE, Relaxed).saturating_add(SAMPLE);
         if counted == Threshold::LOWEST.0 {
             self.change(Threshold::eased);
         }
@@ -91,7 +95,7 @@ impl Settling {
     }
 }
 
-/// How many of a version's reads have been counted. Relaxed: a statistic, which orders nothing.
+/// About how often a version has been read. Relaxed: a statistic, which orders nothing.
 #[derive(Default)]
 pub(crate) struct Heat(AtomicU32);
 
@@ -143,7 +147,7 @@ pub(super) fn stir(seed: usize) {
 /// read in turn.
 #[inline]
 pub(super) fn roll() -> bool {
-    EAGER || random() <= u32::MAX / SAMPLE
+    EAGER || random() <= u32::MAX / (SAMPLE * UNIT)
 }
 
 /// Keeps this process from using the heavy barrier (`membarrier`, `FlushProcessWriteBuffers`).
