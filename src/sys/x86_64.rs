@@ -108,7 +108,8 @@ impl Halves<'_> {
     #[inline]
     pub(crate) fn load(&self, order: Ordering) -> u128 {
         if !HAS_CAS.load(Ordering::Relaxed) {
-            return portably(move || self.0.0.load(order));
+            let word = self.0;
+            return portably(move || word.0.load(order));
         }
         let (low, high): (u64, u64);
         // SAFETY: the word is aligned, so each load is atomic, and no writer uses a lock. Rust
