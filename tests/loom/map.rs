@@ -179,6 +179,11 @@ fn a_key_that_stays_is_counted_while_another_comes_and_goes() {
         let [len, ..] = scene.race([&count, &|| scene.add(2), &|| scene.take(2)]);
         assert!(matches!(len, Some(1 | 2)));
     });
+    check_large(&[ROOMY], |scene| {
+        let count = || Some(scene.map.len() as u64);
+        let [.., len] = scene.race([&|| scene.add(2), &|| scene.add(2), &count]);
+        assert!(matches!(len, Some(1..)));
+    });
 }
 
 #[test]

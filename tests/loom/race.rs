@@ -24,6 +24,9 @@ pub fn race<R, const N: usize>(warm_up: impl Fn(), racers: [&dyn Fn() -> R; N]) 
             warm_up();
             main.unpark();
             thread::park();
+            // Any access moves the thread's clock on. Until then, loom would take an atomic that the
+            // thread makes to be older than the race.
+            Count::new(0).get();
             results[index].set(Some(racers[index]()));
             running.update(|running| running - 1);
             if running.get() == 0 {
