@@ -1,7 +1,6 @@
 //! While a `Map` grows and shrinks, no reader sees a dead value, no update is lost, no removed key
 //! comes back, and iteration meets each steady key once.
 
-use std::sync::Mutex;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -9,6 +8,7 @@ use fastrand::Rng;
 use unlatched::Map;
 use unlatched::map::Guard;
 
+use crate::guards::LeftBehind;
 use crate::rack::{Rack, stall};
 use crate::support::{Ledger, Tracked};
 
@@ -23,25 +23,11 @@ fn tides(rack: &Rack, tide: u64) {
     let map = Map::<_, _>::from_iter((0..STEADY).map(|key| (key, ledger.track(0))));
     let (updates, fresh) = (AtomicU64::new(0), AtomicU64::new(STEADY));
     let stalled = map.get(&0).unwrap();
-    // A guard left here outlives its thread, and is dropped by another.
-    let left_behind = Mutex::new(None);
+    let left_behind = LeftBehind::new();
 
     let read = |rng: &mut Rng| {
         let key = rng.u64(..STEADY);
-        let mut guards = Vec::from_iter((0..rng.usize(1..EACH)).map(|_| {
-            let guard = map.get(&key).expect("a steady key is absent");
-            stall(rng);
-            (guard.id(), guard)
-        }));
-        assert!(guards.is_sorted_by_key(|&(id, _)| id), "a later lookup saw an earlier value");
-        rng.shuffle(&mut guards);
-        for (id, guard) in guards {
-            assert_eq!(guard.id(), id);
-            if rng.u8(..64) == 0 {
-                let earlier = left_behind.lock().unwrap().replace((id, guard));
-                earlier.inspect(|(id, guard)| assert_eq!(guard.id(), *id));
-            }
-        }
+        left_behind.read_many(rng, EACH, || map.get(&key).expect("a steady key is absent"));
         let passing = fresh.load(Relaxed).saturating_sub(rng.u64(..tide)).max(STEADY);
         map.get(&passing).inspect(|guard| assert_eq!(guard.id(), passing));
     };

@@ -1,6 +1,5 @@
 //! No reader of an `Rcu` sees a dead version or goes back in time, and few versions are ever alive.
 
-use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU64, AtomicUsize};
 
@@ -8,6 +7,7 @@ use fastrand::Rng;
 use unlatched::Rcu;
 use unlatched::rcu::Snapshot;
 
+use crate::guards::LeftBehind;
 use crate::rack::{Rack, stall};
 use crate::support::{Ledger, Tracked};
 
@@ -24,25 +24,11 @@ fn readers_stall_while_writers_count_upwards() {
     let next = |old: &Tracked| ledger.track(old.id() + 1);
     let writes = AtomicU64::new(0);
     let stalled = cells[0].read();
-    // A guard left here outlives its thread, and is dropped by another.
-    let left_behind = Mutex::new(None);
+    let left_behind = LeftBehind::new();
 
     let read = |rng: &mut Rng| {
         let cell = pick(rng);
-        let mut guards = Vec::from_iter((0..rng.usize(1..EACH)).map(|_| {
-            let guard = cell.read();
-            stall(rng);
-            (guard.id(), guard)
-        }));
-        assert!(guards.is_sorted_by_key(|&(id, _)| id), "a later read saw an earlier version");
-        rng.shuffle(&mut guards);
-        for (id, guard) in guards {
-            assert_eq!(guard.id(), id);
-            if rng.u8(..64) == 0 {
-                let earlier = left_behind.lock().unwrap().replace((id, guard));
-                earlier.inspect(|(id, guard)| assert_eq!(guard.id(), *id));
-            }
-        }
+        left_behind.read_many(rng, EACH, || cell.read());
     };
     let write = |rng: &mut Rng| {
         let cell = pick(rng);
