@@ -225,3 +225,24 @@ impl Overflow {
         Some((book != Self::BOOKLESS).then(|| unsafe { Box::from_raw(book) }))
     }
 }
+
+#[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle))))]
+mod tests {
+    use super::super::record::Stamp;
+    use super::super::slot::Source;
+    use super::*;
+
+    #[test]
+    fn a_wait_is_not_over_while_a_page_that_is_not_linked_yet_may_hide_older_ones() {
+        let (book, later) = (Book::default(), Record::default());
+        later.hold(Source::ONLY, Stamp(1));
+        book.add(&later);
+        let wait = Wait { source: Source::ONLY, start: Stamp(1), linked: ptr::null_mut() };
+        // SAFETY: its record is never freed, so it lasts as long as the book.
+        let next = unsafe { &(*book.newest.load(Relaxed)).next };
+        for (link, verdict) in [(UNLINKED, Verdict::Pending), (ptr::null_mut(), Verdict::Clear)] {
+            next.store(link, Relaxed);
+            assert!(book.judge(&wait) == verdict);
+        }
+    }
+}

@@ -97,7 +97,7 @@ fn a_guard_outlives_its_cell() {
 /// The first writer may pay a guard that was taken after its barrier.
 #[test]
 fn an_arc_is_published_again_and_settles_during_its_writers_scan() {
-    check(1, &[2], |scene| {
+    check(2, &[2], |scene| {
         let again = || {
             scene.cell.store(scene.value(0));
             (0..2).for_each(|_| _ = look(&scene.cell.load()));
