@@ -172,7 +172,9 @@ impl<const BOUNDED: bool> Waitable for Pipe<BOUNDED> {
 }
 
 /// Ends for the threads: each takes one for its first call, and drops it after its last.
-struct Ends<const BOUNDED: bool>(Mutex<(Vec<Sender<Tracked>>, Vec<Receiver<Tracked>>)>);
+struct Ends<const BOUNDED: bool>(Mutex<BothSides>);
+
+type BothSides = (Vec<Sender<Tracked>>, Vec<Receiver<Tracked>>);
 
 enum End {
     Sender(Sender<Tracked>),

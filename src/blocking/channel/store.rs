@@ -12,6 +12,7 @@ use crate::sys::{AtomicBool, drop_each, fence};
 use crate::{Buffer, Queue};
 
 /// A push that succeeds takes effect at a `SeqCst` read-modify-write, and so does a buffer's pop.
+#[cfg_attr(any(unlatched_loom, unlatched_shuttle), allow(clippy::large_enum_variant))]
 pub(super) enum Store<T> {
     Bounded(Buffer<T>),
     Unbounded {
