@@ -7,6 +7,7 @@ mod counting;
 mod support;
 
 use std::sync::{Barrier, Mutex, MutexGuard, PoisonError};
+use std::task::{Context, Poll, Waker};
 use std::thread;
 use std::time::Duration;
 
@@ -66,6 +67,24 @@ fn a_structure_with_one_user_is_as_small_beside_five_hundred_threads() {
     assert_eq!(beside(512, || _ = shared.pop(), sizes), by_itself);
     // crossbeam-channel takes 702 bytes.
     assert!(by_itself[0] <= 1053 && by_itself[1] <= 256 && by_itself[2] <= 128, "{by_itself:?}");
+}
+
+#[test]
+fn a_burst_of_waiters_leaves_no_more_than_one_does() {
+    let _turn = alone();
+    let (sender, receiver) = channel(1);
+    let mut context = Context::from_waker(Waker::noop());
+    let mut burst = |waiters: usize| {
+        let mut futures = Vec::from_iter((0..waiters).map(|_| Box::pin(receiver.recv_async())));
+        assert!(futures.iter_mut().all(|future| future.as_mut().poll(&mut context).is_pending()));
+        // The first half are served, and the others cancelled.
+        for (value, future) in futures.iter_mut().enumerate().take(waiters / 2) {
+            sender.try_send(value).unwrap();
+            assert_eq!(future.as_mut().poll(&mut context), Poll::Ready(Ok(value)));
+        }
+    };
+    burst(2);
+    assert_eq!(usage(|| burst(10_000)).0.bytes, 0);
 }
 
 #[test]

@@ -66,5 +66,5 @@ pub fn rcu(bytes: &[u8]) {
 
 pub fn lock(bytes: &[u8]) {
     let (plain, handing) = (family!(plain_lock, checks!()), family!(handing_lock, checks!()));
-    fuzz(bytes, &[&plain[..], &handing].concat());
+    fuzz(bytes, &[&plain[..], &handing, &family!(checked_lock, checks!())].concat());
 }

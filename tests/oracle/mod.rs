@@ -200,6 +200,12 @@ macro_rules! family {
             mutex: $crate::oracle::lock::Sleeping,
         }
     };
+    // Even `try_lock` takes the graph's mutex.
+    (checked_lock, $then:ident!($($args:tt)*)) => {
+        $then! { $($args)*;
+            checked_mutex: unlatched::lock::CheckedMutex<u64>,
+        }
+    };
     (structures, $then:ident!($($args:tt)*)) => {
         $crate::oracle::family!(atomic, $then!($($args)*));
         $crate::oracle::family!(arc, $then!($($args)*));

@@ -32,6 +32,7 @@ fn excludes<S: Subject>() {
 family!(structures, tests!(is_linearizable));
 family!(plain_lock, tests!(excludes));
 family!(handing_lock, tests!(excludes));
+family!(checked_lock, tests!(excludes));
 
 #[test]
 fn a_queue_that_pops_in_two_steps_is_rejected() {

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use fastrand::Rng;
-use unlatched::blocking::channel;
+use unlatched::blocking::{channel, unbounded};
 use unlatched::{Buffer, EpochStack, Queue, Stack};
 
 use crate::rack::{Rack, stall};
@@ -166,5 +166,18 @@ fn channel_with_timeouts() {
         sender.send_timeout(value, timeout(rng)).err().map(|error| error.into_inner())
     };
     keep_order(&rack, &books, send, |rng| receiver.recv_timeout(timeout(rng)).ok());
+    books.close(receiver.try_iter());
+}
+
+#[test]
+fn unbounded_channel() {
+    let (rack, books) = (Rack::new(), Books::default());
+    let (sender, receiver) = unbounded();
+    let send = |_: &mut Rng, value| match sender.len() {
+        200.. => Some(value),
+        _ => sender.send(value).map(|()| None).unwrap(),
+    };
+    let receive = |rng: &mut Rng| receiver.recv_timeout(Duration::from_micros(rng.u64(..200))).ok();
+    keep_order(&rack, &books, send, receive);
     books.close(receiver.try_iter());
 }

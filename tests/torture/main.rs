@@ -14,5 +14,6 @@ mod heap;
 mod map;
 mod rack;
 mod rcu;
+mod semaphore;
 #[path = "../support/mod.rs"]
 mod support;
