@@ -4,11 +4,12 @@ use std::fmt;
 
 use crate::sys::AtomicU64;
 use crate::sys::Ordering::Relaxed;
-use crate::thread::Seats;
+use crate::thread::{Seats, Shortcut};
 
 /// A 64-bit counter for statistics: adding touches only the calling thread's cache line.
 ///
-/// It takes a padded line for each [thread](crate#threads) that has added to it, and orders no other
+/// It takes a padded line for each [thread](crate#threads) that has added to it. A thread keeps its
+/// lines in up to eight counters at hand, and takes a few nanoseconds to find others. It orders no other
 /// memory. Use [`Counter`](crate::Counter) when a decision depends on the value.
 ///
 /// ```
@@ -25,19 +26,38 @@ use crate::thread::Seats;
 pub struct ShardedCounter {
     /// Relaxed throughout: a shard has one writer, and the seat orders a change of writer.
     shards: Seats<AtomicU64>,
+    shortcut: Shortcut,
+}
+
+#[inline(always)]
+fn add_to(shard: &AtomicU64, n: u64) {
+    shard.store(shard.load(Relaxed).wrapping_add(n), Relaxed);
 }
 
 impl ShardedCounter {
     /// A counter at zero. Does not allocate.
     pub const fn new() -> Self {
-        Self { shards: Seats::new() }
+        Self { shards: Seats::new(), shortcut: Shortcut::new() }
     }
 
     /// Adds `n`, wrapping. Wait-free, except that a thread's first call is lock-free and may allocate.
     #[inline]
     pub fn add(&self, n: u64) {
+        match self.shortcut.recall() {
+            // SAFETY: it is a shard of this counter, and lasts as long as that.
+            Some(shard) => add_to(unsafe { shard.as_ref() }, n),
+            None => self.add_in_general(n),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn add_in_general(&self, n: u64) {
         let shard = self.shards.mine(AtomicU64::default);
-        shard.store(shard.load(Relaxed).wrapping_add(n), Relaxed);
+        if !shard.is_borrowed() {
+            self.shortcut.remember::<AtomicU64>(&shard);
+        }
+        add_to(&shard, n);
     }
 
     /// The total, wrapping. Wait-free, in time proportional to the number of shards.

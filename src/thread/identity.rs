@@ -82,6 +82,7 @@ fn release(identity: &Tenure) {
         local.has_exited.set(true);
         local.memo.set(BLANK);
     });
+    super::shortcut::forget_all();
     identity.give_back();
 }
 
@@ -137,6 +138,11 @@ fn keep_until_exit(new: &'static Tenure) -> Option<&'static Tenure> {
 /// Does what the first `acquire` in this copy of the crate would have to allocate for.
 pub(super) fn prepare() {
     first_chunk();
+}
+
+/// A number that no other copy of the crate has, or will have: chunks do not overlap, and stay.
+pub(super) fn copy_number() -> u64 {
+    (ptr::from_ref(first_chunk()).addr() / size_of::<Chunk>()) as u64
 }
 
 /// Whoever finds a chunk therefore finds the key made too.

@@ -7,6 +7,8 @@ mod identity;
 #[path = "anonymous.rs"]
 mod identity;
 mod seats;
+#[cfg(feature = "std")]
+mod shortcut;
 mod tenure;
 
 pub(crate) use seats::{Mine, Seats};
@@ -14,4 +16,5 @@ pub(crate) use seats::{Mine, Seats};
 pub(crate) use {
     identity::{memo, set_memo},
     seats::Seat,
+    shortcut::Shortcut,
 };

@@ -1,0 +1,116 @@
+//! A thread's way to its seats in the few structures that it used last, with no search.
+//!
+//! It is for a call so short that the search would be most of it. A structure is known by a key that
+//! no other has ever had, in any copy of the crate, so a dead one's shortcut is never followed.
+
+use core::cell::Cell;
+use core::ptr::{self, NonNull};
+
+use super::identity;
+use crate::sys::Ordering::Relaxed;
+use crate::sys::{AtomicU64, global, local};
+
+/// Keys that are given out in a row have different places.
+const PLACES: usize = 8;
+
+/// A key is the number of its copy of the crate, and then a serial number of so many bits.
+const SERIAL_BITS: u32 = 25;
+
+// None of these is a key.
+const UNSET: u64 = 0;
+const BLANK: u64 = 1;
+/// The keys have run out, or the copy's number is too large. The structure goes without.
+const NO_KEY: u64 = 2;
+
+global! {
+    /// Relaxed: serial numbers only have to be unique.
+    static SERIALS: AtomicU64 = AtomicU64::new(0);
+}
+
+struct Shortcuts {
+    keys: [Cell<u64>; PLACES],
+    seats: [Cell<*const ()>; PLACES],
+}
+
+local! {
+    static SHORTCUTS: Shortcuts = Shortcuts {
+        keys: [const { Cell::new(BLANK) }; PLACES],
+        seats: [const { Cell::new(ptr::null()) }; PLACES],
+    };
+}
+
+/// For a thread that is giving up its identity, and its seats with that.
+pub(super) fn forget_all() {
+    let _ = SHORTCUTS.try_with(|all| all.keys.iter().for_each(|key| key.set(BLANK)));
+}
+
+/// A structure's key, from its first use. Relaxed: it is set once, and publishes nothing.
+pub(crate) struct Shortcut(AtomicU64);
+
+impl Shortcut {
+    pub(crate) const fn new() -> Self {
+        Self(AtomicU64::new(UNSET))
+    }
+
+    /// What this thread last gave to `remember`, unless it has been forgotten. Wait-free.
+    #[inline(always)]
+    pub(crate) fn recall<T>(&self) -> Option<NonNull<T>> {
+        let key = self.0.load(Relaxed);
+        let place = key as usize % PLACES;
+        let look = |all: &Shortcuts| {
+            // SAFETY: a key that is not blank came with a reference.
+            let seat = || unsafe { NonNull::new_unchecked(all.seats[place].get().cast_mut()) };
+            (all.keys[place].get() == key).then(seat)
+        };
+        SHORTCUTS.try_with(look).ok().flatten().map(NonNull::cast)
+    }
+
+    /// For a thread that has an identity, and a seat that belongs to that. Wait-free.
+    pub(crate) fn remember<T>(&self, seat: &T) {
+        let key = match self.0.load(Relaxed) {
+            UNSET => {
+                let new = new_key(identity::copy_number(), SERIALS.fetch_add(1, Relaxed));
+                self.0.compare_exchange(UNSET, new, Relaxed, Relaxed).err().unwrap_or(new)
+            }
+            key => key,
+        };
+        if key != NO_KEY {
+            let _ = SHORTCUTS.try_with(|all| {
+                all.keys[key as usize % PLACES].set(key);
+                all.seats[key as usize % PLACES].set(ptr::from_ref(seat).cast());
+            });
+        }
+    }
+}
+
+fn new_key(copy: u64, serial: u64) -> u64 {
+    let fits = (1..1 << (u64::BITS - SERIAL_BITS)).contains(&copy) && serial < 1 << SERIAL_BITS;
+    if fits { copy << SERIAL_BITS | serial } else { NO_KEY }
+}
+
+#[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle))))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_shortcut_is_for_one_structure_and_one_identity() {
+        let (seat, mut shortcut) = (7_u8, Shortcut::new());
+        for _ in 0..2 * PLACES {
+            assert_eq!(shortcut.recall::<u8>(), None);
+            shortcut.remember(&seat);
+            assert_eq!(shortcut.recall(), Some(NonNull::from(&seat)));
+            // At the same address.
+            shortcut = Shortcut::new();
+        }
+        shortcut.remember(&seat);
+        std::thread::scope(|s| _ = s.spawn(|| assert_eq!(shortcut.recall::<u8>(), None)));
+        forget_all();
+        assert_eq!(shortcut.recall::<u8>(), None);
+    }
+
+    #[test]
+    fn numbers_that_do_not_fit_make_no_key() {
+        let keys = [(0, 5), (1 << 39, 5), (1, 1 << 25), (3, 5)].map(|(c, s)| new_key(c, s));
+        assert_eq!(keys, [NO_KEY, NO_KEY, NO_KEY, 3 << 25 | 5]);
+    }
+}
