@@ -11,9 +11,10 @@
 use core::mem::MaybeUninit;
 use core::num::NonZeroUsize;
 
+use super::habits::stand_back;
 use super::slot::{ABANDONED, FULL, OPEN, Slot};
 use crate::sys::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use crate::sys::{AtomicPtr, AtomicU32, AtomicUsize, MODEL, spin};
+use crate::sys::{AtomicPtr, AtomicU32, AtomicUsize, MODEL};
 
 /// A number of decided slots from the start of a block, and how many of those are full.
 #[derive(Clone, Copy)]
@@ -170,24 +171,15 @@ impl<T> Block<T> {
         // A `fetch_add` never fails, so this is how a pusher learns that it has a rival, and lets
         // that one run on at uncontended speed. Relaxed: it is only a hint.
         if !MODEL && self.header.pushes.load(Relaxed) != index + 1 {
-            self.stand_back();
+            stand_back(|| self.header.pushes.load(Relaxed));
         }
         Ok(())
     }
 
-    /// Pauses, and for much longer if the rival pushes flat out. Each return to such a one costs
-    /// several cache lines, which between distant cores take longer than the first pause.
-    #[cold]
-    #[inline(never)]
-    fn stand_back(&self) {
-        const GLANCE: u32 = 32;
-        const RIVALS_TURN: u32 = 512;
-        // Relaxed: as for the caller's hint.
-        let before = self.header.pushes.load(Relaxed);
-        spin(GLANCE);
-        if self.header.pushes.load(Relaxed) - before > GLANCE as usize / 2 {
-            spin(RIVALS_TURN);
-        }
+    /// For a pop that has lost its CAS.
+    pub(super) fn let_rival_pop(&self) {
+        // Relaxed: it is only a hint.
+        stand_back(|| Prefix(self.header.pops.load(Relaxed)).slots());
     }
 
     /// For the only pusher.

@@ -17,7 +17,7 @@ use core::ptr::{self, NonNull};
 use super::block::{Block, Front, Header, Origin, Refusal};
 use super::share::{Share, User, Users, block_at};
 use crate::sys::Ordering::{Relaxed, SeqCst};
-use crate::sys::{AtomicPtr, Backoff, fence_after_rmw, spin};
+use crate::sys::{AtomicPtr, fence_after_rmw, spin};
 
 /// How long a consumer that has caught up with a stream stays away, in spins. Right behind the
 /// producer, it would take each cache line from it several times, and slow both down.
@@ -147,10 +147,10 @@ impl<T> Chain<T> {
     #[inline(never)]
     fn pop_slowly(&self, mut lost: bool) -> Option<T> {
         let user = self.has_blocks().then(|| self.users.desk(|_| true))?;
-        let mut backoff = Backoff::new();
         loop {
-            if lost {
-                backoff.pause();
+            // SAFETY: nothing else is done with the desk while the block is in use.
+            if lost && let Some(block) = unsafe { user.head.peek() } {
+                block.let_rival_pop();
             }
             if self.is_empty_at(&user, true) {
                 return None;

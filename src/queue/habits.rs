@@ -1,6 +1,6 @@
 //! What a thread has noticed about a queue's traffic. It affects speed, and never an answer.
 
-use crate::sys::{Cell, MODEL};
+use crate::sys::{Cell, MODEL, spin};
 
 pub(super) struct Habits {
     /// How many values this thread has pushed.
@@ -45,5 +45,21 @@ impl Habits {
     #[inline]
     pub(super) fn is_in_a_stream(&self, popped: u64) -> bool {
         popped - self.last_empty.replace(popped) > 1
+    }
+}
+
+/// Pauses, and for much longer if a rival moves `cursor` flat out. Each return to such a one costs
+/// several cache lines, which between distant cores take longer than the first pause.
+#[cold]
+#[inline(never)]
+pub(super) fn stand_back(cursor: impl Fn() -> usize) {
+    const GLANCE: u32 = 32;
+    const RIVALS_TURN: u32 = 512;
+    if !MODEL {
+        let before = cursor();
+        spin(GLANCE);
+        if cursor().wrapping_sub(before) > GLANCE as usize / 2 {
+            spin(RIVALS_TURN);
+        }
     }
 }
