@@ -17,6 +17,9 @@ use crate::thread::{Mine, Seat, Seats};
 
 /// What a domain's owner keeps at each desk.
 pub(crate) trait Belongings: Default + Send + Sync {
+    /// So many desks are quicker to scan than to check for threads that have gone, and keep little.
+    const FEW: usize = 2;
+
     /// Whether scans need not visit it. Only the desk's thread may make this false again.
     fn is_idle(&self) -> bool {
         true
@@ -27,7 +30,9 @@ pub(crate) trait Belongings: Default + Send + Sync {
     fn vacate(&self) {}
 }
 
-impl Belongings for () {}
+impl Belongings for () {
+    const FEW: usize = 4;
+}
 
 /// Even, unlike any tenure's number.
 const OFF_ROSTER: usize = 0;
@@ -100,8 +105,7 @@ pub(crate) struct Domain<B, const SLOTS: usize> {
 }
 
 impl<B: Belongings, const SLOTS: usize> Domain<B, SLOTS> {
-    /// So many desks are quicker to scan than to check for threads that have gone.
-    const FEW: usize = if MODEL { 1 } else { 2 };
+    const FEW: usize = if MODEL { 1 } else { B::FEW };
 
     pub(crate) const fn new() -> Self {
         Self { seats: Seats::new(), roster: Roster::new() }

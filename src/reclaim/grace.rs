@@ -87,6 +87,8 @@ impl<B> Records<B> {
 }
 
 impl<B: Belongings> Belongings for Records<B> {
+    const FEW: usize = B::FEW;
+
     fn is_idle(&self) -> bool {
         self.records.iter().all(|record| record.is(Stage::Free)) && self.own.is_idle()
     }
