@@ -1,10 +1,8 @@
 //! How a hash is spent: from the top, a few bits for each branch, and then a tag within the leaf.
 
-use std::hash::{BuildHasher, RandomState};
-
 use crate::reclaim::Tally;
 use crate::sys::Ordering::Relaxed;
-use crate::sys::{AtomicUsize, MODEL};
+use crate::sys::{AtomicUsize, MODEL, global};
 
 /// As many as an entry has room for.
 const BITS: u32 = if usize::BITS < Tally::LABEL_BITS { usize::BITS } else { Tally::LABEL_BITS };
@@ -51,9 +49,22 @@ impl Salt {
 
     #[cold]
     fn choose(&self) -> usize {
-        let new = RandomState::new().hash_one(()) as usize | 1;
+        global! {
+            static CHOSEN: AtomicUsize = AtomicUsize::new(0);
+        }
+        // The count differs between maps, and as a rule the address between processes. Random
+        // numbers would take a system call, which a sandbox may refuse.
+        let count = CHOSEN.fetch_add(1, Relaxed) as u64;
+        let new = scramble(scramble(std::ptr::from_ref(self).addr() as u64) ^ count) as usize | 1;
         self.0.compare_exchange(0, new, Relaxed, Relaxed).err().unwrap_or(new)
     }
+}
+
+#[inline]
+fn scramble(word: u64) -> u64 {
+    const GOLDEN: u64 = 0x9E37_79B9_7F4A_7C15;
+    let once = word.wrapping_mul(GOLDEN);
+    (once ^ once >> 32).wrapping_mul(GOLDEN)
 }
 
 impl Depth {
@@ -80,13 +91,11 @@ impl Hash {
     /// Makes the top bits depend on all the others, so that an identity hasher works.
     #[inline]
     pub(super) fn mix(hash: u64, salt: &Salt) -> Self {
-        const GOLDEN: u64 = 0x9E37_79B9_7F4A_7C15;
         if MODEL {
             // A model chooses where its keys go, by their low bits.
             return Self::from_label(hash.reverse_bits());
         }
-        let once = (hash ^ salt.get() as u64).wrapping_mul(GOLDEN);
-        Self::from_label((once ^ once >> 32).wrapping_mul(GOLDEN))
+        Self::from_label(scramble(hash ^ salt.get() as u64))
     }
 
     #[inline]

@@ -253,9 +253,10 @@ impl<'a> Leaf<'a> {
     #[inline]
     pub(super) fn is_crowded(self, tag: Tag, index: usize) -> bool {
         let distance = self.wrap(index + self.size - self.home(tag));
-        // The longer a leaf takes to count, the fewer of its long searches do that.
+        // The longer a leaf takes to count, the fewer of its long searches do that. The index
+        // alone would choose homes, where long searches seldom end.
         distance >= (self.size / 2).min(LONG)
-            && index & (self.size.next_power_of_two() / 128).saturating_sub(1) == 0
+            && (index ^ tag.0) & (self.size.next_power_of_two() / 128).saturating_sub(1) == 0
             && self.is_used_up(tag, distance)
     }
 
@@ -323,6 +324,31 @@ impl Header {
 #[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle, unlatched_stress))))]
 mod tests {
     use super::*;
+
+    #[test]
+    fn leaves_of_every_size_are_rebuilt_long_before_they_are_full() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for size in SIZES[4..].repeat(20).into_iter().map(usize::from) {
+            let built = build(size / 2, []);
+            // SAFETY: it is freed only at the end.
+            let leaf = unsafe { Leaf::at(built) };
+            let fits = |&tag: &Tag| {
+                let index = leaf.search(tag).find(|&index| leaf.load(index).is_vacant());
+                let word = Word::new(ptr::dangling_mut::<u32>().cast(), tag);
+                index.is_some_and(|index| {
+                    !leaf.is_crowded(tag, index) && leaf.exchange(index, Word::VACANT, word).is_ok()
+                })
+            };
+            let used = std::iter::repeat_with(|| Tag(rng.usize(..=Tag::LAST.0))).take_while(fits);
+            let percent = 100 * used.count() / size;
+            assert!(
+                (62..=if size < 500 { 95 } else { 85 }).contains(&percent),
+                "{percent}% of {size}"
+            );
+            // SAFETY: the only share.
+            unsafe { Header::give_up(Leaf::header_of(built)) };
+        }
+    }
 
     #[test]
     fn a_key_that_comes_and_goes_has_a_roomy_leaf_rebuilt_before_its_trail_is_long() {

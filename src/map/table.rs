@@ -119,7 +119,8 @@ impl<K, V, S> Map<K, V, S> {
         self.len() == 0
     }
 
-    /// Guards on the entries, in no particular order. Each step is lock-free, and may allocate.
+    /// Guards on the entries, in an order that differs between maps and runs, whatever the hasher.
+    /// Each step is lock-free, and may allocate.
     ///
     /// It meets each key that stays in the map exactly once, and any other once at most. Between
     /// steps it keeps no entry alive, but for those whose hashes agree with the last one's in 32 bits
