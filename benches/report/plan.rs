@@ -67,8 +67,8 @@ impl Plan {
         let alike = self.threads.iter().filter(|&&n| self.is_crowded(n) == crowded).count();
         // With only some of the contenders there is time for more.
         let (long, short): (usize, usize) = match self.contenders {
-            Some(_) => self.pick((1, 4), (5, 24), (17, 88)),
-            None => self.pick((1, 4), (4, 20), (14, 72)),
+            Some(_) => self.pick((1, 4), (7, 24), (21, 88)),
+            None => self.pick((1, 4), (6, 20), (20, 72)),
         };
         if crowded {
             long.div_ceil(alike.max(1))
