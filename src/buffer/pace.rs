@@ -121,7 +121,7 @@ impl Headway {
     }
 }
 
-#[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle))))]
+#[cfg(all(test, feature = "std", not(any(unlatched_loom, unlatched_shuttle))))]
 mod tests {
     use alloc::vec::Vec;
 

@@ -8,9 +8,12 @@ use crate::thread::{Seats, Shortcut};
 
 /// A 64-bit counter for statistics: adding touches only the calling thread's cache line.
 ///
-/// It takes a padded line for each [thread](crate#threads) that has added to it. A thread keeps its
-/// lines in up to eight counters at hand, and takes a few nanoseconds to find others. It orders no other
+/// It takes a padded line for each [thread](crate#threads) that has added to it, and orders no other
 /// memory. Use [`Counter`](crate::Counter) when a decision depends on the value.
+///
+/// A thread has eight shortcuts to its lines, and each counter maps to one. An addition takes a few
+/// nanoseconds more if another counter has displaced that, or after the process's first 2<sup>25</sup>
+/// counters.
 ///
 /// ```
 /// use unlatched::ShardedCounter;

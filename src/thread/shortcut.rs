@@ -1,4 +1,4 @@
-//! A thread's way to its seats in the few structures that it used last, with no search.
+//! A thread's way to its seats in a few structures, with no search.
 //!
 //! It is for a call so short that the search would be most of it. A structure is known by a key that
 //! no other has ever had, in any copy of the crate, so a dead one's shortcut is never followed.
@@ -10,7 +10,7 @@ use super::identity;
 use crate::sys::Ordering::Relaxed;
 use crate::sys::{AtomicU64, global, local};
 
-/// Keys that are given out in a row have different places.
+/// Keys that are given out in a row have different places. Those that share one displace each other.
 const PLACES: usize = 8;
 
 /// A key is the number of its copy of the crate, and then a serial number of so many bits.
