@@ -253,11 +253,16 @@ impl<'a> Leaf<'a> {
     #[inline]
     pub(super) fn is_crowded(self, tag: Tag, index: usize) -> bool {
         let distance = self.wrap(index + self.size - self.home(tag));
-        // The longer a leaf takes to count, the fewer of its long searches do that. The index
-        // alone would choose homes, where long searches seldom end.
+        // The index alone would choose homes, where long searches seldom end.
         distance >= (self.size / 2).min(LONG)
-            && (index ^ tag.0) & (self.size.next_power_of_two() / 128).saturating_sub(1) == 0
+            && self.is_chosen(index ^ tag.0)
             && self.is_used_up(tag, distance)
+    }
+
+    /// The longer a leaf takes to count, the fewer of its occasions lead to that.
+    #[inline]
+    fn is_chosen(self, occasion: usize) -> bool {
+        occasion & (self.size.next_power_of_two() / 128).saturating_sub(1) == 0
     }
 
     /// A key that comes and goes leaves a trail of tombstones, which makes each of its searches long
@@ -275,7 +280,8 @@ impl<'a> Leaf<'a> {
         let reach = BARE.min(self.size / 2);
         let is_bare = |from| !(from..from + reach).any(|at| self.load(self.wrap(at)).is_entry());
         // `retain` leaves its bare stretches behind it, and need not count at every step.
-        (is_bare(index + 1) || index % 16 == 15 && is_bare(self.wrap(index + self.size - reach)))
+        let looks_back = self.size > BARE && self.is_chosen(index);
+        (is_bare(index + 1) || looks_back && is_bare(self.wrap(index + self.size - reach)))
             && self.words().filter(|word| word.is_entry()).nth((self.size - 1) / 6).is_none()
     }
 
