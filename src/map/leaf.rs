@@ -280,9 +280,11 @@ impl<'a> Leaf<'a> {
         let reach = BARE.min(self.size / 2);
         let is_bare = |from| !(from..from + reach).any(|at| self.load(self.wrap(at)).is_entry());
         // `retain` leaves its bare stretches behind it, and need not count at every step.
+        // It also has the entries ahead of it, so counting from here ends soonest.
+        let ahead = (index..self.size).chain(0..index).map(|at| self.load(at));
         let looks_back = self.size > BARE && self.is_chosen(index);
         (is_bare(index + 1) || looks_back && is_bare(self.wrap(index + self.size - reach)))
-            && self.words().filter(|word| word.is_entry()).nth((self.size - 1) / 6).is_none()
+            && ahead.filter(|word| word.is_entry()).nth((self.size - 1) / 6).is_none()
     }
 
     #[inline]
