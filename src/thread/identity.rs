@@ -142,6 +142,10 @@ pub(super) fn prepare() {
 
 /// A number that no other copy of the crate has, or will have: chunks do not overlap, and stay.
 pub(super) fn copy_number() -> u64 {
+    // A model has one copy, and its chunks are too small to give a short number.
+    if MODEL {
+        return 1;
+    }
     // On AArch64 the top byte may be the heap's tag, which is no part of the address.
     let mask = if cfg!(target_arch = "aarch64") { u64::MAX >> 8 } else { u64::MAX };
     (ptr::from_ref(first_chunk()).addr() as u64 & mask) / size_of::<Chunk>() as u64

@@ -8,10 +8,11 @@ use core::ptr::{self, NonNull};
 
 use super::identity;
 use crate::sys::Ordering::Relaxed;
-use crate::sys::{AtomicU64, global, local};
+use crate::sys::{AtomicU64, MODEL, global, local};
 
-/// Keys that are given out in a row have different places. Those that share one displace each other.
-const PLACES: usize = 8;
+/// A power of two. Keys that are given out in a row have different places. Those that share one
+/// displace each other.
+const PLACES: usize = if MODEL { 1 } else { 8 };
 
 /// A key is the number of its copy of the crate, and then a serial number of so many bits.
 const SERIAL_BITS: u32 = 25;
@@ -56,7 +57,7 @@ impl Shortcut {
     #[inline(always)]
     pub(crate) fn recall<T>(&self) -> Option<NonNull<T>> {
         let key = self.0.load(Relaxed);
-        let place = key as usize % PLACES;
+        let place = key as usize & (PLACES - 1);
         let look = |all: &Shortcuts| {
             // SAFETY: a key that is not blank came with a reference.
             let seat = || unsafe { NonNull::new_unchecked(all.seats[place].get().cast_mut()) };
@@ -76,8 +77,8 @@ impl Shortcut {
         };
         if key != NO_KEY {
             let _ = SHORTCUTS.try_with(|all| {
-                all.keys[key as usize % PLACES].set(key);
-                all.seats[key as usize % PLACES].set(ptr::from_ref(seat).cast());
+                all.keys[key as usize & (PLACES - 1)].set(key);
+                all.seats[key as usize & (PLACES - 1)].set(ptr::from_ref(seat).cast());
             });
         }
     }

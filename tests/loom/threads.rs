@@ -80,19 +80,20 @@ fn whoever_sees_a_seat_sees_the_earlier_ones() {
     bounded_model(1, || {
         let (counter, other) = (ShardedCounter::new(), ShardedCounter::new());
         let add_and_sum = |n| {
-            (0..2).for_each(|_| counter.add(n / 2));
+            [&counter, &other, &counter].iter().for_each(|next| next.add(n / 2));
             assert_eq!(counter.sum() & n, n);
         };
         race(|| other.add(1), [&|| counter.add(1), &|| counter.add(2), &|| add_and_sum(4)]);
     });
 }
 
-/// Each thread's second addition looks its seat up.
+/// Under a model a thread has one shortcut. So once another counter has displaced that, an addition
+/// looks its seat up.
 #[test]
 fn two_threads_race_for_the_directorys_first_entry() {
     model(|| {
         let (counter, other) = (ShardedCounter::new(), ShardedCounter::new());
-        let add_twice = || (0..2).for_each(|_| counter.add(1));
+        let add_twice = || [&counter, &other, &counter].iter().for_each(|next| next.add(1));
         race(|| other.add(1), [&add_twice, &add_twice]);
         assert_eq!(counter.sum(), 4);
     });
