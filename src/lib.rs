@@ -30,14 +30,15 @@
 //! There is nothing to register. A thread takes an *identity* on first use and gives it back at exit,
 //! and a structure keeps a *seat*, of a padded line or a few, for each identity that has used it.
 //! Identities are reused, and their seats with them. So a structure's memory follows the threads that
-//! use it, and a write to a cell looks only at threads that are alive or have left a guard behind.
-//! Thread-local destructors may use everything.
+//! use it, and a write to a cell looks only at threads that are alive or have left a guard behind, or
+//! at four in all. Thread-local destructors may use everything.
 //!
 //! # Plug-ins
 //!
 //! A `cdylib` with its own copy of the crate can share every type with its host, in both directions,
-//! except [`EpochStack`], which panics. Both copies must have the same version, features and compiler,
-//! and the same global allocator, since either may free what the other allocated.
+//! except [`EpochStack`], which panics, and those that the target builds from a lock, such as
+//! `WideAtomic` on i686: each copy has its own locks. Both copies must have the same version, features
+//! and compiler, and the same global allocator, since either may free what the other allocated.
 //!
 //! A structure outlives the plug-in that made it, unless its values, hasher or wakers have code there.
 //! On Linux a plug-in stays mapped after `dlclose` once a thread has taken an identity from it,

@@ -38,8 +38,8 @@ use crate::sys::{Backoff, try_reserve};
 /// Each entry is one allocation, of its key, its value and eight bytes. Each thread that uses the map
 /// gets a few hundred bytes in it, and keeps the last array that it searched, of up to 16 KB, until
 /// its next call. A removal or replacement reads a cache line for each live thread that has used
-/// this map. An emptied map keeps its branches, of half a byte for each entry that it had at its
-/// peak, and iteration visits them. See also the [limits](crate#limits).
+/// this map. An emptied map keeps its branches, of up to half a byte for each entry that it had
+/// at its peak, and iteration visits them. See also the [limits](crate#limits).
 ///
 /// A key whose `Hash` or `Eq` is inconsistent gives wrong answers, as in the standard map, and never
 /// undefined behaviour. Keys with equal hashes are searched one by one.
@@ -119,7 +119,7 @@ impl<K, V, S> Map<K, V, S> {
         self.len() == 0
     }
 
-    /// Guards on the entries, in an order that differs between maps and runs, whatever the hasher.
+    /// Guards on the entries, in an order that may differ between maps and runs, whatever the hasher.
     /// Each step is lock-free, and may allocate.
     ///
     /// It meets each key that stays in the map exactly once, and any other once at most. Between
