@@ -121,8 +121,16 @@ fn a_cost_has_a_ceiling_and_is_set_against_the_best_rival_or_its_own_earlier_fig
         judged("wait-one-core", rows.collect()),
         ["std mpsc 0.5 OnTarget", "crossbeam-channel 3 BelowFloor"]
     );
-    let rows = vec![row("Rcu", "a store before", 1, 10.0), row("Rcu", "a store after", 1, 15.0)];
-    assert_eq!(judged("burst-threads", rows), ["a store before 1.5 AboveFloor"]);
+    let burst = |store: [f64; 2], yardstick: [f64; 2]| {
+        let rows = [("Rcu", store), ("bare swap", yardstick)].map(|(name, [before, after])| {
+            [row(name, "a store before", 1, before), row(name, "a store after", 1, after)]
+        });
+        judged("burst-threads", rows.concat())
+    };
+    assert_eq!(burst([10.0, 15.0], [8.0, 8.0]), ["a store before 1.5 AboveFloor"]);
+    // A machine that slows down fakes no miss, and one that speeds up hides none.
+    assert_eq!(burst([10.0, 30.0], [8.0, 16.0]), ["a store before 1.5 AboveFloor"]);
+    assert_eq!(burst([20.0, 30.0], [16.0, 8.0]), ["a store before 3 BelowFloor"]);
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! The speed and memory that the library sets itself, as ratios of ours over theirs.
 
-use Against::{Best, Itself};
+use Against::{Best, Earlier, Itself};
 use At::{Case, Crowd, Each, SlowestInstance, Threads, Worst};
 
 #[derive(Clone, Copy)]
@@ -24,6 +24,9 @@ pub enum Against {
     Best(&'static [&'static str]),
     /// The same contender at this setting.
     Itself(&'static str),
+    /// The same contender at an earlier `setting`. The machine's speed can double in between, so
+    /// that figure is scaled by the change in a `yardstick` that ran beside it both times.
+    Earlier { setting: &'static str, yardstick: &'static str },
 }
 
 pub struct Goal {
@@ -65,6 +68,7 @@ const MOSTLY_WRITES: &[At] = &[Case("80% writes, 2 threads")];
 const GROWN: &[At] = &[Case("2,000,000 keys")];
 const CROSSBEAM: Against = Best(&["crossbeam-channel"]);
 const CHANNELS: Against = Best(&["std mpsc", "crossbeam-channel"]);
+const BEFORE: Against = Earlier { setting: "a store before", yardstick: "bare swap" };
 
 #[rustfmt::skip]
 pub const GOALS: &[Goal] = &[
@@ -117,8 +121,8 @@ pub const GOALS: &[Goal] = &[
     goal(("latency-buffer", "latency"), "Buffer", Best(&["ArrayQueue"]), &[Case("p99.9")], [3.0, 1.0]),
     goal(("short-lived", "cost"), "channel", CROSSBEAM, ALL, [2.0, 1.0]),
     goal(("burst-tasks", "time to end"), "Rcu", Best(&["arc-swap"]), ALL, [2.0, 1.0]),
-    goal(("burst-tasks", "cost"), "Rcu", Itself("a store before"), &[Case("a store after")], [2.0, 1.0]),
-    goal(("burst-threads", "cost"), "Rcu", Itself("a store before"), &[Case("a store after")], [2.0, 1.0]),
+    goal(("burst-tasks", "cost"), "Rcu", BEFORE, &[Case("a store after")], [2.0, 1.0]),
+    goal(("burst-threads", "cost"), "Rcu", BEFORE, &[Case("a store after")], [2.0, 1.0]),
     goal(("wait-one-core", "cost"), "channel", CHANNELS, ALL, [2.0, 1.0]),
     goal(("wait-idle", "processor time"), "channel", CHANNELS, ALL, [2.0, 1.0]),
     goal(("map-growth", "slowest insert"), "Map", Best(&["dashmap"]), GROWN, [0.1, 0.01]),

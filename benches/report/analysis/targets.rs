@@ -2,13 +2,17 @@
 
 use super::goals::{Against, At, GOALS, Goal};
 use crate::plan::CROWD;
-use crate::results::{Better, Distance, Experiment, Metric, Place, Results, Row, distinct};
+use crate::results::{Better, Distance, Experiment, Figure, Metric, Place, Results, Row, distinct};
 
 /// Everything that a target names in this experiment.
 pub fn contenders_in(experiment: &str) -> Vec<&'static str> {
     let goals = GOALS.iter().filter(|goal| goal.experiment == experiment);
     distinct(goals.flat_map(|goal| {
-        let rivals = if let Against::Best(rivals) = goal.against { rivals } else { &[] };
+        let rivals = match &goal.against {
+            Against::Best(rivals) => rivals,
+            Against::Itself(_) => &[][..],
+            Against::Earlier { yardstick, .. } => std::slice::from_ref(yardstick),
+        };
         [goal.contender].into_iter().chain(rivals.iter().copied())
     }))
 }
@@ -143,6 +147,13 @@ fn score<'a>(
         }
         Against::Itself(setting) => {
             (setting, metric.row(goal.contender, Place { setting, ..row.place() })?.figure)
+        }
+        Against::Earlier { setting, yardstick } => {
+            let (now, then) = (row.place(), Place { setting, ..row.place() });
+            let figure = |contender, place| metric.row(contender, place).map(|row| row.figure);
+            let drift = figure(yardstick, now)?.value / figure(yardstick, then)?.value;
+            let earlier = figure(goal.contender, then)?;
+            (setting, Figure { value: earlier.value * drift, ..earlier })
         }
     };
     // With hardly a round in which all threads ran, the ratio would be that of another workload.

@@ -7,7 +7,7 @@ use crate::contenders::waiting::{Channel, CrossbeamChannel, OurChannel};
 use crate::harness::entry::{Trial, expect};
 use crate::harness::{Stop, allocator};
 use crate::results::Better;
-use crate::workloads::cells::{Pair, stores};
+use crate::workloads::cells::{Pair, bare_swaps, stores};
 use crate::workloads::tasks::guard_burst;
 use crate::workloads::waiting::one_shots;
 
@@ -23,7 +23,8 @@ pub const SPECS: &[Spec] = &[
         title: "After a burst of tasks",
         method: "50,000 tasks on one tokio thread each hold a guard. The time to end is that of one \
             store and of waking them all to drop their guards. The cost is that of one thread's \
-            store to another cell, before the burst and once it is over.",
+            store to another cell, before the burst and once it is over. A bare swap of one box for \
+            another shows how the machine's speed moved meanwhile, which the target allows for.",
         subject: Some("Rcu"),
         axis: Axis::Cases("moment"),
         run: |lab| {
@@ -43,7 +44,8 @@ pub const SPECS: &[Spec] = &[
         name: "burst-threads",
         title: "After a burst of threads",
         method: "One thread stores a 16-byte value, before and after 1,500 threads have been alive \
-            together, have each read the cell, and have ended.",
+            together, have each read the cell, and have ended. A bare swap of one box for another \
+            shows how the machine's speed moved meanwhile, which the target allows for.",
         subject: Some("Rcu"),
         axis: Axis::Cases("moment"),
         run: |lab| {
@@ -69,7 +71,8 @@ pub const SPECS: &[Spec] = &[
 type Burst = dyn Fn(&mut Lab, &Field) -> Result<(), Stop>;
 
 fn around(lab: &mut Lab, burst: &Burst) -> Result<(), Stop> {
-    let field = lab.field(&|| guarded_cells!(stores(1)));
+    let field =
+        lab.field(&|| guarded_cells!(stores(1)).into_iter().chain([bare_swaps()]).collect());
     lab.race_field(&at("a store before", 1), &field, &[COST])?;
     burst(lab, &field)?;
     lab.race_field(&at("a store after", 1), &field, &[COST])

@@ -1,9 +1,13 @@
 //! Reads and writes of a 16-byte value.
 
 use crate::contenders::cells::{Readable, Storable, Updatable};
+use crate::contenders::{Approach, Name};
 use crate::harness::entry::{Entry, Tally, expect};
 use crate::harness::lap::Lap;
+use std::hint::black_box;
 use std::sync::Mutex;
+use std::sync::atomic::AtomicPtr;
+use std::sync::atomic::Ordering::SeqCst;
 
 /// A number and its difference from `SEAL`. A torn or freed pair is unlikely to add up.
 pub type Pair = [u64; 2];
@@ -91,6 +95,28 @@ pub fn stores<C: Storable<Value = Pair>>(period: u32) -> Entry {
         check_reads(total)
     };
     Entry::new(C::NAME, (C::holding(sealed(0)), Mutex::default()), work, check)
+}
+
+/// The least that a store must do: allocate, swap a pointer and free. It shares nothing, so only
+/// the machine and the allocator move its cost.
+pub fn bare_swaps() -> Entry {
+    let work = |(): &(), lap: &mut Lap| {
+        let boxed = |number| Box::into_raw(Box::new(sealed(number)));
+        let cell = AtomicPtr::new(boxed(0));
+        let (mut number, mut sum) = (0, 0u64);
+        let operations = lap.repeat(|| {
+            number += 1;
+            // SeqCst for its cost alone, as in a real store: no other thread sees the cell.
+            let old = black_box(&cell).swap(boxed(number), SeqCst);
+            // SAFETY: the cell holds only boxes, and the swap took this one out.
+            let [first, second] = *unsafe { Box::from_raw(old) };
+            sum = sum.wrapping_add(first.wrapping_add(second));
+        });
+        // SAFETY: the cell holds only boxes, and ends here.
+        drop(unsafe { Box::from_raw(cell.into_inner()) });
+        Tally { operations, checksum: discrepancy(sum, operations), ..Tally::default() }
+    };
+    Entry::new(Name::peer("bare swap", Approach::Hardware), (), work, |_, total| check_reads(total))
 }
 
 /// One operation in `period` reads, copies and updates the value. No update may be lost.
