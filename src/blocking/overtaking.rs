@@ -16,7 +16,12 @@
 use crate::sys::Ordering::Relaxed;
 use crate::sys::{AtomicUsize, MODEL};
 
-const LIMIT: usize = if MODEL { 1 } else { 32 };
+/// The overtakes that are free, and the most that are usually sold at once.
+pub(super) const LIMIT: usize = if MODEL { 1 } else { 32 };
+
+/// The most that a thread buys at once from a backlog with no bound. Counting that takes the
+/// sender's cache lines from it.
+pub(super) const BULK: usize = if MODEL { 2 } else { 1024 };
 
 /// For how many of the waiters ahead a task leaves a unit. It has to count them.
 pub(super) const PLACES: usize = 32;
@@ -24,7 +29,7 @@ pub(super) const PLACES: usize = 32;
 /// How many of the `available` units a task may take in a row while `waiters` others are in line.
 /// Several turns each, so that it matters little whose turn the units run out in.
 pub(super) fn turn(available: usize, waiters: usize) -> usize {
-    available / (waiters + 1) / 4
+    (available / (waiters + 1) / 4).min(LIMIT)
 }
 
 /// How far the first in line has come. Kept under the list's mutex.
@@ -38,23 +43,24 @@ pub(super) enum Standing {
     Robbed,
 }
 
-/// The count for the first in line. Relaxed: it decides who may try, and guards no data.
+/// The count for the first in line, which runs out at `BULK`. Relaxed: it decides who may try, and
+/// guards no data.
 pub(super) struct Overtakes(AtomicUsize);
 
 impl Overtakes {
     pub(super) const fn new() -> Self {
-        Self(AtomicUsize::new(0))
+        Self(AtomicUsize::new(BULK - LIMIT))
     }
 
     /// Another waiter has become the first.
     pub(super) fn restart(&self, standing: &mut Standing) {
         *standing = Standing::Patient;
-        self.0.store(0, Relaxed);
+        self.0.store(BULK - LIMIT, Relaxed);
     }
 
     #[inline]
     pub(super) fn are_allowed(&self) -> bool {
-        self.0.load(Relaxed) < LIMIT
+        self.0.load(Relaxed) < BULK
     }
 
     #[inline]
@@ -62,11 +68,11 @@ impl Overtakes {
         self.0.fetch_add(1, Relaxed);
     }
 
-    /// From now on, allows only as many as there are `spare` units.
+    /// From now on, allows only as many as there are `spare` units, up to `BULK`.
     pub(super) fn allow(&self, standing: &mut Standing, spare: usize) {
         if *standing != Standing::Robbed {
             *standing = Standing::Owed;
-            self.0.store(LIMIT.saturating_sub(spare), Relaxed);
+            self.0.store(BULK.saturating_sub(spare), Relaxed);
         }
     }
 
@@ -74,7 +80,7 @@ impl Overtakes {
     pub(super) fn disappoint(&self, standing: &mut Standing) {
         if *standing == Standing::Owed {
             *standing = Standing::Robbed;
-            self.0.store(LIMIT, Relaxed);
+            self.0.store(BULK, Relaxed);
         }
     }
 }

@@ -10,10 +10,10 @@ use std::future::poll_fn;
 use std::sync::Arc;
 use std::task::{Poll, Waker};
 
-use super::overtaking::{PLACES, turn};
+use super::overtaking::{BULK, LIMIT, PLACES, turn};
 use super::signal::{Bell, Locked, Signal, Ticket, without_unwinding};
 use crate::sys::Ordering::SeqCst;
-use crate::sys::{Deadline, Parker, fence};
+use crate::sys::{Deadline, Parker, Spinner, fence};
 
 /// One call's wish for a unit.
 pub(super) trait Claim {
@@ -26,6 +26,11 @@ pub(super) trait Claim {
     /// How many attempts would have an outcome now: `usize::MAX` once the other side is gone. It too
     /// may run under the mutex.
     fn available(&self) -> usize;
+
+    /// Whether the units come from a queue with no bound, whose senders never wait.
+    fn is_unbounded(&self) -> bool {
+        false
+    }
 
     /// Wakes whoever waits for what the attempt did.
     fn announce(&self, _: &Self::Outcome) {}
@@ -94,6 +99,10 @@ impl Signal {
         deadline: Deadline,
         claim: &mut C,
     ) -> Option<C::Outcome> {
+        if matches!(refusal, Refusal::Kept) && claim.is_unbounded() {
+            // Right behind a sender, it would buy a few overtakes at a time, and slow both down.
+            Spinner::give_head_start();
+        }
         let polled = self.take_spare(refusal, claim).or_else(|| {
             self.spinner.poll(deadline, || match self.arrive(claim) {
                 Ok(outcome) => Some(outcome),
@@ -152,7 +161,11 @@ impl Locked<'_> {
         }
         if !self.overtakes.are_allowed() {
             let spare = self.spare(caller, ticket, claim)?;
-            self.overtakes.allow(&mut self.list.standing, spare);
+            let most = match caller {
+                Caller::Thread if claim.is_unbounded() => BULK,
+                _ => LIMIT,
+            };
+            self.overtakes.allow(&mut self.list.standing, spare.min(most));
         }
         claim.attempt().inspect(|_| self.overtakes.count_one())
     }

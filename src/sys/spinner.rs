@@ -4,7 +4,7 @@
 //! runs as soon as it is woken.
 
 use super::Ordering::Relaxed;
-use super::{AtomicU8, Backoff, Deadline, MODEL};
+use super::{AtomicU8, Backoff, Deadline, MODEL, spin};
 
 /// What polling has lately achieved at one place of waiting.
 ///
@@ -26,6 +26,14 @@ impl Spinner {
 
     pub(crate) const fn new() -> Self {
         Self { misses: AtomicU8::new(0), rests: AtomicU8::new(0) }
+    }
+
+    /// Pauses for about a microsecond, if another thread can get on meanwhile.
+    pub(crate) fn give_head_start() {
+        const SPINS: u32 = 64;
+        if !MODEL && cpus::are_several() {
+            spin(SPINS);
+        }
     }
 
     /// Repeats `attempt` for a while, or not at all.

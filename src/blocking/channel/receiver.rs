@@ -5,6 +5,7 @@ use std::sync::mpsc::{RecvError, RecvTimeoutError, TryRecvError};
 use std::time::Duration;
 
 use super::Channel;
+use super::store::Store;
 use crate::blocking::waiter::Claim;
 use crate::sys::{Arc, Deadline, fence_after_rmw};
 
@@ -87,6 +88,10 @@ impl<T> Claim for Receiving<'_, T> {
 
     fn available(&self) -> usize {
         if self.0.senders.is_gone() { usize::MAX } else { self.0.store.len() }
+    }
+
+    fn is_unbounded(&self) -> bool {
+        matches!(self.0.store, Store::Unbounded { .. })
     }
 
     #[inline(always)]

@@ -141,10 +141,10 @@ fn a_try_takes_even_what_is_kept<S: Supply>() {
 }
 
 fn a_future_that_is_never_polled_holds_up_one_unit<S: Supply>() {
-    let supply = S::new(100);
+    let supply = S::new(3000);
     let mut idle = Task::pending(supply.take());
     overtake(&supply, || at_once(&supply));
-    for units in [1, 2, 31, 32, 33, 99] {
+    for units in [1, 2, 31, 32, 33, 99, 1023, 1024, 1025, 2999] {
         (0..units).for_each(|_| supply.give());
         assert!((0..units).all(|_| supply.take_within(Duration::ZERO)));
         assert!(!supply.take_within(Duration::ZERO));
@@ -248,6 +248,27 @@ for_every_supply! {
     a_waiter_that_finds_its_unit_gone_keeps_the_next
     a_thread_is_served_beside_a_greedy_one
     tasks_get_about_equal_shares
+}
+
+/// How many of 3,000 units a task takes in a row behind an idle waiter, after `first` took one.
+fn in_a_row_after<S: Supply>(first: fn(&S)) -> usize {
+    let supply = S::new(3001);
+    let _idle = Task::pending(supply.take());
+    overtake(&supply, || at_once(&supply));
+    (0..3000).for_each(|_| supply.give());
+    first(&supply);
+    std::iter::repeat_with(|| at_once(&supply)).take_while(|&taken| taken).count()
+}
+
+#[test]
+fn only_a_thread_buys_overtakes_in_bulk_and_only_from_an_unbounded_channel() {
+    fn thread(supply: &impl Supply) {
+        assert!(supply.take_within(Duration::ZERO));
+    }
+    assert_eq!(in_a_row_after::<Values<false>>(thread), 1023);
+    assert_eq!(in_a_row_after::<Values<false>>(|supply| block_on(supply.take())), OVERTAKES);
+    assert_eq!(in_a_row_after::<Values>(thread), OVERTAKES - 1);
+    assert_eq!(in_a_row_after::<Semaphore>(thread), OVERTAKES - 1);
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! The unbounded channel. In a model a queue's block has two slots.
+//! The unbounded channel. In a model a queue's block has three slots.
 
 use std::task::Poll;
 
@@ -67,6 +67,28 @@ fn a_spare_value_reaches_a_thread_behind_an_idle_waiter() {
             sender.send(2).unwrap(),
         );
         assert_eq!(poll(&mut idle), Poll::Ready(Ok(2)));
+    });
+}
+
+/// The first `recv` buys two overtakes if it sees the last value, and one if not.
+#[test]
+fn overtakes_bought_in_bulk_leave_the_kept_value() {
+    model(|| {
+        let (sender, receiver) = used(0);
+        let mut idle = pending(receiver.recv_async());
+        assert_eq!((sender.send(0), receiver.recv()), (Ok(()), Ok(0)));
+        assert_eq!((sender.send(1), sender.send(2)), (Ok(()), Ok(())));
+        threads!(
+            warm_up: receiver.len();
+            assert_eq!([receiver.recv(), receiver.recv()], [Ok(1), Ok(2)]),
+            sender.send(3).unwrap(),
+        );
+        let is_kept = || poll(&mut Box::pin(receiver.recv_async())).is_pending();
+        assert!(is_kept());
+        // One spare value buys one overtake, and not a whole lot.
+        assert_eq!((sender.send(4), receiver.recv()), (Ok(()), Ok(3)));
+        assert!(is_kept());
+        assert_eq!(poll(&mut idle), Poll::Ready(Ok(4)));
     });
 }
 
