@@ -136,14 +136,49 @@ impl<T> Buffer<T> {
         // The common case, as in `push`.
         let mut lost = false;
         if let Some((user, head)) = self.ready(Side::Head) {
-            if self.exchange(user, Side::Head, head, user.spare.get()) {
+            let spare = user.spare.get();
+            if self.exchange(user, Side::Head, head, spare) {
                 // SAFETY: this thread now owns the cell, which came from a full slot.
-                return Some(unsafe { self.cell(head.cell).take() });
+                return Some(unsafe {
+                    if self.begins_a_scattered_line(head, spare) {
+                        self.take_scattered(head.index(), head.cell)
+                    } else {
+                        self.cell(head.cell).take()
+                    }
+                });
             }
             lost = true;
         }
         core::hint::cold_path();
         self.pop_in_general(lost)
+    }
+
+    /// Whether `head` was the first of a line of full slots, and its cell does not follow `spare`.
+    #[inline(always)]
+    fn begins_a_scattered_line(&self, head: End<'_>, spare: CellId) -> bool {
+        head.index().is_multiple_of(SLOTS_IN_A_LINE)
+            && head.cell.0 != spare.0 + 1
+            && self.prefetcher.is_on()
+            && self.ring.value_at(head.index() + SLOTS_IN_A_LINE - 1).is_some()
+    }
+
+    /// Takes the value in `cell`, and prefetches those of the line after slot `head`. Left to miss
+    /// on each, a consumer can stay slower than its producer, and never find the Empty at which it
+    /// would put the cells in order.
+    ///
+    /// # Safety
+    ///
+    /// This thread must own `cell`, and have it from a full slot.
+    #[cold]
+    #[inline(never)]
+    unsafe fn take_scattered(&self, head: usize, cell: CellId) -> T {
+        self.prefetcher.fetch(self.ring.address(ahead(head, self.ring.capacity())), true);
+        let next_line = head + SLOTS_IN_A_LINE..head + 2 * SLOTS_IN_A_LINE;
+        for later in next_line.map_while(|index| self.ring.value_at(index)) {
+            self.prefetcher.fetch(self.cells.address(later), false);
+        }
+        // SAFETY: the caller's promise.
+        unsafe { self.cell(cell).take() }
     }
 
     #[inline(never)]
@@ -189,5 +224,42 @@ impl<T> Buffer<T> {
             }
             has_paused = true;
         }
+    }
+}
+
+#[cfg(all(test, feature = "std", not(any(unlatched_loom, unlatched_shuttle))))]
+mod tests {
+    use alloc::boxed::Box;
+
+    use super::*;
+
+    /// Pops values that count up from zero, and says before how many it would prefetch a line.
+    fn drain(buffer: &Buffer<Box<usize>>) -> usize {
+        let mut lines = 0;
+        for expected in 0..buffer.len() {
+            let (spare, head) = {
+                let user = buffer.user();
+                (user.spare.get(), buffer.ring.find(&user.cursors.head))
+            };
+            lines += usize::from(buffer.begins_a_scattered_line(head, spare));
+            assert_eq!(buffer.pop(), Some(Box::new(expected)));
+        }
+        lines
+    }
+
+    #[test]
+    fn a_backlog_in_scattered_cells_is_prefetched_up_to_its_last_whole_line() {
+        let buffer = Buffer::new(100);
+        let user = buffer.user();
+        // Reverses the cells, so that none follows its neighbour's.
+        for index in (0..50).flat_map(|index| [index, 99 - index, index]) {
+            user.spare.set(buffer.ring.trade_if(index, user.spare.get(), |_| true).unwrap());
+        }
+        drop(user);
+        let lines = |lines| if buffer.prefetcher.is_on() { lines } else { 0 };
+        (0..100).for_each(|n| buffer.push(Box::new(n)).unwrap());
+        assert_eq!(drain(&buffer), lines(12));
+        (0..23).for_each(|n| buffer.push(Box::new(n)).unwrap());
+        assert_eq!(drain(&buffer), lines(2));
     }
 }

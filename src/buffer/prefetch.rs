@@ -28,6 +28,11 @@ impl Prefetcher {
         Self(is_able && capacity > 2 * LOOKAHEAD)
     }
 
+    #[inline(always)]
+    pub(super) fn is_on(self) -> bool {
+        self.0
+    }
+
     /// Starts to fetch the line at `address`, which may be any address. A line that is fetched for
     /// reading and then written gains nothing.
     #[inline(always)]

@@ -329,6 +329,13 @@ impl Ring {
         (!self.is_full(word) && wanted(cell) && trade().is_ok()).then_some(cell)
     }
 
+    /// The cell of slot `index`, if there is such a slot and it is full. Relaxed: it is only a hint.
+    #[inline]
+    pub(super) fn value_at(&self, index: usize) -> Option<CellId> {
+        let word = self.slots.get(index)?.load(Relaxed);
+        self.is_full(word).then(|| self.cell_of(word))
+    }
+
     fn is_full(&self, word: u64) -> bool {
         word & self.unit != 0
     }
