@@ -138,14 +138,11 @@ impl<T> Buffer<T> {
         if let Some((user, head)) = self.ready(Side::Head) {
             let spare = user.spare.get();
             if self.exchange(user, Side::Head, head, spare) {
+                if self.begins_a_scattered_line(head, spare) {
+                    self.fetch_scattered(head.index());
+                }
                 // SAFETY: this thread now owns the cell, which came from a full slot.
-                return Some(unsafe {
-                    if self.begins_a_scattered_line(head, spare) {
-                        self.take_scattered(head.index(), head.cell)
-                    } else {
-                        self.cell(head.cell).take()
-                    }
-                });
+                return Some(unsafe { self.cell(head.cell).take() });
             }
             lost = true;
         }
@@ -162,23 +159,17 @@ impl<T> Buffer<T> {
             && self.ring.value_at(head.index() + SLOTS_IN_A_LINE - 1).is_some()
     }
 
-    /// Takes the value in `cell`, and prefetches those of the line after slot `head`. Left to miss
-    /// on each, a consumer can stay slower than its producer, and never find the Empty at which it
-    /// would put the cells in order.
-    ///
-    /// # Safety
-    ///
-    /// This thread must own `cell`, and have it from a full slot.
+    /// Prefetches the values of the line after slot `head`. Left to miss on each, a consumer can
+    /// stay slower than its producer, and never find the Empty at which it would put the cells in
+    /// order.
     #[cold]
     #[inline(never)]
-    unsafe fn take_scattered(&self, head: usize, cell: CellId) -> T {
+    fn fetch_scattered(&self, head: usize) {
         self.prefetcher.fetch(self.ring.address(ahead(head, self.ring.capacity())), true);
         let next_line = head + SLOTS_IN_A_LINE..head + 2 * SLOTS_IN_A_LINE;
         for later in next_line.map_while(|index| self.ring.value_at(index)) {
             self.prefetcher.fetch(self.cells.address(later), false);
         }
-        // SAFETY: the caller's promise.
-        unsafe { self.cell(cell).take() }
     }
 
     #[inline(never)]
