@@ -17,11 +17,7 @@ use core::ptr::{self, NonNull};
 use super::block::{Block, Front, Header, Origin, Refusal};
 use super::share::{Share, User, Users, block_at};
 use crate::sys::Ordering::{Relaxed, SeqCst};
-use crate::sys::{AtomicPtr, fence_after_rmw, spin};
-
-/// How long a consumer that has caught up with a stream stays away, in spins. Right behind the
-/// producer, it would take each cache line from it several times, and slow both down.
-const HEAD_START: u32 = 64;
+use crate::sys::{AtomicPtr, HEAD_START, fence_after_rmw, spin};
 
 /// It drops no values: its owner must take them out first.
 pub(super) struct Chain<T> {

@@ -2,6 +2,11 @@
 
 use super::{MODEL, spin_loop};
 
+/// How long a consumer that has caught up with a stream stays away, in spins. Right behind the
+/// producer, it would take each cache line from it several times, and slow both down.
+#[cfg(feature = "std")]
+pub(crate) const HEAD_START: u32 = 64;
+
 /// Stays away from shared memory for `times` spin hints.
 pub(crate) fn spin(times: u32) {
     // To a model checker a spin hint means "I wait for another thread", which this does not.

@@ -46,13 +46,6 @@ pub use capacity::CapacityError;
 pub(crate) use cell::{Cell, UnsafeCell};
 pub(crate) use core::sync::atomic::Ordering;
 pub(crate) use crossbeam_utils::CachePadded;
-#[cfg(feature = "std")]
-pub(crate) use {
-    backoff::Patience,
-    clock::Deadline,
-    park::{Arc, Parker, SystemMutex},
-    spinner::Spinner,
-};
 #[cfg(feature = "alloc")]
 pub(crate) use {
     backoff::spin,
@@ -60,6 +53,13 @@ pub(crate) use {
     once::OnceBox,
     table::{TABLE_LIMIT, Table},
     value::{ValueCell, drop_each},
+};
+#[cfg(feature = "std")]
+pub(crate) use {
+    backoff::{HEAD_START, Patience},
+    clock::Deadline,
+    park::{Arc, Parker, SystemMutex},
+    spinner::Spinner,
 };
 
 /// Whether a model checker runs this build. Models want the smallest batches and thresholds.

@@ -4,7 +4,7 @@
 //! runs as soon as it is woken.
 
 use super::Ordering::Relaxed;
-use super::{AtomicU8, Backoff, Deadline, MODEL, spin};
+use super::{AtomicU8, Backoff, Deadline, HEAD_START, MODEL, spin};
 
 /// What polling has lately achieved at one place of waiting.
 ///
@@ -30,9 +30,8 @@ impl Spinner {
 
     /// Pauses for about a microsecond, if another thread can get on meanwhile.
     pub(crate) fn give_head_start() {
-        const SPINS: u32 = 64;
         if !MODEL && cpus::are_several() {
-            spin(SPINS);
+            spin(HEAD_START);
         }
     }
 
