@@ -91,6 +91,8 @@ impl<T> Chain<T> {
         user: &User<T>,
         value: &MaybeUninit<T>,
     ) -> Option<Share<T>> {
+        // With `last` and the new block, a thread that is frozen here would otherwise keep three.
+        drop(user.head.take());
         let capacity = last.as_deref().map_or(Block::<T>::FEWEST, Block::next_capacity);
         let follow = |last: &Block<T>| {
             let earlier = last.seal();

@@ -21,7 +21,7 @@ pub use iter::IntoIter;
 /// It has the methods of crossbeam's `SegQueue`, but no call ever waits for a thread that has
 /// stalled in another. Values are kept in blocks, which start small and grow to about 4 KiB, or for
 /// large values to at most 64 KiB or one value. A block is freed when it is used up and no thread is
-/// in it. A thread stays in the two that it last pushed to and popped from.
+/// in it. A thread stays in at most the two that it last pushed to and popped from.
 ///
 /// ```
 /// use unlatched::Queue;

@@ -10,7 +10,7 @@ use std::thread;
 use unlatched::Queue;
 
 use crate::MANY;
-use crate::counting::{Usage, usage};
+use crate::counting::{Usage, peak, usage};
 
 /// The most that a block of small values takes, with its header.
 const BLOCK: isize = 4096 + 512;
@@ -116,6 +116,21 @@ fn a_frozen_thread_keeps_two_blocks() {
         bytes
     });
     assert!(behind_it <= (2 + 1) * BLOCK + 2 * SEAT, "{behind_it}");
+}
+
+/// Otherwise it would keep three if it were frozen there.
+#[test]
+fn a_thread_lets_go_of_a_block_before_it_makes_one() {
+    let (_turn, metered) = (alone(), Metered::default());
+    metered.pass(MANY);
+    metered.with(|queue| (0..MANY).for_each(|n| queue.push(n)));
+    metered.with(|queue| assert_eq!(queue.pop(), Some(0)));
+    // Only this thread is then left in the block that it last popped from.
+    let move_on = || metered.with(|queue| assert!((0..MANY / 2).all(|_| queue.pop().is_some())));
+    thread::scope(|s| s.spawn(move_on).join().unwrap());
+    metered.with(|queue| {
+        assert_eq!(peak(|| while usage(|| queue.push(0)).0.calls == 0 {}), 0);
+    });
 }
 
 #[test]

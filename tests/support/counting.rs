@@ -11,6 +11,7 @@ pub struct Usage {
 }
 
 thread_local!(static USAGE: Cell<Usage> = const { Cell::new(Usage { calls: 0, bytes: 0 }) });
+thread_local!(static PEAK: Cell<isize> = const { Cell::new(0) });
 
 struct Counting;
 
@@ -19,6 +20,7 @@ unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         let Usage { calls, bytes } = USAGE.get();
         USAGE.set(Usage { calls: calls + 1, bytes: bytes + layout.size() as isize });
+        PEAK.set(PEAK.get().max(USAGE.get().bytes));
         // SAFETY: the caller's promise.
         unsafe { System.alloc(layout) }
     }
@@ -40,4 +42,13 @@ pub fn usage<R>(work: impl FnOnce() -> R) -> (Usage, R) {
     let result = work();
     let after = USAGE.get();
     (Usage { calls: after.calls - before.calls, bytes: after.bytes - before.bytes }, result)
+}
+
+/// The most bytes that this thread has at any moment of `work`, beyond those it began with.
+#[allow(dead_code, reason = "not every suite that includes this file calls it")]
+pub fn peak(work: impl FnOnce()) -> isize {
+    let before = USAGE.get().bytes;
+    PEAK.set(before);
+    work();
+    PEAK.get() - before
 }
