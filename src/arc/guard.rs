@@ -5,14 +5,15 @@ use std::mem::ManuallyDrop;
 use std::ops::Deref;
 
 use super::pointer::Pointer;
-use crate::reclaim::{Calm, Commons, Slot};
+use crate::reclaim::{Calm, Home, Slot};
 
 /// The slot that stands in for a guard's reference.
 #[derive(Clone, Copy)]
 pub(super) struct Loan {
     pub(super) slot: &'static Slot,
-    pub(super) commons: &'static Commons,
-    pub(super) calm: Calm,
+    pub(super) home: Home,
+    /// `None` for a reader that must leave by a swap, as that of a young `Arc` must.
+    pub(super) calm: Option<Calm>,
 }
 
 /// What a cell held at one moment. It derefs to the `Arc`, or to the `Option` of one.
@@ -65,12 +66,14 @@ impl<T: Pointer> Guard<T> {
 impl<T: Pointer> Drop for Guard<T> {
     #[inline(always)]
     fn drop(&mut self) {
-        if let Some(Loan { slot, commons, calm }) = self.loan {
-            if slot.leave_quietly(|| commons.is_still(calm)) {
+        if let Some(Loan { slot, home, calm }) = self.loan {
+            if let Some(calm) = calm
+                && slot.leave_quietly(home.vacancy(), || home.commons().is_still(calm))
+            {
                 return;
             }
             std::hint::cold_path();
-            if slot.leave::<()>().is_none() {
+            if slot.leave::<()>(home.vacancy()).is_none() {
                 return;
             }
         }

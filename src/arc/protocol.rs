@@ -11,9 +11,12 @@ use std::ptr;
 
 use super::guard::{Guard, Loan};
 use super::pointer::Pointer;
-use crate::reclaim::{Calm, Commons, Heat, Published, Slot, Source};
+use crate::reclaim::{Heat, Home, Published, Seen, Slot, Source};
 use crate::sys::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use crate::sys::{AtomicPtr, AtomicUsize, fence_after_rmw};
+
+/// A guard in two parts, which fit in registers.
+type Parts<P> = (*mut <P as Pointer>::Base, Option<&'static Slot>);
 
 /// A cell without its public face.
 pub(super) struct Core<P: Pointer> {
@@ -21,7 +24,7 @@ pub(super) struct Core<P: Pointer> {
     current: AtomicPtr<P::Base>,
     /// This and `source` are set once, before the first `Arc` is published, since a `const`
     /// constructor cannot.
-    commons: AtomicPtr<Commons>,
+    home: AtomicPtr<()>,
     source: AtomicUsize,
     heat: Heat,
     _pointer: PhantomData<P>,
@@ -32,7 +35,7 @@ impl<P: Pointer> Core<P> {
     pub(super) const fn null() -> Self {
         Self {
             current: AtomicPtr::new(ptr::null_mut()),
-            commons: AtomicPtr::new(ptr::null_mut()),
+            home: AtomicPtr::new(Home::UNSET),
             source: AtomicUsize::new(Source::NONE.0),
             heat: Heat::new(),
             _pointer: PhantomData,
@@ -43,10 +46,10 @@ impl<P: Pointer> Core<P> {
         if P::address(&pointer).is_null() {
             return Self::null();
         }
-        let commons = Commons::get();
+        let home = Home::new();
         Self {
-            commons: ptr::from_ref(commons).cast_mut().into(),
-            source: commons.new_source().0.into(),
+            home: home.into_raw().into(),
+            source: home.commons().new_source().0.into(),
             current: Published::young(P::address(&ManuallyDrop::new(pointer))).0.into(),
             heat: Heat::default(),
             _pointer: PhantomData,
@@ -61,9 +64,11 @@ impl<P: Pointer> Core<P> {
 
     /// As for `source`.
     #[inline]
-    fn commons(&self) -> &'static Commons {
-        // SAFETY: a commons is never freed.
-        unsafe { self.commons.load(Relaxed).as_ref() }.expect("a cell with an `Arc` has a home")
+    fn home(&self) -> Home {
+        let home = self.home.load(Relaxed);
+        assert!(home != Home::UNSET, "a cell with an `Arc` has a home");
+        // SAFETY: it has been set, and was acquired with the `Arc` or the source.
+        unsafe { Home::from_raw(home) }
     }
 
     /// The form in which to publish `new`, once the cell is ready for that.
@@ -85,9 +90,8 @@ impl<P: Pointer> Core<P> {
     fn find_home(&self) {
         // Racing writers agree on the first of each. Release publishes the winner's commons, and
         // Acquire takes it for the losers.
-        let new = ptr::from_ref(Commons::get()).cast_mut();
-        let _ = self.commons.compare_exchange(ptr::null_mut(), new, Release, Acquire);
-        let source = self.commons().new_source();
+        let _ = self.home.compare_exchange(Home::UNSET, Home::new().into_raw(), Release, Acquire);
+        let source = self.home().commons().new_source();
         // Release: pairs with `prepare`. Relaxed on failure: this thread has the commons already.
         let _ = self.source.compare_exchange(Source::NONE.0, source.0, Release, Relaxed);
     }
@@ -102,20 +106,23 @@ impl<P: Pointer> Core<P> {
     #[inline(always)]
     pub(super) fn load(&self) -> Guard<P> {
         // Relaxed: it is followed only if this thread has been there before.
-        let home = self.commons.load(Relaxed);
-        let ready = Commons::ready_slot(home);
-        if let Some(slot) = ready {
-            // SAFETY: as just said, and a commons is never freed.
-            let commons = unsafe { &*home };
-            let calm = commons.calm();
-            if let Some(seen) = self.protect(slot) {
-                let calm = if seen.is_young() { Calm::NEVER } else { calm };
-                // SAFETY: the slot protects it.
-                return unsafe { Self::lend(seen.object(), Loan { slot, commons, calm }) };
+        let home = self.home.load(Relaxed);
+        // SAFETY: it is a home, or unset.
+        let (address, slot) = match unsafe { Home::ready_slot(home) } {
+            Some(slot) => {
+                // SAFETY: this thread has a desk there, so it has acquired the commons.
+                let home = unsafe { Home::from_raw(home) };
+                let calm = home.commons().calm();
+                if let Some(Seen { object, is_settled }) = self.protect(slot) {
+                    let calm = is_settled.then_some(calm);
+                    // SAFETY: the slot protects it.
+                    return unsafe { Self::lend(object, Loan { slot, home, calm }) };
+                }
+                self.load_again(slot)
             }
-        }
-        let (address, slot) = self.load_in_general(ready);
-        let loan = slot.map(|slot| Loan { slot, commons: self.commons(), calm: Calm::NEVER });
+            None => self.load_in_general(),
+        };
+        let loan = slot.map(|slot| Loan { slot, home: self.home(), calm: None });
         // SAFETY: there is a slot that protects it, or else a reference.
         unsafe { Guard::new(address, loan) }
     }
@@ -125,45 +132,55 @@ impl<P: Pointer> Core<P> {
     /// The loan's slot must have a confirmed announcement of `address`.
     #[inline(always)]
     unsafe fn lend(address: *mut P::Base, loan: Loan) -> Guard<P> {
-        // SAFETY: the caller's promise. Announcing null leaves the slot free.
-        unsafe { Guard::new(address, (!P::MAY_BE_NULL || !address.is_null()).then_some(loan)) }
+        let is_null = P::MAY_BE_NULL && address.is_null();
+        if is_null {
+            // Announcing null has left the slot free, but unsigned.
+            loan.slot.vacate(loan.home.vacancy());
+        }
+        // SAFETY: the caller's promise.
+        unsafe { Guard::new(address, (!is_null).then_some(loan)) }
     }
 
     /// On failure the caller must back out of the slot.
     #[inline(always)]
-    fn protect(&self, slot: &Slot) -> Option<Published<P::Base>> {
-        Commons::protect(slot, &self.current, || self.source(), |seen| self.count_read(seen))
+    fn protect(&self, slot: &Slot) -> Option<Seen<P::Base>> {
+        slot.protect(&self.current, || self.source(), |seen| self.count_read(seen))
     }
 
     #[cold]
     #[inline(never)]
     fn count_read(&self, seen: Published<P::Base>) {
-        self.commons().count_read(&self.heat, &self.current, seen);
+        self.home().commons().count_read(&self.heat, &self.current, seen);
     }
 
     /// Ends an announcement that was not confirmed, and returns what was paid to it.
-    fn back_out(slot: &Slot) -> Option<P> {
+    fn back_out(&self, slot: &Slot) -> Option<P> {
         // SAFETY: a writer has added a reference for it, to an `Arc` that was in this cell.
-        slot.leave().map(|paid| unsafe { P::from_address(paid.as_ptr()) })
+        slot.leave(self.home().vacancy()).map(|paid| unsafe { P::from_address(paid.as_ptr()) })
     }
 
-    /// `stale` is a slot of this thread's own desk, whose announcement was not confirmed. The result
-    /// is a guard in two parts, which fit in registers.
+    /// `stale` is a slot of this thread's own desk, whose announcement was not confirmed.
     #[cold]
     #[inline(never)]
-    fn load_in_general(&self, stale: Option<&Slot>) -> (*mut P::Base, Option<&'static Slot>) {
-        drop(stale.and_then(Self::back_out));
+    fn load_again(&self, stale: &Slot) -> Parts<P> {
+        drop(self.back_out(stale));
+        self.load_in_general()
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn load_in_general(&self) -> Parts<P> {
         while !(P::MAY_BE_NULL && self.peek().0.is_null()) {
-            let commons = self.commons();
-            let attempt = commons.with_slot(|slot, stays| match self.protect(slot) {
-                Some(seen) if stays && !seen.0.is_null() => Ok((seen.object(), Some(slot))),
+            let home = self.home();
+            let attempt = home.commons().with_slot(|slot, stays| match self.protect(slot) {
+                Some(seen) if stays && !seen.object.is_null() => Ok((seen.object, Some(slot))),
                 Some(seen) => {
-                    let loan = Loan { slot, commons, calm: Calm::NEVER };
+                    let loan = Loan { slot, home, calm: None };
                     // SAFETY: the slot protects it.
-                    let clone = Guard::into_inner(unsafe { Self::lend(seen.object(), loan) });
+                    let clone = Guard::into_inner(unsafe { Self::lend(seen.object, loan) });
                     Ok((P::address(&ManuallyDrop::new(clone)), None))
                 }
-                None => Err(Self::back_out(slot)),
+                None => Err(self.back_out(slot)),
             });
             if let Ok(parts) = attempt {
                 return parts;
@@ -210,7 +227,7 @@ impl<P: Pointer> Core<P> {
             let add = || mem::forget(P::clone(&pointer));
             // SAFETY: the reference that `add` made.
             let undo = || drop(unsafe { P::from_address(old.object()) });
-            let commons = self.commons();
+            let commons = self.home().commons();
             let pay = || _ = commons.grace.domain.pay_readers(self.source(), old, add, undo);
             if old.is_young() {
                 pay();

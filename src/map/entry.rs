@@ -5,7 +5,7 @@ use std::ops::Deref;
 use std::ptr::NonNull;
 
 use super::hash::Hash;
-use crate::reclaim::{Slot, Tally};
+use crate::reclaim::{Slot, Tally, Vacancy};
 
 /// Aligned for a word's flags and a slot's. What a lookup reads comes first, in one cache line.
 #[repr(C, align(4))]
@@ -88,7 +88,7 @@ impl<'a, K, V> Held<'a, K, V> {
     /// It must be the caller's to end, and the slot must be one for entries of this type.
     #[inline(always)]
     pub(super) unsafe fn leave(slot: &'a Slot) {
-        if let Some(entry) = slot.leave() {
+        if let Some(entry) = slot.leave(Vacancy::UNSIGNED) {
             std::hint::cold_path();
             // SAFETY: such a slot is paid only with a share of such an entry.
             unsafe { Self::give_up(entry) };

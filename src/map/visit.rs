@@ -12,7 +12,7 @@ use super::leaf::{Header, Leaf, prefetch};
 use super::protocol::Core;
 use super::trie::{Link, Node};
 use super::word::Word;
-use crate::reclaim::{Belongings, Desk, Records, Slot};
+use crate::reclaim::{Belongings, Desk, Records, Slot, Vacancy};
 use crate::sys::Ordering::Relaxed;
 use crate::sys::{AtomicBool, MODEL};
 use crate::thread::Mine;
@@ -51,7 +51,7 @@ impl Station {
 
 impl Belongings for Station {
     fn vacate(&self) {
-        if let Some(leaf) = self.pin.leave() {
+        if let Some(leaf) = self.pin.leave(Vacancy::UNSIGNED) {
             // SAFETY: a pin is paid only with a share of a leaf.
             unsafe { Header::give_up(leaf.as_ptr()) };
         }

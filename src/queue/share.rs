@@ -11,7 +11,7 @@ use core::ptr::{self, NonNull};
 use super::block::{Block, Header, Origin, Pusher};
 use super::habits::Habits;
 use super::slot::Slot;
-use crate::reclaim::{Belongings, Desk, Domain, Published, Source};
+use crate::reclaim::{Belongings, Desk, Domain, Published, Source, Vacancy};
 use crate::sys::Ordering::{AcqRel, Relaxed, SeqCst};
 use crate::sys::{AtomicPtr, Cell};
 
@@ -105,7 +105,7 @@ impl<T> Share<T> {
                 Self::from_raw(header)
             });
             // SAFETY: a paid slot has a share, and only blocks of this queue are paid for here.
-            drop(slot.leave().map(|paid| unsafe { Self::from_raw(paid) }));
+            drop(slot.leave(Vacancy::UNSIGNED).map(|paid| unsafe { Self::from_raw(paid) }));
             if share.is_some() {
                 return share;
             }

@@ -10,7 +10,7 @@ use std::ptr::NonNull;
 use std::time::Instant;
 
 use super::version::{Snapshot, Version};
-use crate::reclaim::{Commons, Container, Published, Retirement, Slot, Stamp, Unlinked, Write};
+use crate::reclaim::{Container, Home, Published, Retirement, Seen, Slot, Stamp, Unlinked, Write};
 use crate::sys::Ordering::{Acquire, Relaxed, SeqCst};
 use crate::sys::{AtomicPtr, drop_each, fence_after_rmw};
 
@@ -18,7 +18,7 @@ use crate::sys::{AtomicPtr, drop_each, fence_after_rmw};
 pub(super) struct Core<T> {
     /// Holds one reference to the version, which lasts until the version's last share is given up.
     current: AtomicPtr<Version<T>>,
-    commons: &'static Commons,
+    home: Home,
     container: Container,
     _versions: PhantomData<Snapshot<T>>,
 }
@@ -30,7 +30,11 @@ type Held<T> = (Option<&'static Slot>, Published<Version<T>>);
 pub(super) struct Reading<'a, T> {
     core: &'a Core<T>,
     slot: Option<&'static Slot>,
-    seen: Published<Version<T>>,
+    version: *mut Version<T>,
+    /// The cell's, kept so that leaving need not load it.
+    home: Home,
+    /// Whether it was read as settled, through a slot.
+    is_settled: bool,
 }
 
 /// A version that has just been replaced, with the cell's share of it. It must be retired.
@@ -43,50 +47,74 @@ pub(super) struct Replaced<'a, T> {
 
 impl<T> Core<T> {
     pub(super) fn new(value: T) -> Self {
-        let commons = Commons::get();
-        let first = Box::new(Version::new(value, commons.grace.now()));
+        let home = Home::new();
+        let first = Box::new(Version::new(value, home.commons().grace.now()));
         Self {
             current: Published::young(Box::into_raw(first)).0.into(),
-            commons,
-            container: Container::new(commons.new_source()),
+            home,
+            container: Container::new(home.commons().new_source()),
             _versions: PhantomData,
         }
     }
 
     #[inline(always)]
     pub(super) fn read(&self) -> Reading<'_, T> {
-        let ready = Commons::ready_slot(self.commons);
-        let (slot, seen) = match ready.and_then(|slot| self.protect(slot)) {
-            Some(seen) => (ready, seen),
-            None => self.read_in_general(ready),
+        let home = self.home;
+        let reading = |slot, Seen { object, is_settled }| Reading {
+            core: self,
+            slot,
+            version: object,
+            home,
+            is_settled,
         };
-        Reading { core: self, slot, seen }
+        // SAFETY: it is a home.
+        let ready = unsafe { Home::ready_slot(home.into_raw()) };
+        // Two calls and not one with an `Option`, which the quick path would have to make.
+        let (slot, held) = match ready {
+            Some(slot) => match self.protect(slot) {
+                Some(seen) => return reading(Some(slot), seen),
+                None => self.read_again(slot),
+            },
+            None => self.read_in_general(),
+        };
+        reading(slot, Seen { object: held.object(), is_settled: !held.is_young() })
     }
 
     #[inline(always)]
-    fn protect(&self, slot: &Slot) -> Option<Published<Version<T>>> {
+    fn protect(&self, slot: &Slot) -> Option<Seen<Version<T>>> {
         // SAFETY: the slot protects what is sampled.
         let sampled = |seen| unsafe { self.count_read(seen) };
-        Commons::protect(slot, &self.current, || self.container.source, sampled)
+        slot.protect(&self.current, || self.container.source, sampled)
     }
 
     /// `stale` is a slot whose announcement was not confirmed.
     #[cold]
     #[inline(never)]
-    fn read_in_general(&self, mut stale: Option<&'static Slot>) -> Held<T> {
+    fn read_again(&self, stale: &Slot) -> Held<T> {
+        // SAFETY: the announcement was this thread's, for this cell.
+        unsafe { self.leave(stale, self.home) };
+        self.read_in_general()
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn read_in_general(&self) -> Held<T> {
         loop {
-            // SAFETY: the announcement was this thread's, for this cell.
-            stale.into_iter().for_each(|slot| unsafe { self.leave(slot) });
-            match self.commons.with_slot(|slot, stays| (slot, stays, self.protect(slot))) {
-                (slot, true, Some(seen)) => return (Some(slot), seen),
+            match self.home.commons().with_slot(|slot, stays| (slot, stays, self.protect(slot))) {
+                (slot, true, Some(Seen { object, is_settled })) => {
+                    let form =
+                        if is_settled { Published(object) } else { Published::young(object) };
+                    return (Some(slot), form);
+                }
                 // SAFETY: the slot protects the version, and is this thread's to leave. The new
                 // share keeps that from running a destructor.
-                (slot, false, Some(seen)) => unsafe {
-                    (*seen.object()).shares.add();
-                    self.leave(slot);
-                    return (None, Published::young(seen.object()));
+                (slot, false, Some(Seen { object, .. })) => unsafe {
+                    (*object).shares.add();
+                    self.leave(slot, self.home);
+                    return (None, Published::young(object));
                 },
-                (slot, _, None) => stale = Some(slot),
+                // SAFETY: as in `read_again`.
+                (stale, _, None) => unsafe { self.leave(stale, self.home) },
             }
         }
     }
@@ -98,15 +126,16 @@ impl<T> Core<T> {
     #[inline(never)]
     unsafe fn count_read(&self, seen: Published<Version<T>>) {
         // SAFETY: the caller keeps it alive.
-        self.commons.count_read(unsafe { &(*seen.object()).heat }, &self.current, seen);
+        self.home.commons().count_read(unsafe { &(*seen.object()).heat }, &self.current, seen);
     }
 
     /// # Safety
     ///
-    /// The slot must have an announcement for this cell, which is the caller's to end.
+    /// The slot must have an announcement for this cell, which is the caller's to end. `home` must
+    /// be the cell's.
     #[inline]
-    unsafe fn leave(&self, slot: &Slot) {
-        if let Some(version) = slot.leave() {
+    unsafe fn leave(&self, slot: &Slot, home: Home) {
+        if let Some(version) = slot.leave(home.vacancy()) {
             // SAFETY: only this cell's writers pay such a slot, each with a share.
             unsafe { self.give_up(version) };
         }
@@ -130,7 +159,8 @@ impl<T> Core<T> {
     #[inline(always)]
     fn begin(&self, value: T) -> (Write<'_, ()>, *mut Version<T>) {
         let room = Box::new_uninit();
-        let write = self.commons.grace.begin(self.commons.writing_desk(), &self.container);
+        let write =
+            self.home.commons().grace.begin(self.home.commons().writing_desk(), &self.container);
         let new = Box::write(room, Version::new(value, write.began));
         (write, Box::into_raw(new))
     }
@@ -173,7 +203,7 @@ impl<T> Core<T> {
     pub(super) fn wait(&self, deadline: Option<Instant>) -> io::Result<bool> {
         // SeqCst: see there.
         let linked = || Published(self.current.load(SeqCst)).object().cast();
-        self.commons.grace.wait(&self.container, linked, deadline)
+        self.home.commons().grace.wait(&self.container, linked, deadline)
     }
 
     pub(super) fn snapshot_mut(&mut self) -> Snapshot<T> {
@@ -198,7 +228,7 @@ unsafe fn let_go<T>(retirement: Retirement<'_>, version: *mut Version<T>) {
 impl<T> Drop for Core<T> {
     fn drop(&mut self) {
         // SAFETY: guards borrow the cell, so none is usable.
-        let left = unsafe { self.commons.close(&mut self.container) };
+        let left = unsafe { self.home.commons().close(&mut self.container) };
         let current = Published(*self.current.get_mut()).object();
         let mut versions = left.into_iter().map(<*mut ()>::cast::<Version<T>>).chain([current]);
         // SAFETY: the cell has a reference to each, and again no guard is usable.
@@ -210,29 +240,30 @@ impl<T> Reading<'_, T> {
     #[inline]
     pub(super) fn value(&self) -> &T {
         // SAFETY: the slot or the share keeps the version until `self` is dropped.
-        unsafe { &(*self.seen.object()).value }
+        unsafe { &(*self.version).value }
     }
 
     #[inline]
     pub(super) fn snapshot(&self) -> Snapshot<T> {
         // SAFETY: the cell keeps its reference for as long as that.
-        unsafe { Snapshot::share(self.seen.object()) }
+        unsafe { Snapshot::share(self.version) }
     }
 }
 
 impl<T> Drop for Reading<'_, T> {
     #[inline(always)]
     fn drop(&mut self) {
-        let Self { core, slot, seen } = *self;
+        let Self { core, slot, version, home, is_settled } = *self;
         // Relaxed: the fences order it, and the pointer is not followed.
-        let is_current = || core.current.load(Relaxed) == seen.0;
-        // SAFETY: only a young form comes without a slot. The slot or the share is this reader's.
+        let is_current = || core.current.load(Relaxed) == version;
+        let vacancy = home.vacancy();
+        // SAFETY: a settled version comes with a slot. The slot or the share is this reader's.
         unsafe {
-            if seen.is_young() || !slot.unwrap_unchecked().leave_quietly(is_current) {
+            if !is_settled || !slot.unwrap_unchecked().leave_quietly(vacancy, is_current) {
                 std::hint::cold_path();
                 match slot {
-                    Some(slot) => core.leave(slot),
-                    None => core.give_up(NonNull::new_unchecked(seen.object())),
+                    Some(slot) => core.leave(slot, home),
+                    None => core.give_up(NonNull::new_unchecked(version)),
                 }
             }
         }
@@ -258,13 +289,15 @@ impl<T> Replaced<'_, T> {
         let unlinked = Unlinked { object: old, shares, born: Stamp::from_word(shares.word()) };
         // W, if the version is settled.
         if !old.is_young()
-            && let Err(cause) = core.commons.heavy_fence()
+            && let Err(cause) = core.home.commons().heavy_fence()
         {
-            return core.commons.grace.strand(&core.container, write, unlinked, &cause);
+            return core.home.commons().grace.strand(&core.container, write, unlinked, &cause);
         }
         // SAFETY: this write replaced the version, and has made W.
         unsafe {
-            if let Some(retirement) = core.commons.grace.retire(&core.container, write, unlinked) {
+            if let Some(retirement) =
+                core.home.commons().grace.retire(&core.container, write, unlinked)
+            {
                 let_go(retirement, old.object());
             }
         }

@@ -1,4 +1,4 @@
-//! The domain that all cells made by one copy of the crate share, and how a cell is read in it.
+//! The domain that all cells made by one copy of the crate share.
 //!
 //! It is on the heap and is never freed, and each cell points to it. So a cell works the same for
 //! another copy of the crate, and after the copy that made it has been unloaded.
@@ -8,7 +8,7 @@ use std::io;
 
 use super::domain::Desk;
 use super::grace::{Container, Grace, Records};
-use super::settle::{self, Heat, Settling};
+use super::settle::{Heat, Settling};
 use super::slot::{Published, Slot, Source};
 use crate::sys::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use crate::sys::{AtomicPtr, AtomicU64, AtomicUsize, CachePadded, MODEL, OnceBox, global};
@@ -45,9 +45,6 @@ global! {
 pub(crate) struct Calm(u64);
 
 impl Calm {
-    /// For a reader that must leave by a swap, as that of a young object must.
-    pub(crate) const NEVER: Self = Self(u64::MAX);
-
     /// The bits below this count the writers.
     const GENERATION: u64 = 1 << 24;
 }
@@ -80,21 +77,6 @@ impl Commons {
     pub(super) fn stop_all_settling() {
         core::iter::successors(FIRST.get(), |commons| commons.next.get())
             .for_each(|commons| commons.settling.stop());
-    }
-
-    /// The slot that this thread last used in `commons`, if it is free. Wait-free.
-    #[inline(always)]
-    pub(crate) fn ready_slot(commons: *const Self) -> Option<&'static Slot> {
-        let [of, slot, _] = thread::memo();
-        if !ptr::eq(of, commons.cast()) {
-            return None;
-        }
-        // SAFETY: a memo that names a commons has a slot of this thread's own desk there.
-        let slot = unsafe {
-            core::hint::assert_unchecked(!slot.is_null());
-            &*slot.cast::<Slot>()
-        };
-        slot.is_free().then_some(slot)
     }
 
     /// This thread's own desk, if it has been here lately. Wait-free.
@@ -147,35 +129,10 @@ impl Commons {
         self.ready_desk()
     }
 
-    /// Announces the object in `cell`. `None` if it was no longer there by then; the caller must
-    /// then leave the slot. `sampled` is for one in many reads of a young object.
-    #[inline(always)]
-    pub(crate) fn protect<T>(
-        slot: &Slot,
-        cell: &AtomicPtr<T>,
-        source: impl FnOnce() -> Source,
-        sampled: impl FnOnce(Published<T>),
-    ) -> Option<Published<T>> {
-        // SeqCst: see `Slot::announce`.
-        let guess = Published(cell.load(SeqCst));
-        slot.announce(source(), guess);
-        let is_sampled = guess.is_young() && settle::roll();
-        // Acquire: pairs with the swap or CAS that published the object. The guess may point to a
-        // dead one at the same address, so this is the pointer to use.
-        let seen = Published(cell.load(Acquire));
-        if seen.0 != guess.0 {
-            return None;
-        }
-        if is_sampled {
-            sampled(seen);
-        }
-        Some(seen)
-    }
-
     /// Counts a sampled read of `seen`, and settles it if it has had enough.
     pub(crate) fn count_read<T>(&self, heat: &Heat, cell: &AtomicPtr<T>, seen: Published<T>) {
         if self.settling.warm(heat) {
-            // SeqCst, like every write to a cell: see `protect`. Failure means that the object has
+            // SeqCst, like every write to a cell: see `Slot::protect`. Failure means that the object has
             // been replaced or settled already.
             let _ = cell.compare_exchange(seen.0, seen.object(), SeqCst, Relaxed);
         }

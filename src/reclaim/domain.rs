@@ -245,6 +245,7 @@ mod tests {
     use std::sync::Barrier;
     use std::thread;
 
+    use super::super::slot::Vacancy;
     use super::*;
 
     #[test]
@@ -270,7 +271,9 @@ mod tests {
             });
             assert_eq!([visited(), visited()], [THREADS; 2]);
             for held in [10, 0] {
-                slots.drain(held..).for_each(|slot| assert_eq!(slot.leave::<()>(), None));
+                slots
+                    .drain(held..)
+                    .for_each(|slot| assert_eq!(slot.leave::<()>(Vacancy::UNSIGNED), None));
                 (0..10).for_each(|_| _ = visited());
                 assert_eq!(visited(), held);
             }

@@ -15,11 +15,12 @@
 //! | `slot` | announcing, leaving and paying |
 //! | `domain`, `roster` | each thread's slots, and which of them a scan visits |
 //! | `grace`, `record`, `overflow` | shares, and waiting until unlinked objects are gone |
-//! | `commons`, `settle` | the domain that cells share, and reading without a fence |
+//! | `commons`, `home`, `settle` | the domain that cells share, a reader's way into it, and reading without a fence |
 
 mod commons;
 mod domain;
 mod grace;
+mod home;
 mod overflow;
 mod record;
 mod roster;
@@ -28,11 +29,12 @@ mod slot;
 mod sole;
 mod tally;
 
-pub(crate) use commons::{Calm, Commons};
+pub(crate) use commons::Calm;
 pub(crate) use domain::{Belongings, Desk, Domain};
 pub(crate) use grace::{Container, Grace, Records, Retirement, Shares, Unlinked, Write};
+pub(crate) use home::{Home, Seen};
 pub(crate) use record::{Stamp, in_destructor};
 pub(crate) use settle::Heat;
 pub use settle::disable_heavy_barrier;
-pub(crate) use slot::{Published, Slot, Source};
+pub(crate) use slot::{Published, Slot, Source, Vacancy};
 pub(crate) use tally::Tally;

@@ -19,7 +19,7 @@
 use core::ptr::{self, NonNull};
 
 use crate::sys::Ordering::{AcqRel, Acquire, Release, SeqCst};
-use crate::sys::{AtomicPtr, AtomicUsize, barrier, fence_after_rmw};
+use crate::sys::{AtomicPtr, AtomicUsize, barrier, fence};
 
 /// Tells apart the containers that share a domain. Unlike an address it is never reused, and does
 /// not change when its container moves.
@@ -32,9 +32,18 @@ impl Source {
     pub(crate) const ONLY: Self = Self(1);
 }
 
-const FREE: *mut () = ptr::null_mut();
 const YOUNG: usize = 1;
 pub(super) const PAID: usize = 2;
+/// No announcement or payment has both bits.
+pub(super) const SIGNED: usize = YOUNG | PAID;
+
+/// What a free slot holds: null, or a `Home`, which has the bits `SIGNED`.
+#[derive(Clone, Copy)]
+pub(crate) struct Vacancy(pub(super) *mut ());
+
+impl Vacancy {
+    pub(crate) const UNSIGNED: Self = Self(ptr::null_mut());
+}
 
 /// A pointer that is aligned to at least four bytes, with a low bit that is set while its object is
 /// young.
@@ -68,8 +77,9 @@ impl<T> Published<T> {
 
 /// Only its desk's thread turns a slot from free to taken. Any thread may leave it.
 #[derive(Default)]
+#[repr(C)]
 pub(crate) struct Slot {
-    /// `FREE`, a reader's `Published`, or a writer's pointer with `PAID`.
+    /// A `Vacancy`, a reader's `Published`, or a writer's pointer with `PAID`.
     pub(super) word: AtomicPtr<()>,
     pub(super) source: AtomicUsize,
 }
@@ -77,7 +87,8 @@ pub(crate) struct Slot {
 impl Slot {
     #[inline]
     pub(crate) fn is_free(&self) -> bool {
-        self.word.load(Acquire) == FREE
+        let word = self.word.load(Acquire);
+        word.is_null() || word.addr() & SIGNED == SIGNED
     }
 
     /// Takes a free slot of this thread, and makes the fence R. The caller must then check that
@@ -88,14 +99,13 @@ impl Slot {
     #[inline(always)]
     pub(crate) fn announce<T>(&self, source: Source, guess: Published<T>) {
         self.source.store(source.0, Release);
+        self.word.store(guess.0.cast(), Release);
         if guess.is_young() {
             // Not rare, but next to the fence a jump costs nothing.
             core::hint::cold_path();
-            // SeqCst makes it R on x86.
-            self.word.swap(guess.0.cast(), SeqCst);
-            fence_after_rmw();
+            // It measures faster than making the store a swap.
+            fence(SeqCst);
         } else {
-            self.word.store(guess.0.cast(), Release);
             barrier::light();
         }
     }
@@ -103,10 +113,10 @@ impl Slot {
     /// Frees the slot. If it was paid, returns the object that the caller now has a share of.
     #[inline]
     #[must_use]
-    pub(crate) fn leave<T>(&self) -> Option<NonNull<T>> {
+    pub(crate) fn leave<T>(&self, vacancy: Vacancy) -> Option<NonNull<T>> {
         // Acquire pairs with `pay`. SeqCst puts the slot's next guess after a W whose scan saw this
         // announcement.
-        let word = self.word.swap(FREE, SeqCst);
+        let word = self.word.swap(vacancy.0, SeqCst);
         if word.addr() & PAID == 0 {
             None
         } else {
@@ -118,14 +128,20 @@ impl Slot {
     /// writer that may pay this slot has made its W. If this fails, the caller must [`Self::leave`].
     #[inline(always)]
     #[must_use]
-    pub(crate) fn leave_quietly(&self, is_quiet: impl FnOnce() -> bool) -> bool {
+    pub(crate) fn leave_quietly(&self, vacancy: Vacancy, is_quiet: impl FnOnce() -> bool) -> bool {
         self.source.store(Source::NONE.0, Release);
         barrier::light(); // L
         let quiet = is_quiet();
         if quiet {
-            self.word.store(FREE, Release);
+            self.vacate(vacancy);
         }
         quiet
+    }
+
+    /// Frees a slot that nobody can pay, and that no other thread can take meanwhile.
+    #[inline(always)]
+    pub(crate) fn vacate(&self, vacancy: Vacancy) {
+        self.word.store(vacancy.0, Release);
     }
 
     /// The slot's word, if that announces `object`'s address.
@@ -164,7 +180,7 @@ impl Slot {
     /// Frees the slot if a forgotten guard of `source`, which has no usable guards, is in it.
     pub(super) fn evict(&self, source: Source) {
         if !self.is_free() && self.source.load(Acquire) == source.0 {
-            self.word.store(FREE, Release);
+            self.vacate(Vacancy::UNSIGNED);
         }
     }
 }

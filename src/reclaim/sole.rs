@@ -1,9 +1,9 @@
 //! Slots of a domain that serves one container, whose objects never settle.
 
-use core::ptr::{self, NonNull};
+use core::ptr::NonNull;
 
-use super::slot::{PAID, Slot, Source};
-use crate::sys::Ordering::{Relaxed, Release, SeqCst};
+use super::slot::{PAID, Slot, Source, Vacancy};
+use crate::sys::Ordering::{Relaxed, SeqCst};
 use crate::sys::fence_after_rmw;
 
 impl Slot {
@@ -30,7 +30,6 @@ impl Slot {
     /// Frees a slot whose object the caller has itself unlinked, so that nobody else can pay it.
     #[inline]
     pub(crate) fn withdraw(&self) {
-        // Release: as for every store to a slot.
-        self.word.store(ptr::null_mut(), Release);
+        self.vacate(Vacancy::UNSIGNED);
     }
 }

@@ -11,7 +11,7 @@ use core::ptr;
 use super::directory::Name;
 use super::tenure::Tenure;
 use crate::sys::os_thread::ExitKey;
-use crate::sys::{MODEL, OnceBox, global, local};
+use crate::sys::{AtomicPtr, MODEL, OnceBox, global, local};
 
 struct Chunk {
     identities: [Tenure; if MODEL { 2 } else { 63 }],
@@ -33,8 +33,11 @@ static EXIT_KEY: ExitKey = ExitKey::new(release_by_key);
 /// A few pointers that a thread keeps at hand, for no longer than it has its identity.
 type Memo = [*const (); 3];
 
-/// The first is not null, so that it matches no pointer that has yet to be set.
-const BLANK: Memo = [ptr::without_provenance(1); 3];
+/// A word that stays null. A blank memo points to it, so that a reader needs no test for that.
+static NOTHING: AtomicPtr<()> = AtomicPtr::new(ptr::null_mut());
+
+/// A model's atomics cannot be statics.
+const BLANK: Memo = [if MODEL { ptr::null() } else { (&raw const NOTHING).cast() }; 3];
 
 /// It has no destructor, so reading a field is one instruction.
 struct Local {
@@ -159,6 +162,7 @@ fn first_chunk() -> &'static Chunk {
     })
 }
 
+/// Each pointer of a blank one is to an `AtomicPtr` that stays null, or in a model is null.
 #[inline]
 pub(crate) fn memo() -> Memo {
     LOCAL.try_with(|local| local.memo.get()).unwrap_or(BLANK)
