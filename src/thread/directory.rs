@@ -16,7 +16,7 @@ use super::tenure::Tenure;
 use crate::sys::Ordering::{Acquire, Relaxed, Release};
 use crate::sys::{AtomicPtr, AtomicUsize, MODEL};
 
-/// The address of an identity.
+/// Stands for the address of an identity, and is its hash too.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Name(usize);
 
@@ -26,16 +26,17 @@ impl Name {
     /// In no directory, so a lookup needs no separate test for it.
     pub(super) const NOBODY: Self = Self(1);
 
+    /// Knuth's multiplicative hash, whose top bits spread neighbouring identities evenly. The factor
+    /// is odd, so names differ as addresses do, and are even and not zero as those are.
     pub(super) fn of(identity: &Tenure) -> Self {
-        Self(ptr::from_ref(identity).addr())
+        const GOLDEN: usize = (0x9E37_79B9_7F4A_7C15_u64 >> (64 - usize::BITS)) as usize;
+        Self(ptr::from_ref(identity).addr().wrapping_mul((GOLDEN / size_of::<Tenure>()) | 1))
     }
 
-    /// Knuth's multiplicative hash, whose top bits spread neighbouring identities evenly.
     #[inline]
     fn hash(self) -> usize {
-        const GOLDEN: usize = (0x9E37_79B9_7F4A_7C15_u64 >> (64 - usize::BITS)) as usize;
         // A model must take the same steps in every execution, whatever the addresses.
-        if MODEL { 0 } else { self.0.wrapping_mul(GOLDEN / size_of::<Tenure>()) }
+        if MODEL { 0 } else { self.0 }
     }
 }
 
