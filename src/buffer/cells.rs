@@ -57,6 +57,12 @@ impl<T> Store<T> {
         CellId(id)
     }
 
+    /// The cells that are quick to find. There are fewer than there are cell numbers.
+    #[inline]
+    pub(super) fn array(&self) -> &[ValueCell<T>] {
+        &self.array
+    }
+
     /// Where a cell is, if it is in the array.
     #[inline]
     pub(super) fn address(&self, id: CellId) -> *const ValueCell<T> {

@@ -14,6 +14,7 @@ use super::prefetch::ahead;
 use super::ring::{End, Ring, Side};
 use super::tidy::tidy;
 use super::{Buffer, User};
+use crate::sys::ValueCell;
 
 const SLOTS_IN_A_LINE: usize = 8;
 
@@ -21,6 +22,15 @@ const SLOTS_IN_A_LINE: usize = 8;
 pub(super) enum WhenFull {
     Refuse,
     Displace,
+}
+
+/// Why a call has to take the general way.
+#[derive(PartialEq)]
+enum Miss {
+    /// The seat, the end or the cell is not at hand, or the end is not ready.
+    Unusual,
+    /// A rival won the CAS.
+    Lost,
 }
 
 impl User {
@@ -35,29 +45,35 @@ impl User {
 }
 
 impl<T> Buffer<T> {
-    /// This thread's state and one end of the ring, if the cursor is there and the end is ready.
-    #[inline(always)]
-    fn ready(&self, side: Side) -> Option<(&User, End<'_>)> {
-        let user = &**self.users.ready()?;
-        let end = self.ring.look(user.cursors.at(side)).ok()?;
-        end.ready.then_some((user, end))
-    }
-
     /// Tries to exchange this thread's `spare` for the cell of the slot at `end`.
     #[inline(always)]
     fn exchange(&self, user: &User, side: Side, end: End<'_>, spare: CellId) -> bool {
         let won = self.ring.exchange(end, user.cursors.at(side), spare);
         if won {
             user.spare.set(end.cell);
-            // Cells that come in order show a stream, and where its next cells are.
-            if end.index().is_multiple_of(SLOTS_IN_A_LINE) && end.cell.0 == spare.0 + 1 {
-                let capacity = self.ring.capacity();
-                self.prefetcher.fetch(self.ring.address(ahead(end.index(), capacity)), true);
-                let cell = self.cells.address(CellId(ahead(end.cell.0, capacity)));
-                self.prefetcher.fetch(cell, matches!(side, Side::Tail));
+            if matches!(side, Side::Tail) {
+                user.pushed.set(end.passed_with(spare));
+            }
+            if end.index().is_multiple_of(SLOTS_IN_A_LINE) {
+                core::hint::cold_path();
+                self.fetch_ahead(side, end, spare);
             }
         }
         won
+    }
+
+    /// For a thread that has exchanged `spare` at `end`, the first slot of a line.
+    #[inline(always)]
+    fn fetch_ahead(&self, side: Side, end: End<'_>, spare: CellId) {
+        // Cells that come in order show a stream, and where its next cells are.
+        if end.cell.0 == spare.0 + 1 {
+            let capacity = self.ring.capacity();
+            self.prefetcher.fetch(self.ring.address(ahead(end.index(), capacity)), true);
+            let cell = self.cells.address(CellId(ahead(end.cell.0, capacity)));
+            self.prefetcher.fetch(cell, matches!(side, Side::Tail));
+        } else if matches!(side, Side::Head) && self.has_a_backlog(end) {
+            self.fetch_scattered(end.index());
+        }
     }
 
     /// Adds `value` at the back. Lock-free.
@@ -67,20 +83,24 @@ impl<T> Buffer<T> {
     /// The value, if the buffer is full.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn push(&self, value: T) -> Result<(), T> {
-        // The common case, which calls nothing and so keeps the caller's registers.
-        let (value, mut lost) = (MaybeUninit::new(value), false);
-        if let Some((user, tail)) = self.ready(Side::Tail) {
-            let spare = user.spare.get();
-            // SAFETY: this thread owns its spare.
-            unsafe { self.cell(spare).copy_from(&value) };
-            if self.exchange(user, Side::Tail, tail, spare) {
-                return Ok(());
-            }
-            lost = true;
-        }
-        core::hint::cold_path();
-        // SAFETY: no copy of it was published.
-        unsafe { self.push_in_general(value, lost) }
+        let value = MaybeUninit::new(value);
+        self.offer_at_once(&value).or_else(|miss| {
+            core::hint::cold_path();
+            // SAFETY: no copy of it was published.
+            unsafe { self.push_in_general(value, miss == Miss::Lost) }
+        })
+    }
+
+    /// The common case of `offer`, which calls nothing and so keeps the caller's registers.
+    #[inline(always)]
+    fn offer_at_once(&self, value: &MaybeUninit<T>) -> Result<(), Miss> {
+        let user = &**self.users.ready().ok_or(Miss::Unusual)?;
+        let tail = self.ring.look(&user.cursors.tail).ok().filter(|tail| tail.ready);
+        let (tail, spare) = (tail.ok_or(Miss::Unusual)?, user.spare.get());
+        let cell = self.cells.array().get(spare.0).ok_or(Miss::Unusual)?;
+        // SAFETY: this thread owns its spare.
+        unsafe { cell.copy_from(value) };
+        if self.exchange(user, Side::Tail, tail, spare) { Ok(()) } else { Err(Miss::Lost) }
     }
 
     /// # Safety
@@ -133,51 +153,63 @@ impl<T> Buffer<T> {
     /// Takes the oldest value, or `None` if the buffer is empty. Lock-free.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn pop(&self) -> Option<T> {
-        // The common case, as in `push`.
-        let mut lost = false;
-        if let Some((user, head)) = self.ready(Side::Head) {
-            let spare = user.spare.get();
-            if self.exchange(user, Side::Head, head, spare) {
-                if self.begins_a_scattered_line(head, spare) {
-                    self.fetch_scattered(head.index());
-                }
-                // SAFETY: this thread now owns the cell, which came from a full slot.
-                return Some(unsafe { self.cell(head.cell).take() });
+        // Both ways end with a cell to read, so that a large value is not copied by way of the stack.
+        let room = ValueCell::empty();
+        let cell = match self.claim_at_once() {
+            Ok(cell) => cell,
+            Err(miss) => {
+                core::hint::cold_path();
+                self.pop_in_general(miss == Miss::Lost, &room).then_some(&room)?
             }
-            lost = true;
-        }
-        core::hint::cold_path();
-        self.pop_in_general(lost)
+        };
+        // SAFETY: it is `room`, just filled, or this thread now owns it and it came from a full slot.
+        Some(unsafe { cell.take() })
     }
 
-    /// Whether `head` was the first of a line of full slots, and its cell does not follow `spare`.
+    /// The common case of `claim`, as `offer_at_once` is of `offer`.
     #[inline(always)]
-    fn begins_a_scattered_line(&self, head: End<'_>, spare: CellId) -> bool {
-        head.index().is_multiple_of(SLOTS_IN_A_LINE)
-            && head.cell.0 != spare.0 + 1
-            && self.prefetcher.is_on()
-            && self.ring.value_at(head.index() + SLOTS_IN_A_LINE - 1).is_some()
+    fn claim_at_once(&self) -> Result<&ValueCell<T>, Miss> {
+        let (user, cells) = (&**self.users.ready().ok_or(Miss::Unusual)?, self.cells.array());
+        let head = self.ring.glance_at_head(&user.cursors, user.pushed.get(), cells.len());
+        let head = head.ok_or(Miss::Unusual)?;
+        let cell = &cells[head.cell.0];
+        if self.exchange(user, Side::Head, head, user.spare.get()) {
+            return Ok(cell);
+        }
+        // A wrong guess need not mean that a rival is here now.
+        Err(if user.cursors.are_adjacent() { Miss::Unusual } else { Miss::Lost })
+    }
+
+    /// Whether `head` was the first of a line of full slots, and prefetching can help with them.
+    #[inline(always)]
+    fn has_a_backlog(&self, head: End<'_>) -> bool {
+        self.prefetcher.is_on() && self.ring.value_at(head.index() + SLOTS_IN_A_LINE - 1).is_some()
     }
 
     /// Prefetches the values of the line after slot `head`. Left to miss on each, a consumer can
     /// stay slower than its producer, and never find the Empty at which it would put the cells in
     /// order.
-    #[cold]
-    #[inline(never)]
+    #[inline(always)]
     fn fetch_scattered(&self, head: usize) {
         self.prefetcher.fetch(self.ring.address(ahead(head, self.ring.capacity())), true);
-        let next_line = head + SLOTS_IN_A_LINE..head + 2 * SLOTS_IN_A_LINE;
+        let next_line =
+            head + SLOTS_IN_A_LINE..(head + 2 * SLOTS_IN_A_LINE).min(self.ring.capacity());
         for later in next_line.map_while(|index| self.ring.value_at(index)) {
             self.prefetcher.fetch(self.cells.address(later), false);
         }
     }
 
+    /// Moves the oldest value to `room`, if there is one.
     #[inline(never)]
-    fn pop_in_general(&self, lost: bool) -> Option<T> {
+    fn pop_in_general(&self, lost: bool, room: &ValueCell<T>) -> bool {
         let user = self.user();
         let head = self.with_headway(&user, Side::Head, lost, |lost| self.claim(&user, lost));
-        // SAFETY: this thread now owns the cell, which came from a full slot.
-        if head.ready { Some(unsafe { self.cell(head.cell).take() }) } else { None }
+        if head.ready {
+            // SAFETY: this thread now owns the cell, which came from a full slot. `room` is a local
+            // of `pop`.
+            unsafe { room.put(self.cell(head.cell).take()) };
+        }
+        head.ready
     }
 
     /// Makes the oldest value's cell this thread's spare, unless there is none, and returns the head
@@ -232,7 +264,8 @@ mod tests {
                 let user = buffer.user();
                 (user.spare.get(), buffer.ring.find(&user.cursors.head))
             };
-            lines += usize::from(buffer.begins_a_scattered_line(head, spare));
+            assert_ne!(head.cell.0, spare.0 + 1);
+            lines += usize::from(head.index() % SLOTS_IN_A_LINE == 0 && buffer.has_a_backlog(head));
             assert_eq!(buffer.pop(), Some(Box::new(expected)));
         }
         lines

@@ -37,8 +37,8 @@ use ring::{Cursors, Ring};
 /// `T` for each [thread](crate#threads) that has used it. A thread's first call on a buffer may
 /// allocate that, unless [`reserve_threads`](Self::reserve_threads) has; no other call allocates.
 ///
-/// A call that keeps losing races spins for some microseconds between tries. One that runs into Full
-/// or Empty in a fast stream may spin once, for about as long, so that the other side gets ahead.
+/// A call that keeps losing races spins between tries, for up to about 20 microseconds. One that runs
+/// into Full or Empty in a fast stream may spin once, for a few, so that the other side gets ahead.
 ///
 /// Slots count their turns, and the count repeats no sooner than every 2<sup>40</sup> operations. A
 /// call could get the order wrong only on the one lap that comes a whole number of such periods
@@ -73,6 +73,8 @@ struct User {
     cursors: Cursors,
     headway: Headway,
     spare: Cell<CellId>,
+    /// The word that its last push left in a slot.
+    pushed: Cell<u64>,
 }
 
 // SAFETY: the buffer owns its values, and the rest is plain data.
@@ -165,6 +167,7 @@ impl<T> Buffer<T> {
         User {
             cursors: self.ring.cursors(),
             headway: Headway::new(),
+            pushed: Cell::new(0),
             spare: Cell::new(self.cells.add(self.capacity())),
         }
     }

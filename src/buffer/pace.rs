@@ -34,7 +34,7 @@ pub(super) fn persist<R>(
 #[cold]
 fn stand_back(ring: &Ring, cursor: &Cursor, spins: u32) -> u32 {
     const LONGEST: u32 = 256;
-    const RIVALS_TURN: u32 = 512;
+    const RIVALS_TURN: u32 = 768;
     spin(spins);
     let flat_out = spins as usize * 3 / 4;
     if !MODEL && ring.turns_beyond(cursor, flat_out) > 0 {

@@ -89,6 +89,12 @@ impl Cursors {
             Side::Tail => &self.tail,
         }
     }
+
+    /// Whether the tail is at the slot after the head's, in whichever lap.
+    #[inline]
+    pub(super) fn are_adjacent(&self) -> bool {
+        self.tail.index.get() == self.head.index.get() + 1
+    }
 }
 
 /// An end of the ring, as one load found it.
@@ -109,6 +115,12 @@ impl End<'_> {
     #[inline]
     pub(super) fn index(self) -> usize {
         self.at.index
+    }
+
+    /// The slot's word once it has been given `spare`.
+    #[inline]
+    pub(super) fn passed_with(self, spare: CellId) -> u64 {
+        self.passed.with(spare)
     }
 }
 
@@ -177,12 +189,17 @@ impl Ring {
         }
     }
 
+    #[inline(always)]
+    fn slot_of(&self, cursor: &Cursor) -> (Position, &AtomicU64) {
+        let at = cursor.get();
+        // SAFETY: only `cursors` and `ahead` make indices, and a buffer has one ring to use them on.
+        (at, unsafe { self.slots.get_unchecked(at.index) })
+    }
+
     /// The end that `cursor` is at, or if the cursor is old, what its slot holds.
     #[inline]
     pub(super) fn look(&self, cursor: &Cursor) -> Result<End<'_>, u64> {
-        let at = cursor.get();
-        // SAFETY: only `cursors` and `ahead` make indices, and a buffer has one ring to use them on.
-        let slot = unsafe { self.slots.get_unchecked(at.index) };
+        let (at, slot) = self.slot_of(cursor);
         let word = slot.load(SeqCst);
         let beyond = word.wrapping_sub(at.awaits.0);
         let (unit, passed) = (self.unit, self.later(at.awaits, 1));
@@ -195,6 +212,25 @@ impl Ring {
         } else {
             Err(word)
         }
+    }
+
+    /// The head, if it seems ready and has one of the first so many `cells`.
+    ///
+    /// If it is where the last push through `cursors` was, this goes by the word that was `pushed`,
+    /// since a load would wait for that CAS. So only `exchange`, which checks the word, may act on it.
+    #[inline(always)]
+    pub(super) fn glance_at_head(
+        &self,
+        cursors: &Cursors,
+        pushed: u64,
+        cells: usize,
+    ) -> Option<End<'_>> {
+        debug_assert!((cells as u64) < self.unit);
+        let (at, slot) = self.slot_of(&cursors.head);
+        let word = if cursors.are_adjacent() { pushed } else { slot.load(SeqCst) };
+        let (beyond, passed) = (word.wrapping_sub(at.awaits.0), self.later(at.awaits, 1));
+        let cell = CellId(beyond as usize);
+        (beyond < cells as u64).then_some(End { at, slot, word, passed, cell, ready: true })
     }
 
     /// How the position `steps` after `cursor` stands: zero if it is ready, and more if passed.
@@ -306,7 +342,7 @@ impl Ring {
     pub(super) fn exchange(&self, end: End<'_>, cursor: &Cursor, spare: CellId) -> bool {
         // Relaxed on failure: the caller looks again.
         let won =
-            end.slot.compare_exchange(end.word, end.passed.with(spare), SeqCst, Relaxed).is_ok();
+            end.slot.compare_exchange(end.word, end.passed_with(spare), SeqCst, Relaxed).is_ok();
         if won {
             self.step(cursor, end.at);
         }

@@ -113,6 +113,14 @@ impl Start {
     }
 }
 
+/// The pop goes by what its own push left in the slot, which the rival may have taken since.
+#[test]
+fn a_pop_guesses_the_word_of_its_own_push() {
+    for rival in [&[Pop, Push(2)], &[Force(2), Force(3)]] {
+        Start { passed: 0, ..Start::new(2, 0) }.check([&[Push(1), Pop], rival]);
+    }
+}
+
 #[test]
 fn a_producer_and_a_consumer_go_round_the_ring() {
     for capacity in 1..=3 {
