@@ -84,11 +84,10 @@ impl<T> Buffer<T> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn push(&self, value: T) -> Result<(), T> {
         let value = MaybeUninit::new(value);
-        self.offer_at_once(&value).or_else(|miss| {
-            core::hint::cold_path();
-            // SAFETY: no copy of it was published.
-            unsafe { self.push_in_general(value, miss == Miss::Lost) }
-        })
+        let Err(miss) = self.offer_at_once(&value) else { return Ok(()) };
+        core::hint::cold_path();
+        // SAFETY: no copy of it was published.
+        unsafe { self.push_in_general(value, miss == Miss::Lost) }
     }
 
     /// The common case of `offer`, which calls nothing and so keeps the caller's registers.
@@ -180,7 +179,7 @@ impl<T> Buffer<T> {
         Err(if user.cursors.are_adjacent() { Miss::Unusual } else { Miss::Lost })
     }
 
-    /// Whether `head` was the first of a line of full slots, and prefetching can help with them.
+    /// Whether a line of full slots began at `head`, and prefetching can help with them.
     #[inline(always)]
     fn has_a_backlog(&self, head: End<'_>) -> bool {
         self.prefetcher.is_on() && self.ring.value_at(head.index() + SLOTS_IN_A_LINE - 1).is_some()
@@ -208,8 +207,21 @@ impl<T> Buffer<T> {
             // SAFETY: this thread now owns the cell, which came from a full slot. `room` is a local
             // of `pop`.
             unsafe { room.put(self.cell(head.cell).take()) };
+            self.shed_a_brought_spare(&user, head.index());
         }
         head.ready
+    }
+
+    /// A thread that pushes and pops in turn gets the same spare back for ever, so if that is slow
+    /// to find, it leaves it in the `emptied` slot instead.
+    fn shed_a_brought_spare(&self, user: &User, emptied: usize) {
+        let is_quick = |cell: CellId| cell.0 < self.cells.array().len();
+        if !is_quick(user.spare.get())
+            && user.cursors.are_level()
+            && let Some(cell) = self.ring.trade_if(emptied, user.spare.get(), is_quick)
+        {
+            user.spare.set(cell);
+        }
     }
 
     /// Makes the oldest value's cell this thread's spare, unless there is none, and returns the head
@@ -269,6 +281,17 @@ mod tests {
             assert_eq!(buffer.pop(), Some(Box::new(expected)));
         }
         lines
+    }
+
+    #[test]
+    fn a_thread_whose_spare_is_slow_to_find_soon_has_a_quick_one() {
+        let buffer = Buffer::new(4);
+        let is_quick = || buffer.user().spare.get().0 < buffer.cells.array().len();
+        assert!(!is_quick());
+        for round in 0..20_u8 {
+            buffer.push([round; 1000]).unwrap();
+            assert_eq!((buffer.pop(), is_quick()), (Some([round; 1000]), true));
+        }
     }
 
     #[test]

@@ -95,6 +95,11 @@ impl Cursors {
     pub(super) fn are_adjacent(&self) -> bool {
         self.tail.index.get() == self.head.index.get() + 1
     }
+
+    /// Whether both are at one slot, in whichever laps.
+    pub(super) fn are_level(&self) -> bool {
+        self.tail.index.get() == self.head.index.get()
+    }
 }
 
 /// An end of the ring, as one load found it.
@@ -216,8 +221,9 @@ impl Ring {
 
     /// The head, if it seems ready and has one of the first so many `cells`.
     ///
-    /// If it is where the last push through `cursors` was, this goes by the word that was `pushed`,
-    /// since a load would wait for that CAS. So only `exchange`, which checks the word, may act on it.
+    /// If the word that was last `pushed` through `cursors` looks like the head's, this goes by that,
+    /// since a load would wait for the push's CAS. Relaxed: only `exchange` may act on the result,
+    /// and its CAS checks the word.
     #[inline(always)]
     pub(super) fn glance_at_head(
         &self,
@@ -227,10 +233,12 @@ impl Ring {
     ) -> Option<End<'_>> {
         debug_assert!((cells as u64) < self.unit);
         let (at, slot) = self.slot_of(&cursors.head);
-        let word = if cursors.are_adjacent() { pushed } else { slot.load(SeqCst) };
-        let (beyond, passed) = (word.wrapping_sub(at.awaits.0), self.later(at.awaits, 1));
-        let cell = CellId(beyond as usize);
-        (beyond < cells as u64).then_some(End { at, slot, word, passed, cell, ready: true })
+        let end = |word: u64| {
+            let (beyond, passed) = (word.wrapping_sub(at.awaits.0), self.later(at.awaits, 1));
+            let cell = CellId(beyond as usize);
+            (beyond < cells as u64).then_some(End { at, slot, word, passed, cell, ready: true })
+        };
+        cursors.are_adjacent().then(|| end(pushed)).flatten().or_else(|| end(slot.load(Relaxed)))
     }
 
     /// How the position `steps` after `cursor` stands: zero if it is ready, and more if passed.

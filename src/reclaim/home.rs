@@ -2,7 +2,7 @@
 //!
 //! A thread remembers one slot, in whichever commons it used last. A reader needs that slot to be
 //! free, and to be one that its cell's writers scan. So whoever leaves a slot *signs* it with its
-//! commons, and one comparison tells both. A slot that is free but unsigned costs one slow read.
+//! commons, and one comparison tells both. A slot that is free but unsigned is signed by the next guard.
 
 use core::ptr::{self, NonNull};
 

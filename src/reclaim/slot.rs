@@ -110,13 +110,15 @@ impl Slot {
         }
     }
 
-    /// Frees the slot. If it was paid, returns the object that the caller now has a share of.
+    /// Frees a slot that is not signed. If it was paid, returns the object that the caller now has a
+    /// share of.
     #[inline]
     #[must_use]
     pub(crate) fn leave<T>(&self, vacancy: Vacancy) -> Option<NonNull<T>> {
         // Acquire pairs with `pay`. SeqCst puts the slot's next guess after a W whose scan saw this
         // announcement.
         let word = self.word.swap(vacancy.0, SeqCst);
+        debug_assert!(word.addr() & SIGNED != SIGNED);
         if word.addr() & PAID == 0 {
             None
         } else {
