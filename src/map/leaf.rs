@@ -4,14 +4,14 @@
 //! long search or a bare stretch is what prompts a writer to count.
 
 use std::alloc::{Layout, alloc, dealloc, handle_alloc_error};
-use std::hint::select_unpredictable;
 use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
 
+use super::group::{self, GROUP, GROUP_BYTES, Place};
 use super::hash::Tag;
 use super::word::Word;
 use crate::sys::Ordering::{AcqRel, Acquire, Relaxed, SeqCst};
-use crate::sys::{AtomicPtr, AtomicUsize, MODEL};
+use crate::sys::{AtomicUsize, MODEL};
 
 /// A leaf's address has room for its class: one more than its size's place here, or [`OVERSIZE`].
 const SIZES: &[u16] = match () {
@@ -28,18 +28,25 @@ const LONG: usize = 7;
 /// So does a stretch of so many slots with no entry.
 const BARE: usize = 24;
 
-/// How many slots a search begins by reading together. They lie in one cache line.
-const GLANCE: usize = if MODEL { 2 } else { 4 };
+/// How many groups a leaf of each class has, or zero if the class does not say.
+const GROUPS: [u16; CLASS_MASK + 1] = {
+    let (mut groups, mut class) = ([0; _], 1);
+    while class <= SIZES.len() {
+        groups[class] = SIZES[class - 1] / GROUP as u16;
+        class += 1;
+    }
+    groups
+};
 
-const GLANCE_BYTES: usize = if MODEL { 1 } else { GLANCE * size_of::<AtomicPtr<()>>() };
+const _: () = assert!(GROUP <= SIZES[0] as usize && SIZES.len() < OVERSIZE);
 
-const _: () = assert!(GLANCE <= SIZES[0] as usize && SIZES.len() < OVERSIZE);
-
-/// The slots follow it, from the next multiple of `GLANCE_BYTES`.
+/// The slots follow it at once, so it is placed to end at a multiple of `GROUP_BYTES`.
+#[repr(align(16))]
 pub(super) struct Header {
     /// One for the trie, and one for each paid slot.
     shares: AtomicUsize,
-    size: usize,
+    /// Twice the number of slots, and one more if it is not at the start of its allocation.
+    extent: usize,
 }
 
 /// A leaf that is not freed during `'a`.
@@ -47,17 +54,15 @@ pub(super) struct Header {
 pub(super) struct Leaf<'a> {
     header: *mut Header,
     size: usize,
-    _slots: PhantomData<&'a AtomicPtr<()>>,
+    _slots: PhantomData<&'a Place>,
 }
 
 fn layout(size: usize) -> Layout {
     // The models' allocator reuses blocks of that alignment in the same order in every execution.
     let align = if MODEL { 256 } else { CLASS_MASK + 1 };
     // Asking the allocator for more alignment would be slower than skipping a few bytes.
-    let before = size_of::<Header>().next_multiple_of(GLANCE_BYTES.min(align))
-        + GLANCE_BYTES.saturating_sub(align);
-    let bytes =
-        size.checked_mul(size_of::<AtomicPtr<()>>()).and_then(|slots| slots.checked_add(before));
+    let before = size_of::<Header>() + GROUP_BYTES.saturating_sub(align);
+    let bytes = size.checked_mul(size_of::<Place>()).and_then(|slots| slots.checked_add(before));
     let whole = bytes.and_then(|bytes| Layout::from_size_align(bytes, align).ok());
     whole.expect("the entries are larger than their slots, and fit in memory")
 }
@@ -78,6 +83,12 @@ fn size_by_class(leaf: *mut ()) -> Option<usize> {
     SIZES.get((leaf.addr() & CLASS_MASK).wrapping_sub(1)).map(|&size| size.into())
 }
 
+/// The tag's home in what `build` returned, which need not be alive. In an oversize leaf, zero.
+#[inline(always)]
+pub(super) fn likely_home(leaf: *mut (), tag: Tag) -> usize {
+    tag.place(GROUPS[leaf.addr() & CLASS_MASK].into()) * GROUP
+}
+
 /// The class and size of a leaf that so many entries fill to a half at most.
 fn class_for(entries: usize) -> (usize, usize) {
     let mut classes = (1..).zip(SIZES.iter().map(|&size| usize::from(size)));
@@ -94,12 +105,14 @@ pub(super) fn build(room: usize, entries: impl IntoIterator<Item = (*mut (), Tag
     let (class, size) = class_for(room);
     let layout = layout(size);
     // SAFETY: the header makes the size non-zero.
-    let header = NonNull::new(unsafe { alloc(layout) });
-    let header = header.unwrap_or_else(|| handle_alloc_error(layout)).cast::<Header>().as_ptr();
+    let start = NonNull::new(unsafe { alloc(layout) });
+    let start = start.unwrap_or_else(|| handle_alloc_error(layout)).as_ptr();
+    let skipped = (start.addr() + size_of::<Header>()).wrapping_neg() % GROUP_BYTES;
+    let header = start.wrapping_add(skipped).cast::<Header>();
     let leaf = Leaf { header, size, _slots: PhantomData };
     // SAFETY: the layout has room for the header and the slots.
     unsafe {
-        header.write(Header { shares: 1.into(), size });
+        header.write(Header { shares: 1.into(), extent: 2 * size + usize::from(skipped > 0) });
         (0..size).for_each(|index| leaf.first().add(index).write(Word::VACANT.0.into()));
     }
     for (entry, tag) in entries {
@@ -128,26 +141,8 @@ impl<'a> Leaf<'a> {
     pub(super) unsafe fn at(leaf: *mut ()) -> Self {
         let header = Self::header_of(leaf);
         // SAFETY: the caller keeps it alive.
-        let size = size_by_class(leaf).unwrap_or_else(|| unsafe { (*header).size });
+        let size = size_by_class(leaf).unwrap_or_else(|| unsafe { (*header).size() });
         Self { header, size, _slots: PhantomData }
-    }
-
-    /// Starts to fetch the tag's home in `guess`, which need not be alive, and then calls `pin`.
-    /// `None` if that fails, or if `guess` is no leaf or an oversize one.
-    ///
-    /// # Safety
-    ///
-    /// What `pin` returns must equal `guess`, and be fit for [`Self::at`].
-    #[inline(always)]
-    pub(super) unsafe fn fetch(
-        guess: *mut (),
-        tag: Tag,
-        pin: impl FnOnce() -> Option<*mut ()>,
-    ) -> Option<Self> {
-        let size = size_by_class(guess)?;
-        let early = Self { header: Self::header_of(guess), size, _slots: PhantomData };
-        prefetch(early.first().wrapping_add(early.home(tag)));
-        Some(Self { header: Self::header_of(pin()?), ..early })
     }
 
     #[inline]
@@ -155,15 +150,19 @@ impl<'a> Leaf<'a> {
         self.size
     }
 
-    #[inline]
-    fn first(self) -> *mut AtomicPtr<()> {
-        const { assert!(size_of::<Header>().is_multiple_of(align_of::<AtomicPtr<()>>())) };
-        let after = self.header.wrapping_add(1);
-        after.map_addr(|at| at.wrapping_add(GLANCE_BYTES - 1) & !(GLANCE_BYTES - 1)).cast()
+    /// Where a slot is in what `build` returned, which need not be alive.
+    #[inline(always)]
+    pub(super) fn address(leaf: *mut (), index: usize) -> *mut Place {
+        Self::header_of(leaf).wrapping_add(1).cast::<Place>().wrapping_add(index)
     }
 
     #[inline]
-    fn slot(self, index: usize) -> &'a AtomicPtr<()> {
+    fn first(self) -> *mut Place {
+        self.header.wrapping_add(1).cast()
+    }
+
+    #[inline]
+    pub(super) fn slot(self, index: usize) -> &'a Place {
         assert!(index < self.size);
         // SAFETY: it has so many slots, and lasts for `'a`.
         unsafe { &*self.first().add(index) }
@@ -171,8 +170,7 @@ impl<'a> Leaf<'a> {
 
     #[inline]
     pub(super) fn load(self, index: usize) -> Word {
-        // Acquire pairs with `exchange`. SeqCst gives calls on different keys one order.
-        Word(self.slot(index).load(SeqCst))
+        group::load(self.slot(index))
     }
 
     /// On failure, returns what is there.
@@ -188,10 +186,10 @@ impl<'a> Leaf<'a> {
         if position < self.size { position } else { position - self.size }
     }
 
-    /// Where the search for `tag` begins. It leaves room for a glance.
+    /// Where the search for `tag` begins. It leaves room for a group.
     #[inline]
     pub(super) fn home(self, tag: Tag) -> usize {
-        tag.place(self.size / GLANCE) * GLANCE
+        tag.place(self.size / GROUP) * GROUP
     }
 
     /// Every index, from the tag's home round.
@@ -207,20 +205,16 @@ impl<'a> Leaf<'a> {
         if self.size == 0 {
             return Err(None);
         }
-        // Most are found here. With no branch to guess wrong, the processor goes on to the next
-        // call while this one waits for memory.
         let home = self.home(tag);
-        let mut best = (0, Word::VACANT);
-        for index in (home..home + GLANCE).rev() {
-            // SAFETY: a home leaves room for a glance in every size. SeqCst: as in `load`.
-            let word = Word(unsafe { &*self.first().add(index) }.load(SeqCst));
-            let is_better = word.begins_with(tag);
-            best.0 = select_unpredictable(is_better, index, best.0);
-            best.1 = select_unpredictable(is_better, word, best.1);
-        }
-        if best.1.is_entry() {
-            return Ok(best);
-        }
+        // SAFETY: a home leaves room for a group in every size.
+        let group = unsafe { &*self.first().add(home).cast::<[Place; _]>() };
+        let likely = group::likely(group, tag).map(|lane| (home + lane, group::load(&group[lane])));
+        likely.filter(|(_, word)| word.is_entry()).map_or_else(|| self.first_with(tag), Ok)
+    }
+
+    /// Like `candidate`, and it is the first from the tag's home.
+    #[inline(always)]
+    pub(super) fn first_with(self, tag: Tag) -> Result<(usize, Word), Option<usize>> {
         for index in self.search(tag) {
             match self.load(index) {
                 word if word.may_have(tag) => return Ok((index, word)),
@@ -294,6 +288,16 @@ impl<'a> Leaf<'a> {
 }
 
 impl Header {
+    fn size(&self) -> usize {
+        self.extent / 2
+    }
+
+    /// How far into its allocation it is.
+    fn skipped(&self) -> usize {
+        const { assert!(GROUP_BYTES <= 2 * align_of::<Self>()) };
+        self.extent % 2 * align_of::<Self>()
+    }
+
     /// For the thread that has the trie's share. Relaxed: that share is given up after this.
     pub(super) fn add_share(&self) {
         self.shares.fetch_add(1, Relaxed);
@@ -317,14 +321,15 @@ impl Header {
         }
         // SAFETY: nobody else is left, and `build` made it with this layout.
         unsafe {
-            let leaf = Leaf { header: this, size: (*this).size, _slots: PhantomData };
+            let leaf = Leaf { header: this, size: (*this).size(), _slots: PhantomData };
+            let start = this.byte_sub((*this).skipped());
             for slot in (0..leaf.size).map(|index| leaf.first().add(index)) {
                 // A model checks here that every use came before.
                 (*slot).get_mut();
                 slot.drop_in_place();
             }
             this.drop_in_place();
-            dealloc(this.cast(), layout(leaf.size));
+            dealloc(start.cast(), layout(leaf.size));
         }
     }
 }

@@ -5,6 +5,8 @@
 // A hash trie with open-addressed leaves, which are frozen and rebuilt. `protocol` has the argument.
 mod census;
 mod entry;
+mod glance;
+mod group;
 mod guard;
 mod hash;
 mod iter;

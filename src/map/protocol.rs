@@ -21,10 +21,12 @@ use super::visit::{Moved, Pinned, SLOTS, Station, Visit};
 use super::word::Word;
 use crate::reclaim::{Container, Grace, Source};
 use crate::sys::{drop_each, fence_after_rmw};
+use crate::thread::Shortcut;
 
 pub(super) struct Core<K, V> {
     pub(super) root: Link,
     pub(super) grace: Grace<Station, SLOTS>,
+    pub(super) shortcut: Shortcut,
     container: Container,
     /// Invariant, since a shared map takes keys and values in.
     _entries: PhantomData<*mut Entry<K, V>>,
@@ -59,6 +61,7 @@ impl<K, V> Core<K, V> {
         Self {
             root: Link::new(root),
             grace: Grace::new(),
+            shortcut: Shortcut::new(),
             container: Container::new(Source::ONLY),
             _entries: PhantomData,
         }
@@ -68,19 +71,13 @@ impl<K, V> Core<K, V> {
         Census::total(|| self.grace.domain.desks().map(|desk| &desk.census))
     }
 
-    #[inline(always)]
-    pub(super) fn get(&self, hash: Hash, is_it: impl Fn(&K) -> bool) -> Option<Held<'_, K, V>> {
-        match Visit::glance(self, hash) {
-            Some(None) => return None,
-            Some(Some(held)) if is_it(&held.key) => return Some(held),
-            _ => {}
-        }
-        self.get_in_general(hash, is_it)
-    }
-
     #[cold]
     #[inline(never)]
-    fn get_in_general(&self, hash: Hash, is_it: impl Fn(&K) -> bool) -> Option<Held<'_, K, V>> {
+    pub(super) fn get_in_general(
+        &self,
+        hash: Hash,
+        is_it: impl Fn(&K) -> bool,
+    ) -> Option<Held<'_, K, V>> {
         let mut visit = Visit::new(self);
         loop {
             match visit.pin(hash).search(hash, &is_it) {

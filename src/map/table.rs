@@ -192,7 +192,7 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
     where
         K: Borrow<Q>,
     {
-        self.core.get(hash, |own| own.borrow() == key)
+        self.core.get(hash, move |own| own.borrow() == key)
     }
 
     /// The key's entry. Lock-free; allocates only on a thread's first use of the map, or from
@@ -320,7 +320,7 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
     where
         K: Borrow<Q>,
     {
-        self.core.remove(self.hash(key), |own| own.borrow() == key).map(Guard)
+        self.core.remove(self.hash(key), move |own| own.borrow() == key).map(Guard)
     }
 
     /// Removes the key's entry if `condition` is true of its value, atomically, and returns it.

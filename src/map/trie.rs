@@ -73,17 +73,18 @@ impl Link {
         is_linked
     }
 
-    /// The link at which the branches end for `hash`, its depth, its leaf or nothing, and the tag.
+    /// The link at which the branches end for `hash`, and its depth. Unless it has nothing, also its
+    /// leaf and the tag.
     #[inline(always)]
-    pub(super) fn descend(&self, hash: Hash) -> (&Self, Depth, Node, Tag) {
+    pub(super) fn descend(&self, hash: Hash) -> Result<(&Self, Depth, Node, Tag), (&Self, Depth)> {
         let (mut link, mut depth, mut rest) = (self, Depth::ROOT, hash);
         loop {
             let node = link.load();
             if node.is_leaf() {
-                return (link, depth, node, rest.tag(Depth::ROOT));
+                return Ok((link, depth, node, rest.tag(Depth::ROOT)));
             } else if node == Node::NOTHING {
                 std::hint::cold_path();
-                return (link, depth, node, Tag(0));
+                return Err((link, depth));
             }
             // SAFETY: a linked branch is freed only by `take`, which borrows the root exclusively.
             link = &unsafe { &*node.0.cast::<Branch>() }.0[rest.child(Depth::ROOT)];

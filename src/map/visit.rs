@@ -2,13 +2,13 @@
 //!
 //! Leaves and entries are both protected as `reclaim` describes, each in slots of their own. A desk
 //! has one slot for a leaf, its *pin*. That stays set between calls, so that moving it is one swap,
-//! and leaving it where it is costs nothing. A call from within `Eq` or a destructor finds the desk
+//! and a visit that leaves it where it is pays nothing. A call from within `Eq` or a destructor finds the desk
 //! busy, and borrows another.
 
 use super::census::Census;
 use super::entry::Held;
 use super::hash::{Depth, Hash};
-use super::leaf::{Header, Leaf, prefetch};
+use super::leaf::{Header, Leaf, likely_home, prefetch};
 use super::protocol::Core;
 use super::trie::{Link, Node};
 use super::word::Word;
@@ -20,7 +20,7 @@ use crate::thread::Mine;
 /// For entries. The last is never kept: it is what a counted guard is taken through.
 pub(super) const SLOTS: usize = if MODEL { 2 } else { 7 };
 
-type MapDesk = Desk<Records<Station>, SLOTS>;
+pub(super) type MapDesk = Desk<Records<Station>, SLOTS>;
 
 /// What a map keeps at each desk.
 #[derive(Default)]
@@ -35,12 +35,8 @@ impl Station {
     /// Pins the leaf `guess`, and returns it if it was still linked after the pin's R. For the desk's
     /// thread, when it is done with the leaf that was pinned before.
     #[inline(always)]
-    fn move_pin(&self, link: &Link, guess: Node) -> Option<Node> {
-        let header = Leaf::header_of(guess.0);
-        if self.pin.names(header) {
-            return Some(guess);
-        }
-        if let Some(previous) = self.pin.replace(header) {
+    pub(super) fn move_pin(&self, link: &Link, guess: Node) -> Option<Node> {
+        if let Some(previous) = self.pin.replace(Leaf::header_of(guess.0)) {
             // SAFETY: a pin is paid only with a share of a leaf.
             unsafe { Header::give_up(previous.as_ptr()) };
         }
@@ -87,12 +83,32 @@ pub(super) struct Pinned<'v, 'a, K, V> {
 /// Another thread changed the slot or replaced the leaf, so the search must begin again.
 pub(super) struct Moved;
 
+impl<K, V> Core<K, V> {
+    /// The calling thread's own desk, if that is quick to find and has no visit. Wait-free.
+    #[inline(always)]
+    pub(super) fn idle_desk(&self) -> Option<&MapDesk> {
+        let desk = match self.shortcut.recall() {
+            // SAFETY: it is this thread's own desk here, and stays on the roster while the thread
+            // has its identity.
+            Some(desk) => unsafe { desk.as_ref() },
+            None => self.own_desk()?,
+        };
+        Some(desk).filter(|desk| !desk.is_busy.load(Relaxed))
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn own_desk(&self) -> Option<&MapDesk> {
+        self.grace.domain.ready().inspect(|&desk| self.shortcut.remember(desk))
+    }
+}
+
 impl<'a, K, V> Visit<'a, K, V> {
     #[inline(always)]
     pub(super) fn new(core: &'a Core<K, V>) -> Self {
-        let (desk, _loan) = match core.grace.domain.ready() {
-            Some(desk) if !desk.is_busy.load(Relaxed) => (desk, None),
-            _ => {
+        let (desk, _loan) = match core.idle_desk() {
+            Some(desk) => (desk, None),
+            None => {
                 let loan = Self::find_desk(core);
                 (&**loan.seat(), Some(loan))
             }
@@ -112,34 +128,33 @@ impl<'a, K, V> Visit<'a, K, V> {
     pub(super) fn pin(&mut self, hash: Hash) -> Pinned<'_, 'a, K, V> {
         let Self { core, desk, .. } = *self;
         loop {
-            let (link, depth, guess, _) = core.root.descend(hash);
-            if !guess.is_leaf() {
-                return Pinned { core, desk, link, depth, node: guess, leaf: Leaf::ABSENT };
-            } else if let Some(node) = desk.move_pin(link, guess) {
+            let (link, depth, guess, tag) = match core.root.descend(hash) {
+                Ok(found) => found,
+                Err((link, depth)) => {
+                    return Pinned {
+                        core,
+                        desk,
+                        link,
+                        depth,
+                        node: Node::NOTHING,
+                        leaf: Leaf::ABSENT,
+                    };
+                }
+            };
+            prefetch(Leaf::address(guess.0, likely_home(guess.0, tag)));
+            let is_pinned = desk.pin.names(Leaf::header_of(guess.0));
+            if let Some(node) = if is_pinned { Some(guess) } else { desk.move_pin(link, guess) } {
                 // SAFETY: the desk is this visit's, so the pin stays while that is borrowed.
                 return Pinned { core, desk, link, depth, node, leaf: unsafe { Leaf::at(node.0) } };
             }
         }
     }
+}
 
-    /// An entry that may be the one for `hash`, or that there is none, if that is quick to tell. It
-    /// needs no visit, since it is done with the leaf before any user code runs.
-    #[inline(always)]
-    pub(super) fn glance(core: &'a Core<K, V>, hash: Hash) -> Option<Option<Held<'a, K, V>>> {
-        let desk = core.grace.domain.ready().filter(|desk| !desk.is_busy.load(Relaxed))?;
-        let (link, depth, node, tag) = core.root.descend(hash);
-        if node == Node::NOTHING {
-            return Some(None);
-        }
-        // SAFETY: it is this thread's desk and has no visit, and none can begin before `hold` ends.
-        let leaf = unsafe { Leaf::fetch(node.0, tag, || Some(desk.move_pin(link, node)?.0)) }?;
-        let at = Pinned { core, desk, link, depth, node, leaf };
-        match leaf.candidate(tag) {
-            // SAFETY: a candidate is an entry.
-            Ok((index, word)) => unsafe { at.hold(index, word) }.ok().map(Some),
-            Err(_) => Some(None),
-        }
-    }
+#[cold]
+#[inline(never)]
+fn later_slot(desk: &MapDesk) -> (&Slot, usize) {
+    desk.free_slot().expect("the last slot is never kept")
 }
 
 impl<K, V> Drop for Visit<'_, K, V> {
@@ -166,7 +181,8 @@ impl<'a, K, V> Pinned<'_, 'a, K, V> {
     /// `word` must be an entry.
     #[inline(always)]
     pub(super) unsafe fn hold(&self, index: usize, word: Word) -> Result<Held<'a, K, V>, Moved> {
-        let (slot, more) = self.desk.free_slot().expect("the last slot is never kept");
+        let first = self.desk.first_slot().zip(Some(SLOTS - 1));
+        let (slot, more) = first.unwrap_or_else(|| later_slot(self.desk));
         prefetch(word.entry());
         slot.replace(word.entry());
         // The guess may point to a dead entry at the same address, so this is the word to use.

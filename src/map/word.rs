@@ -45,6 +45,13 @@ impl Word {
         self.0.addr() > UNTAGGED
     }
 
+    /// Its entry, if it has one with a tag, and is not frozen.
+    #[inline(always)]
+    pub(super) fn plain_entry(self) -> Option<*mut ()> {
+        let entry = self.0.map_addr(|at| at & usize::MAX >> TAG_BITS);
+        (self.0.addr() & (FROZEN | UNTAGGED) == 0 && !entry.is_null()).then_some(entry)
+    }
+
     #[inline]
     pub(super) fn is_frozen(self) -> bool {
         self.0.addr() & FROZEN != 0
@@ -68,6 +75,7 @@ impl Word {
     }
 
     /// Whether its top bits are `tag`, whatever it is.
+    #[allow(dead_code, reason = "some targets compare a whole group at once")]
     #[inline(always)]
     pub(super) fn begins_with(self, tag: Tag) -> bool {
         self.0.addr() >> TAG_SHIFT == tag.0
@@ -96,10 +104,13 @@ mod tests {
                 for word in [word, word.frozen()] {
                     assert_eq!(word.entry().addr(), address);
                     assert!(word.may_have(tag) && !word.is_vacant());
+                    let is_plain = word.tag().is_some() && !word.is_frozen();
+                    assert_eq!(word.plain_entry(), is_plain.then(|| word.entry()));
                 }
             }
         }
         let others = [Word::VACANT, Word::VACANT.frozen(), Word::TOMBSTONE];
         assert!(others.iter().all(|word| word.entry().is_null() && !word.may_have(Tag(0))));
+        assert_eq!(others.map(Word::plain_entry), [None; 3]);
     }
 }

@@ -41,7 +41,8 @@ const BEING_CLEARED: usize = 2;
 /// What scans read comes first, so that it is one cache line while few slots are in use.
 #[repr(C)]
 pub(crate) struct Desk<B, const SLOTS: usize> {
-    /// The slots from here on are free. Written by the desk's thread, and when it is cleared.
+    /// The slots from here on are free. It is at least one. Written by the desk's thread, and when
+    /// it is cleared.
     used: AtomicUsize,
     /// Writes are Release and the others' loads Acquire, which passes the desk on.
     tenant: AtomicUsize,
@@ -52,7 +53,7 @@ pub(crate) struct Desk<B, const SLOTS: usize> {
 impl<B: Belongings, const SLOTS: usize> Desk<B, SLOTS> {
     fn new() -> Self {
         let slots = core::array::from_fn(|_| Slot::default());
-        Self { used: 0.into(), tenant: OFF_ROSTER.into(), slots, belongings: B::default() }
+        Self { used: 1.into(), tenant: OFF_ROSTER.into(), slots, belongings: B::default() }
     }
 
     /// For the desk's thread: the first free slot, and how many slots come after it.
@@ -64,6 +65,13 @@ impl<B: Belongings, const SLOTS: usize> Desk<B, SLOTS> {
             self.use_up_to(index);
         }
         Some((&self.slots[index], SLOTS - 1 - index))
+    }
+
+    /// For the desk's thread: the first slot, if it is free and unsigned. Scans always visit it.
+    #[inline(always)]
+    pub(crate) fn first_slot(&self) -> Option<&Slot> {
+        // Acquire: as in `Slot::is_free`.
+        Some(&self.slots[0]).filter(|slot| slot.word.load(Acquire).is_null())
     }
 
     #[cold]
@@ -226,7 +234,7 @@ impl<B: Belongings, const SLOTS: usize> Domain<B, SLOTS> {
             .ok()?;
         seat.belongings.vacate();
         // Release: a scan that skips the slots for this follows their readers.
-        seat.used.store(0, Release);
+        seat.used.store(1, Release);
         Some(Cleared(&seat.tenant))
     }
 }

@@ -27,9 +27,9 @@ use crate::sys::{AtomicPtr, AtomicUsize, barrier, fence};
 pub(crate) struct Source(pub(crate) usize);
 
 impl Source {
-    pub(crate) const NONE: Self = Self(0);
-    /// For a domain that serves one container.
-    pub(crate) const ONLY: Self = Self(1);
+    pub(crate) const NONE: Self = Self(usize::MAX);
+    /// For a domain that serves one container. A new slot has it.
+    pub(crate) const ONLY: Self = Self(0);
 }
 
 const YOUNG: usize = 1;

@@ -2,21 +2,24 @@
 
 use core::ptr::NonNull;
 
-use super::slot::{PAID, Slot, Source, Vacancy};
+use super::slot::{PAID, Slot, Vacancy};
 use crate::sys::Ordering::{Relaxed, SeqCst};
 use crate::sys::fence_after_rmw;
 
 impl Slot {
-    /// Leaves and announces in one step, for [`Source::ONLY`], and makes the fence R. If the slot
+    /// Leaves and announces in one step, in a slot whose source is never changed, and makes the
+    /// fence R. If the slot
     /// was paid, returns the object that the caller now has a share of.
     #[inline(always)]
     pub(crate) fn replace<T>(&self, guess: *mut T) -> Option<NonNull<T>> {
-        // Relaxed: the swap publishes it, and it is never anything else.
-        self.source.store(Source::ONLY.0, Relaxed);
         // Acquire pairs with `pay`. SeqCst makes it R on x86.
         let word = self.word.swap(guess.cast(), SeqCst);
         fence_after_rmw();
-        NonNull::new(word.map_addr(|at| at & !PAID).cast()).filter(|_| word.addr() & PAID != 0)
+        if word.addr() & PAID == 0 {
+            return None;
+        }
+        core::hint::cold_path();
+        NonNull::new(word.map_addr(|at| at & !PAID).cast())
     }
 
     /// For the desk's thread: whether its last `replace` announced `object`. Once the slot has been

@@ -1,0 +1,110 @@
+//! The common cases of a lookup.
+//!
+//! In a large map a lookup is two cache misses, and it goes as fast as the processor can overlap
+//! those with the next calls'. So each instruction here counts, and none waits for a fence.
+//!
+//! The leaf and the entry are protected as in a visit, but anything unusual, a frozen slot included,
+//! is left to one. The desk need not be marked busy, since no user code runs while the leaf is in use.
+
+use std::ptr;
+
+use super::entry::Held;
+use super::group::{self, Place};
+use super::hash::{Hash, Tag};
+use super::leaf::{self, Leaf, prefetch};
+use super::protocol::Core;
+use super::trie::Node;
+use super::visit::MapDesk;
+use super::word::Word;
+use crate::reclaim::Slot;
+
+impl<K, V> Core<K, V> {
+    #[inline(always)]
+    pub(super) fn get(&self, hash: Hash, is_it: impl Fn(&K) -> bool) -> Option<Held<'_, K, V>> {
+        let Some(desk) = self.idle_desk() else { return self.get_in_general(hash, is_it) };
+        let (link, _, guess, tag) = self.root.descend(hash).ok()?;
+        let home = Leaf::address(guess.0, leaf::likely_home(guess.0, tag));
+        prefetch(home);
+        let Some(node) = desk.move_pin(link, guess) else {
+            return self.get_in_general(hash, is_it);
+        };
+        // SAFETY: it is a group of the pinned leaf. The desk is this thread's and has no visit, and
+        // none can begin while the leaf is still in use here.
+        let group = unsafe { &*confirmed(home, node.0).cast::<[Place; _]>() };
+        if let Some(place) = group::likely(group, tag).map(|lane| &group[lane])
+            && let word = group::load(place)
+            && let Some(entry) = word.plain_entry()
+            && let Some(slot) = desk.first_slot()
+        {
+            // SAFETY: a plain entry is not frozen, and the slot is a free one of this desk.
+            return match unsafe { hold(place, word, entry, slot) } {
+                Some(held) if is_it(&held.key) => Some(held),
+                other => {
+                    drop(other);
+                    self.get_in_general(hash, is_it)
+                }
+            };
+        }
+        // SAFETY: as for the group.
+        unsafe { self.get_further(desk, node, tag, hash, is_it) }
+    }
+
+    /// For a key that is absent or away from its home, or a thread that has a guard already.
+    ///
+    /// # Safety
+    ///
+    /// `desk` must be the caller's own and have no visit. It must pin `node`, the leaf for `hash`.
+    #[cold]
+    #[inline(never)]
+    unsafe fn get_further<'a>(
+        &'a self,
+        desk: &'a MapDesk,
+        node: Node,
+        tag: Tag,
+        hash: Hash,
+        is_it: impl Fn(&K) -> bool,
+    ) -> Option<Held<'a, K, V>> {
+        // SAFETY: the caller's promise.
+        let leaf = unsafe { Leaf::at(node.0) };
+        let (index, word) = leaf.first_with(tag).ok()?;
+        let slot = desk.free_slot().filter(|&(_, more)| more > 0 && !word.is_frozen());
+        // SAFETY: only an entry may have a tag, and the rest has just been checked.
+        let held =
+            slot.and_then(|(slot, _)| unsafe { hold(leaf.slot(index), word, word.entry(), slot) });
+        held.filter(|held| is_it(&held.key)).or_else(|| self.get_in_general(hash, is_it))
+    }
+}
+
+/// Holds `word`'s `entry` if `place` still has that word. On failure it may have run a destructor.
+///
+/// # Safety
+///
+/// `word` must be an entry that is not frozen, and `slot` a free one of the caller's own desk in
+/// that map, in which a guard may stay.
+#[inline(always)]
+unsafe fn hold<'a, K, V>(
+    place: &Place,
+    word: Word,
+    entry: *mut (),
+    slot: &'a Slot,
+) -> Option<Held<'a, K, V>> {
+    prefetch(entry);
+    slot.replace(entry);
+    let now = group::load(place);
+    if now != word {
+        std::hint::cold_path();
+        // SAFETY: this thread's announcement, of an entry of this map.
+        unsafe { Held::<K, V>::leave(slot) };
+        return None;
+    }
+    // SAFETY: the entry was in the map after R, so whoever unlinks it will pay the slot.
+    Some(unsafe { Held::new(confirmed(entry, now.0), Some(slot)) })
+}
+
+/// `guess` may point to a dead object at the address of the one that is there `now`. This gives its
+/// address with the live one's provenance, as `with_addr` would, but need not wait for `now`'s load.
+#[inline(always)]
+fn confirmed<T>(guess: *mut T, now: *mut ()) -> *mut T {
+    now.expose_provenance();
+    ptr::with_exposed_provenance_mut(guess.addr())
+}
