@@ -52,6 +52,15 @@ impl<T> Tagged<T> {
         self.tag
     }
 
+    #[cfg(feature = "alloc")]
+    pub(crate) const NULL: Self = Self { address: 0, tag: 0, _pointee: PhantomData };
+
+    /// What a write of `ptr` makes of this word.
+    #[inline]
+    pub(crate) fn followed_by(self, ptr: *mut T) -> Self {
+        Self { address: ptr.expose_provenance(), tag: self.tag.wrapping_add(1), ..self }
+    }
+
     #[inline]
     fn unpack(pair: Pair) -> Self {
         Self { address: pair as usize, tag: (pair >> usize::BITS) as usize, _pointee: PhantomData }
@@ -150,8 +159,8 @@ impl<T> AtomicTagged<T> {
         current: Tagged<T>,
         new: *mut T,
     ) -> Result<Tagged<T>, Tagged<T>> {
-        let old = pack(current.address, current.tag);
-        let new = pack(new.expose_provenance(), current.tag.wrapping_add(1));
+        let [old, new] =
+            [current, current.followed_by(new)].map(|word| pack(word.address, word.tag));
         let result = self.pair.compare_exchange(old, new, SeqCst, SeqCst);
         result.map(Tagged::unpack).map_err(Tagged::unpack)
     }

@@ -8,7 +8,7 @@
 
 use core::ptr::{self, NonNull};
 
-use crate::atomic::AtomicTagged;
+use crate::atomic::{AtomicTagged, Tagged};
 use crate::sys::Ordering::{Acquire, Release};
 use crate::sys::{AtomicPtr, Backoff, ValueCell};
 
@@ -99,6 +99,14 @@ impl<T> Chain<T> {
     }
 }
 
+pub(super) type Head<T> = Tagged<Node<T>>;
+
+/// The head before and after a write.
+pub(super) struct Change<T> {
+    pub(super) found: Head<T>,
+    pub(super) left: Head<T>,
+}
+
 pub(super) struct List<T> {
     head: AtomicTagged<Node<T>>,
 }
@@ -115,13 +123,12 @@ impl<T> List<T> {
 
     /// Gives the list the nodes from `first` to `last`, which the caller owned.
     #[inline]
-    pub(super) fn push(&self, first: Link<T>, last: Link<T>) {
+    pub(super) fn push(&self, first: Link<T>, last: Link<T>) -> Change<T> {
         let mut backoff = Backoff::new();
         loop {
-            let head = self.head.load_torn();
-            last.set_next(Link::from_raw(head.ptr()));
-            if self.head.compare_exchange(head, first.0.as_ptr()).is_ok() {
-                return;
+            let found = self.head.load_torn();
+            if let Some(left) = self.try_push(found, first, last) {
+                return Change { found, left };
             }
             backoff.pause();
         }
@@ -129,16 +136,35 @@ impl<T> List<T> {
 
     /// Takes up to `most` nodes, which the caller then owns.
     #[inline]
-    pub(super) fn pop(&self, most: usize) -> Option<Chain<T>> {
+    pub(super) fn pop(&self, most: usize) -> Option<(Chain<T>, Change<T>)> {
         let mut backoff = Backoff::new();
         loop {
-            let head = self.head.load_torn();
-            let (chain, rest) = Chain::starting_at(Link::from_raw(head.ptr())?, most);
-            if self.head.compare_exchange(head, Link::into_raw(rest)).is_ok() {
-                return Some(chain);
+            let found = Some(self.head.load_torn()).filter(|head| !head.ptr().is_null())?;
+            if let Some((chain, left)) = self.try_pop(found, most) {
+                return Some((chain, Change { found, left }));
             }
             backoff.pause();
         }
+    }
+
+    /// One attempt at `push`, from a `head` that the list has had. Returns the new one.
+    #[inline(always)]
+    pub(super) fn try_push(&self, head: Head<T>, first: Link<T>, last: Link<T>) -> Option<Head<T>> {
+        last.set_next(Link::from_raw(head.ptr()));
+        self.try_swing(head, Some(first))
+    }
+
+    /// One attempt at `pop`, as for `try_push`.
+    #[inline(always)]
+    pub(super) fn try_pop(&self, head: Head<T>, most: usize) -> Option<(Chain<T>, Head<T>)> {
+        let (chain, rest) = Chain::starting_at(Link::from_raw(head.ptr())?, most);
+        Some((chain, self.try_swing(head, rest)?))
+    }
+
+    #[inline(always)]
+    fn try_swing(&self, head: Head<T>, to: Option<Link<T>>) -> Option<Head<T>> {
+        let to = Link::into_raw(to);
+        self.head.compare_exchange(head, to).is_ok().then(|| head.followed_by(to))
     }
 
     /// Takes every node.

@@ -6,6 +6,7 @@ mod iter;
 mod list;
 mod pool;
 mod tagged;
+mod trace;
 
 #[cfg(feature = "epoch")]
 pub use epoch::{EpochIntoIter, EpochStack};

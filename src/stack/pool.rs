@@ -9,6 +9,7 @@ use alloc::vec::Vec;
 use core::ptr;
 
 use super::list::{Chain, Link, List, Node};
+use super::trace::Trace;
 use crate::sys::Ordering::Relaxed;
 use crate::sys::{AtomicPtr, CachePadded, CapacityError, Cell, MODEL, try_reserve};
 use crate::thread::{Mine, Seats};
@@ -21,13 +22,15 @@ pub(super) struct Pool<T> {
 }
 
 /// Free nodes that one thread has to itself.
-struct Cache<T> {
+pub(super) struct Cache<T> {
     /// Apart from the list, so that pushing and popping in turn costs one store each.
     last_freed: Cell<Option<Link<T>>>,
     first: Cell<Option<Link<T>>>,
     len: Cell<usize>,
     /// How many nodes it allocates next. That doubles up to a batch, so a small stack stays small.
     growth: Cell<usize>,
+    /// Of the stack's values. It is here so that a call looks for one seat.
+    pub(super) trace: Trace<T>,
 }
 
 /// One allocation of nodes.
@@ -60,6 +63,7 @@ impl<T> Pool<T> {
             first: Cell::new(None),
             len: Cell::new(0),
             growth: Cell::new(Self::BATCH.min(4)),
+            trace: Trace::new(),
         })
     }
 
@@ -87,10 +91,16 @@ impl<T> Pool<T> {
         Chain { first: link(0), last: link(len - 1), len }
     }
 
-    /// A free node, which the caller then owns.
+    /// The calling thread's own cache, if that is quick to find.
+    #[inline(always)]
+    pub(super) fn ready(&self) -> Option<&Cache<T>> {
+        self.caches.ready().map(|seat| &**seat)
+    }
+
+    /// A free node, which the caller then owns. `ready` is what [`Self::ready`] gave.
     #[inline]
-    pub(super) fn take(&self) -> Link<T> {
-        let ready = self.caches.ready().and_then(|cache| cache.last_freed.take());
+    pub(super) fn take(&self, ready: Option<&Cache<T>>) -> Link<T> {
+        let ready = ready.and_then(|cache| cache.last_freed.take());
         ready.unwrap_or_else(|| self.take_from_list())
     }
 
@@ -105,7 +115,7 @@ impl<T> Pool<T> {
 
     #[cold]
     fn refill(&self, cache: &Cache<T>) -> Link<T> {
-        let chain = self.free.pop(Self::BATCH);
+        let chain = self.free.pop(Self::BATCH).map(|(chain, _)| chain);
         let chain = chain.unwrap_or_else(|| {
             let len = cache.growth.replace((2 * cache.growth.get()).min(Self::BATCH));
             self.add_chunk(Vec::with_capacity(len), len)
@@ -115,10 +125,10 @@ impl<T> Pool<T> {
         chain.first
     }
 
-    /// Takes back a node that the caller owned, and whose value is gone.
+    /// Takes back a node that the caller owned, and whose value is gone. `ready` is as for `take`.
     #[inline]
-    pub(super) fn give(&self, node: Link<T>) {
-        match self.caches.ready() {
+    pub(super) fn give(&self, ready: Option<&Cache<T>>, node: Link<T>) {
+        match ready {
             Some(cache) if cache.last_freed.get().is_none() => cache.last_freed.set(Some(node)),
             _ => self.give_to_list(node),
         }

@@ -10,7 +10,7 @@ use core::{fmt, iter, mem};
 
 use super::TakeAll;
 use super::list::{Link, List};
-use super::pool::Pool;
+use super::pool::{Cache, Pool};
 use crate::sys::{CachePadded, drop_each};
 
 /// A last-in, first-out stack: Treiber's, with a version tag against the ABA problem.
@@ -68,18 +68,20 @@ impl<T> Stack<T> {
     /// Puts `value` on top. Lock-free; allocates when no node is free.
     #[inline]
     pub fn push(&self, value: T) {
-        let node = self.pool.take();
+        let cache = self.pool.ready();
+        let node = self.pool.take(cache);
         // SAFETY: the pool gave this thread the node.
         unsafe { node.value().put(value) };
-        self.values.push(node, node);
+        self.values.push_by(cache.map(|cache| &cache.trace), node);
     }
 
     /// Takes the top value, or `None` if the stack is empty. Lock-free.
     #[inline]
     pub fn pop(&self) -> Option<T> {
-        let node = self.values.pop(1)?.first;
+        let cache = self.pool.ready();
+        let node = self.values.pop_by(cache.map(|cache| &cache.trace))?;
         // SAFETY: winning the CAS gave this thread the node.
-        Some(unsafe { self.recycle(node) })
+        Some(unsafe { self.recycle_to(cache, node) })
     }
 
     /// Takes the value out of `node`, and returns the node to the pool.
@@ -89,9 +91,18 @@ impl<T> Stack<T> {
     /// The caller must own the node, having taken it from this stack's values.
     #[inline]
     pub(super) unsafe fn recycle(&self, node: Link<T>) -> T {
+        // SAFETY: the caller's promise.
+        unsafe { self.recycle_to(self.pool.ready(), node) }
+    }
+
+    /// # Safety
+    ///
+    /// As for `recycle`.
+    #[inline]
+    unsafe fn recycle_to(&self, cache: Option<&Cache<T>>, node: Link<T>) -> T {
         // SAFETY: the node is the caller's, and was pushed with a value.
         let value = unsafe { node.value().take() };
-        self.pool.give(node);
+        self.pool.give(cache, node);
         value
     }
 

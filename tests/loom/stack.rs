@@ -118,6 +118,13 @@ fn a_node_that_comes_back_does_not_fool_a_stalled_popper() {
     check_both(&[Push(1), Push(2)], [&[Pop], &[Pop, Pop, Push(3), Push(4)]]);
 }
 
+/// From its fourth call on, a thread that has been alone goes by the head that it left.
+#[test]
+fn a_guess_of_the_head_is_overtaken() {
+    let scripts: [&[Op]; 2] = [&[Push(1), Push(2), Push(3), Pop, Push(4)], &[Pop, Pop, Push(5)]];
+    check::<Stack<_>, 2>(&[], scripts);
+}
+
 #[test]
 fn take_all_is_one_step() {
     check::<Stack<_>, 2>(&[Push(1)], [&[TakeAll, Push(2)], &[Push(3), Pop]]);
