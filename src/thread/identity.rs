@@ -143,15 +143,25 @@ pub(super) fn prepare() {
     first_chunk();
 }
 
-/// A number that no other copy of the crate has, or will have: chunks do not overlap, and stay.
+/// A number that no other copy of the crate has, or will have.
 pub(super) fn copy_number() -> u64 {
+    number_of(first_chunk())
+}
+
+/// Another such number at each call. It allocates a few hundred bytes for good.
+pub(super) fn new_number() -> u64 {
+    number_of(Box::leak(Box::new(Chunk::new())))
+}
+
+/// Chunks do not overlap, and stay.
+fn number_of(chunk: &'static Chunk) -> u64 {
     // A model has one copy, and its chunks are too small to give a short number.
     if MODEL {
         return 1;
     }
     // On AArch64 the top byte may be the heap's tag, which is no part of the address.
     let mask = if cfg!(target_arch = "aarch64") { u64::MAX >> 8 } else { u64::MAX };
-    (ptr::from_ref(first_chunk()).addr() as u64 & mask) / size_of::<Chunk>() as u64
+    (ptr::from_ref(chunk).addr() as u64 & mask) / size_of::<Chunk>() as u64
 }
 
 /// Whoever finds a chunk therefore finds the key made too.

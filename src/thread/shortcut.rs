@@ -7,25 +7,36 @@ use core::cell::Cell;
 use core::ptr::{self, NonNull};
 
 use super::identity;
-use crate::sys::Ordering::Relaxed;
-use crate::sys::{AtomicU64, MODEL, global, local};
+use crate::sys::Ordering::{Acquire, Relaxed, Release};
+use crate::sys::{AtomicPtr, AtomicU64, MODEL, global, local};
 
 /// A power of two. Keys that are given out in a row have different places. Those that share one
 /// displace each other.
 const PLACES: usize = if MODEL { 1 } else { 8 };
 
-/// A key is the number of its copy of the crate, and then a serial number of so many bits.
+/// A key is a number that only its copy of the crate has, and then a serial number of so many bits.
 const SERIAL_BITS: u32 = 25;
 
 // None of these is a key.
 const UNSET: u64 = 0;
 const BLANK: u64 = 1;
-/// The keys have run out, or the copy's number is too large. The structure goes without.
+/// The copy's number is too large. The structure goes without.
 const NO_KEY: u64 = 2;
 
 global! {
     /// Relaxed: serial numbers only have to be unique.
     static SERIALS: AtomicU64 = AtomicU64::new(0);
+}
+
+/// The number that is in use after the serial numbers have come round so many `times`.
+struct Round {
+    times: u64,
+    number: u64,
+}
+
+global! {
+    /// Null during the first round. Rounds are never freed.
+    static LATEST: AtomicPtr<Round> = AtomicPtr::new(ptr::null_mut());
 }
 
 struct Shortcuts {
@@ -66,11 +77,12 @@ impl Shortcut {
         SHORTCUTS.try_with(look).ok().flatten().map(NonNull::cast)
     }
 
-    /// For a thread that has an identity, and a seat that belongs to that. Wait-free.
+    /// For a thread that has an identity, and a seat that belongs to that. Wait-free; a
+    /// structure's first call may allocate.
     pub(crate) fn remember<T>(&self, seat: &T) {
         let key = match self.0.load(Relaxed) {
             UNSET => {
-                let new = new_key(identity::copy_number(), SERIALS.fetch_add(1, Relaxed));
+                let new = next_key();
                 self.0.compare_exchange(UNSET, new, Relaxed, Relaxed).err().unwrap_or(new)
             }
             key => key,
@@ -84,9 +96,30 @@ impl Shortcut {
     }
 }
 
-fn new_key(copy: u64, serial: u64) -> u64 {
-    let fits = (1..1 << (u64::BITS - SERIAL_BITS)).contains(&copy) && serial < 1 << SERIAL_BITS;
-    if fits { copy << SERIAL_BITS | serial } else { NO_KEY }
+fn next_key() -> u64 {
+    let serial = SERIALS.fetch_add(1, Relaxed);
+    let number = match serial >> SERIAL_BITS {
+        0 => identity::copy_number(),
+        times => number_for(times),
+    };
+    new_key(number, serial)
+}
+
+/// Racing calls may give one round several numbers, but no number serves two rounds.
+#[cold]
+fn number_for(times: u64) -> u64 {
+    // SAFETY: a round is never freed. Acquire: pairs with the store below.
+    let latest = unsafe { LATEST.load(Acquire).as_ref() };
+    latest.filter(|round| round.times == times).map(|round| round.number).unwrap_or_else(|| {
+        let number = identity::new_number();
+        LATEST.store(Box::leak(Box::new(Round { times, number })), Release);
+        number
+    })
+}
+
+fn new_key(number: u64, serial: u64) -> u64 {
+    let fits = (1..1 << (u64::BITS - SERIAL_BITS)).contains(&number);
+    if fits { number << SERIAL_BITS | (serial % (1 << SERIAL_BITS)) } else { NO_KEY }
 }
 
 #[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle))))]
@@ -111,7 +144,18 @@ mod tests {
 
     #[test]
     fn numbers_that_do_not_fit_make_no_key() {
-        let keys = [(0, 5), (1 << 39, 5), (1, 1 << 25), (3, 5)].map(|(c, s)| new_key(c, s));
-        assert_eq!(keys, [NO_KEY, NO_KEY, NO_KEY, 3 << 25 | 5]);
+        let keys = [(0, 5), (1 << 39, 5), (2, 1 << 25), (3, 5)].map(|(c, s)| new_key(c, s));
+        assert_eq!(keys, [NO_KEY, NO_KEY, 2 << 25, 3 << 25 | 5]);
+    }
+
+    #[test]
+    fn keys_do_not_run_out() {
+        let numbers = [(); 4].map(|()| {
+            let [first, second] = [next_key(), next_key()].map(|key| key >> SERIAL_BITS);
+            assert!(first == second && first > 0);
+            SERIALS.fetch_add(1 << SERIAL_BITS, Relaxed);
+            first
+        });
+        assert_eq!(std::collections::BTreeSet::from(numbers).len(), 4);
     }
 }
