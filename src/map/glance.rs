@@ -1,7 +1,7 @@
 //! The common cases of a lookup.
 //!
 //! In a large map a lookup is two cache misses, and it goes as fast as the processor can overlap
-//! those with the next calls'. So each instruction here counts, and none waits for a fence.
+//! those with the next calls'. So each instruction here counts.
 //!
 //! The leaf and the entry are protected as in a visit, but anything unusual, a frozen slot included,
 //! is left to one. The desk need not be marked busy, since no user code runs while the leaf is in use.
@@ -9,7 +9,7 @@
 use std::ptr;
 
 use super::entry::Held;
-use super::group::{self, Place};
+use super::group::{self, Group, Place};
 use super::hash::{Hash, Tag};
 use super::leaf::{self, Leaf, prefetch};
 use super::protocol::Core;
@@ -25,13 +25,16 @@ impl<K, V> Core<K, V> {
         let (link, _, guess, tag) = self.root.descend(hash).ok()?;
         let home = Leaf::address(guess.0, leaf::likely_home(guess.0, tag));
         prefetch(home);
+        // Even if the leaf is pinned already: a load of the pin would wait for the previous swap.
         let Some(node) = desk.move_pin(link, guess) else {
             return self.get_in_general(hash, is_it);
         };
         // SAFETY: it is a group of the pinned leaf. The desk is this thread's and has no visit, and
         // none can begin while the leaf is still in use here.
-        let group = unsafe { &*confirmed(home, node.0).cast::<[Place; _]>() };
-        if let Some(place) = group::likely(group, tag).map(|lane| &group[lane])
+        let group = unsafe { &*confirmed(home, node.0).cast::<Group>() };
+        // A narrower address leaves no room for a tag.
+        if usize::BITS >= 64
+            && let Some(place) = group::likely(group, tag).map(|lane| &group.0[lane])
             && let word = group::load(place)
             && let Some(entry) = word.plain_entry()
             && let Some(slot) = desk.first_slot()
@@ -49,7 +52,7 @@ impl<K, V> Core<K, V> {
         unsafe { self.get_further(desk, node, tag, hash, is_it) }
     }
 
-    /// For a key that is absent or away from its home, or a thread that has a guard already.
+    /// For a key that is absent, away from its home or not plain, or a thread that has a guard already.
     ///
     /// # Safety
     ///

@@ -7,7 +7,7 @@ use std::alloc::{Layout, alloc, dealloc, handle_alloc_error};
 use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
 
-use super::group::{self, GROUP, GROUP_BYTES, Place};
+use super::group::{self, GROUP, GROUP_BYTES, Group, Place};
 use super::hash::Tag;
 use super::word::Word;
 use crate::sys::Ordering::{AcqRel, Acquire, Relaxed, SeqCst};
@@ -199,7 +199,7 @@ impl<'a> Leaf<'a> {
         (home..home + self.size).map(move |position| self.wrap(position))
     }
 
-    /// Some entry that may have `tag`, and its index. If there is none, the first vacant slot.
+    /// An entry worth trying for `tag`, and its index. If none can have that tag, the first vacant slot.
     #[inline(always)]
     pub(super) fn candidate(self, tag: Tag) -> Result<(usize, Word), Option<usize>> {
         if self.size == 0 {
@@ -207,12 +207,13 @@ impl<'a> Leaf<'a> {
         }
         let home = self.home(tag);
         // SAFETY: a home leaves room for a group in every size.
-        let group = unsafe { &*self.first().add(home).cast::<[Place; _]>() };
-        let likely = group::likely(group, tag).map(|lane| (home + lane, group::load(&group[lane])));
+        let group = unsafe { &*self.first().add(home).cast::<Group>() };
+        let likely =
+            group::likely(group, tag).map(|lane| (home + lane, group::load(&group.0[lane])));
         likely.filter(|(_, word)| word.is_entry()).map_or_else(|| self.first_with(tag), Ok)
     }
 
-    /// Like `candidate`, and it is the first from the tag's home.
+    /// Like `candidate`, and it is the first from the tag's home that may have the tag.
     #[inline(always)]
     pub(super) fn first_with(self, tag: Tag) -> Result<(usize, Word), Option<usize>> {
         for index in self.search(tag) {

@@ -2,8 +2,8 @@
 //!
 //! Leaves and entries are both protected as `reclaim` describes, each in slots of their own. A desk
 //! has one slot for a leaf, its *pin*. That stays set between calls, so that moving it is one swap,
-//! and a visit that leaves it where it is pays nothing. A call from within `Eq` or a destructor finds the desk
-//! busy, and borrows another.
+//! and a visit that leaves it where it is pays nothing. A call from within `Eq` or a destructor
+//! finds the desk busy, and borrows another.
 
 use super::census::Census;
 use super::entry::Held;
@@ -120,7 +120,10 @@ impl<'a, K, V> Visit<'a, K, V> {
     #[cold]
     #[inline(never)]
     fn find_desk(core: &'a Core<K, V>) -> Mine<'a, MapDesk> {
-        core.grace.domain.desk(|desk| !desk.is_busy.load(Relaxed))
+        let desk = core.grace.domain.desk(|desk| !desk.is_busy.load(Relaxed));
+        // The shortcut gets its key in the first call, which may allocate.
+        core.own_desk();
+        desk
     }
 
     /// The leaf for `hash`. Lock-free.

@@ -68,10 +68,11 @@ impl<B: Belongings, const SLOTS: usize> Desk<B, SLOTS> {
     }
 
     /// For the desk's thread: the first slot, if it is free and unsigned. Scans always visit it.
+    /// It is only for [`Slot::replace`].
     #[inline(always)]
     pub(crate) fn first_slot(&self) -> Option<&Slot> {
-        // Acquire: as in `Slot::is_free`.
-        Some(&self.slots[0]).filter(|slot| slot.word.load(Acquire).is_null())
+        // Relaxed: that swap acquires.
+        Some(&self.slots[0]).filter(|slot| slot.word.load(Relaxed).is_null())
     }
 
     #[cold]

@@ -8,7 +8,8 @@ use super::list::{Change, Head, Link, List};
 use crate::sys::Cell;
 
 /// A word may be kept for any length of time, and a narrower tag could come round meanwhile.
-const MAY_GUESS: bool = usize::BITS >= 64;
+/// Without `std` no thread has a trace of its own.
+const MAY_GUESS: bool = usize::BITS >= 64 && cfg!(feature = "std");
 
 /// What one thread knows of a list's head.
 pub(super) struct Trace<T> {
@@ -25,7 +26,7 @@ impl<T> Trace<T> {
 
     #[inline(always)]
     fn guess(&self) -> Option<Head<T>> {
-        (MAY_GUESS && self.is_alone.get()).then(|| self.left.get())
+        self.is_alone.get().then(|| self.left.get())
     }
 
     fn note(&self, change: Option<Change<T>>) {
@@ -39,6 +40,10 @@ impl<T> List<T> {
     /// Like `push`, for one node. `trace` must be of this list.
     #[inline(always)]
     pub(super) fn push_by(&self, trace: Option<&Trace<T>>, node: Link<T>) {
+        if !MAY_GUESS {
+            self.push(node, node);
+            return;
+        }
         if let Some(trace) = trace
             && let Some(left) = trace.guess().and_then(|head| self.try_push(head, node, node))
         {
@@ -57,6 +62,9 @@ impl<T> List<T> {
     /// Like `pop`, for one node. `trace` must be of this list. Only a load finds the list empty.
     #[inline(always)]
     pub(super) fn pop_by(&self, trace: Option<&Trace<T>>) -> Option<Link<T>> {
+        if !MAY_GUESS {
+            return self.pop(1).map(|(chain, _)| chain.first);
+        }
         if let Some(trace) = trace
             && let Some((chain, left)) = trace.guess().and_then(|head| self.try_pop(head, 1))
         {

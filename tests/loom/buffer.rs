@@ -124,7 +124,8 @@ fn a_pop_guesses_the_word_of_its_own_push() {
 /// A model's array has one spare, which the main thread gets. So the racers' are slow to find.
 #[test]
 fn a_pop_sheds_its_spare_in_a_slot_that_a_push_wants() {
-    Start { late: true, ..Start::new(1, 0) }.check([&[Push(1), Pop, Push(3)], &[Push(2)]]);
+    Start { late: true, ..Start::new(1, 0) }
+        .check([&[Push(1), Pop, Push(3), Force(4)], &[Push(2)]]);
 }
 
 #[test]

@@ -5,7 +5,7 @@
 //! that nothing else is alive.
 
 use std::cell::Cell;
-use std::hash::{BuildHasherDefault, Hasher};
+use std::hash::{BuildHasherDefault, Hash, Hasher};
 
 use unlatched::Map;
 use unlatched::map::Guard;
@@ -332,5 +332,42 @@ fn synchronize_waits_for_a_reader_of_a_removed_entry() {
             assert_eq!(scene.ledger.alive(), 0);
         };
         scene.race([&|| _ = scene.get(0), &reclaim]);
+    });
+}
+
+/// Runs a chore when it is first compared.
+struct Nosy<'a>(u8, Cell<Option<&'a dyn Fn()>>);
+
+impl PartialEq for Nosy<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        other.1.take().inspect(|chore| chore());
+        self.0 == other.0
+    }
+}
+
+impl Eq for Nosy<'_> {}
+
+impl Hash for Nosy<'_> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.0.hash(state);
+    }
+}
+
+/// The leaf that the removal has pinned is rebuilt until a later one could have its memory.
+#[test]
+fn calls_from_within_eq_leave_the_callers_leaf_pinned() {
+    bounded_model(1, || {
+        type Nest = Map<Nosy<'static>, u8, BuildHasherDefault<Identity>>;
+        let (map, key): (&'static Nest, _) =
+            (Box::leak(Box::default()), |n| Nosy(n, Cell::new(None)));
+        assert!(map.insert(key(0), 0).is_none());
+        let churn = move || {
+            for n in [4, 8, 12, 16] {
+                assert!(map.insert(key(n), n).is_none());
+                assert_eq!(map.remove(&key(n)).as_deref(), Some(&n));
+            }
+        };
+        let removed = map.remove(&Nosy(0, Cell::new(Some(Box::leak(Box::new(churn))))));
+        assert_eq!((removed.as_deref(), map.len(), map.iter().count()), (Some(&0), 0, 0));
     });
 }
