@@ -107,7 +107,8 @@ pub(super) fn build(room: usize, entries: impl IntoIterator<Item = (*mut (), Tag
     // SAFETY: the header makes the size non-zero.
     let start = NonNull::new(unsafe { alloc(layout) });
     let start = start.unwrap_or_else(|| handle_alloc_error(layout)).as_ptr();
-    let skipped = (start.addr() + size_of::<Header>()).wrapping_neg() % GROUP_BYTES;
+    let earliest = start.addr() + size_of::<Header>();
+    let skipped = earliest.next_multiple_of(GROUP_BYTES) - earliest;
     let header = start.wrapping_add(skipped).cast::<Header>();
     let leaf = Leaf { header, size, _slots: PhantomData };
     // SAFETY: the layout has room for the header and the slots.
