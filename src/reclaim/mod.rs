@@ -14,9 +14,10 @@
 //! | --- | --- |
 //! | `slot` | announcing, leaving and paying |
 //! | `domain`, `roster` | each thread's slots, and which of them a scan visits |
-//! | `grace`, `record`, `overflow` | shares, and waiting until unlinked objects are gone |
+//! | `grace`, `record`, `overflow`, `book` | shares, and waiting until unlinked objects are gone |
 //! | `commons`, `home`, `settle` | the domain that cells share, a reader's way into it, and reading without a fence |
 
+mod book;
 mod commons;
 mod domain;
 mod grace;

@@ -6,6 +6,8 @@
 //!               +-> Stranded
 //! ```
 //!
+//! A page's record is Claimed on its way to Held, since any thread may take it.
+//!
 //! One thread at a time writes to a record: the writer, and then whoever has the object's last
 //! share. Stores are Release and loads Acquire. So a waiter that reads any field of a record's next
 //! use also sees all that was done under the previous one, and may rightly pass it over.
@@ -14,7 +16,7 @@ use core::cell::Cell;
 use core::ptr::{self, NonNull};
 use std::io;
 
-use super::overflow::Book;
+use super::book::Book;
 use super::slot::Source;
 use crate::sys::Ordering::{Acquire, Relaxed, Release};
 use crate::sys::{AtomicPtr, AtomicU8, AtomicU64, AtomicUsize, local, os_thread};
@@ -39,6 +41,8 @@ impl Stamp {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Stage {
     Free,
+    /// A writer is about to fill it in, or its page is being swept out.
+    Claimed,
     /// A writer is about to unlink an object, or is paying its readers.
     Held,
     /// The object waits for its last share to be given up.
@@ -163,11 +167,23 @@ impl Record {
         }
     }
 
-    /// A Held record for `book`, for the same writer as this one.
-    pub(super) fn copy_for(&self, book: NonNull<Book>) -> Self {
-        let copy = Self { book: Some(book), ..Self::default() };
-        copy.hold(Source(self.source.load(Acquire)), Stamp(self.began.load(Acquire)));
-        copy
+    pub(super) fn claimed_in(book: NonNull<Book>) -> Self {
+        Self { stage: (Stage::Claimed as u8).into(), book: Some(book), ..Self::default() }
+    }
+
+    /// Takes a page's record if it is free.
+    pub(super) fn claim(&self) -> bool {
+        let (free, claimed) = (Stage::Free as u8, Stage::Claimed as u8);
+        // Acquire pairs with `free`, and a waiter that reads this follows that store too. The load
+        // is Relaxed: it only spares a busy record's cache line.
+        self.stage.load(Relaxed) == free
+            && self.stage.compare_exchange(free, claimed, Acquire, Relaxed).is_ok()
+    }
+
+    /// Holds it for the calling writer, which holds `other`.
+    pub(super) fn hold_like(&self, other: &Self) {
+        // Relaxed: this thread wrote them, or acquired them with the record.
+        self.hold(Source(other.source.load(Relaxed)), Stamp(other.began.load(Relaxed)));
     }
 
     #[inline]
@@ -208,7 +224,7 @@ impl Record {
         let is = |other| stage == other as u8;
         let detail = || self.detail.load(Acquire);
         match () {
-            () if is(Stage::Free) => Verdict::Clear,
+            () if is(Stage::Free) || is(Stage::Claimed) => Verdict::Clear,
             () if is(Stage::Dropping) && os_thread::name().is_some_and(|me| me == detail()) => {
                 Verdict::OwnDestructor
             }
@@ -218,7 +234,7 @@ impl Record {
             () if self.came_later(wait) => Verdict::Clear,
             () if is(Stage::Lingering) => Verdict::Pending,
             () if is(Stage::Dropping) => Verdict::AnotherDestructor,
-            // Only a page is ever stranded, and a page is used once.
+            // A stranded record is never used again.
             () => Verdict::Stranded((detail() as u32).cast_signed()),
         }
     }

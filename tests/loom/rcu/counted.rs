@@ -64,6 +64,25 @@ fn a_sweep_races_with_a_new_page_and_with_another_sweep() {
     });
 }
 
+/// Pages are used again only while a sweep is overdue, which it is until the sweeper is done.
+#[test]
+fn writers_use_pages_again_while_they_are_being_swept() {
+    check_large(YOUNG, |scene| {
+        let leave = leaver(scene, 0);
+        scene.store(1);
+        let (second, third) = (Cell::new(Some(counted(scene))), Cell::new(None));
+        let write_twice = || {
+            scene.store(2);
+            third.set(Some(counted(scene)));
+            assert_eq!(id(&second.take().unwrap()), 1);
+            scene.store(3);
+        };
+        scene.race([&leave, &write_twice]);
+        assert!(!scene.cell.synchronize_timeout(Duration::ZERO));
+        assert_eq!(id(&third.take().unwrap()), 2);
+    });
+}
+
 /// The record moves from the writer's desk to the overflow while the waiter looks at both.
 #[test]
 fn synchronize_sees_a_version_on_its_way_to_the_overflow() {
