@@ -18,14 +18,21 @@ pub(super) struct Entry<K, V> {
 
 impl<K, V> Entry<K, V> {
     #[inline]
-    pub(super) fn boxed(hash: Hash, key: K, value: V) -> Box<Self> {
-        Box::new(Self { key, value, shares: Tally::new(hash.label()) })
+    pub(super) fn new(hash: Hash, key: K, value: V) -> Self {
+        Self { key, value, shares: Tally::new(hash.label()) }
     }
 
     /// `None` once the entry has been retired.
     #[inline]
     pub(super) fn hash(&self) -> Option<Hash> {
         self.shares.label().map(Hash::from_label)
+    }
+}
+
+impl<K, V> AsRef<Tally> for Entry<K, V> {
+    #[inline]
+    fn as_ref(&self) -> &Tally {
+        &self.shares
     }
 }
 

@@ -4,6 +4,7 @@
 
 // A hash trie with open-addressed leaves, which are frozen and rebuilt. `protocol` has the argument.
 mod census;
+mod disposal;
 mod entry;
 mod glance;
 mod group;
@@ -15,6 +16,7 @@ mod protocol;
 mod rebuild;
 #[cfg(feature = "serde")]
 mod serde_impls;
+mod spares;
 mod table;
 mod traits;
 mod trie;

@@ -10,7 +10,6 @@
 //! the call: the key was absent then, or its slot has become a tombstone since.
 
 use std::marker::PhantomData;
-use std::ptr;
 
 use super::census::Census;
 use super::entry::{Entry, Held};
@@ -27,7 +26,7 @@ pub(super) struct Core<K, V> {
     pub(super) root: Link,
     pub(super) grace: Grace<Station, SLOTS>,
     pub(super) shortcut: Shortcut,
-    container: Container,
+    pub(super) container: Container,
     /// Invariant, since a shared map takes keys and values in.
     _entries: PhantomData<*mut Entry<K, V>>,
 }
@@ -90,13 +89,16 @@ impl<K, V> Core<K, V> {
 
     /// Returns the entry that it replaced.
     #[inline]
-    pub(super) fn insert(&self, hash: Hash, mut new: Fresh<K, V>) -> Option<Held<'_, K, V>>
+    pub(super) fn insert(&self, hash: Hash, key: K, value: V) -> Option<Held<'_, K, V>>
     where
         K: Eq,
     {
         let mut visit = Visit::new(self);
+        // The entry is made while the leaf is on its way from memory.
+        let mut at = visit.pin(hash);
+        // SAFETY: the visit has the desk.
+        let mut new = unsafe { Self::fresh_at(Some(at.desk), hash, key, value) };
         loop {
-            let at = visit.pin(hash);
             new = match at.search(hash, |key| *key == new.key) {
                 Ok(Search::Found(index, word, old)) => {
                     match at.replace(index, word, old, hash, new) {
@@ -107,6 +109,7 @@ impl<K, V> Core<K, V> {
                 Ok(Search::Absent(vacant)) => at.fill(vacant, hash, new).err()?,
                 Err(Moved) => new,
             };
+            at = visit.pin(hash);
         }
     }
 
@@ -201,21 +204,12 @@ impl<K, V> Core<K, V> {
             }
         }
     }
-
-    pub(super) fn synchronize(&self) {
-        let waited = self.grace.wait(&self.container, ptr::null_mut, None);
-        waited.expect("a map uses no heavy barrier, so nothing is stranded");
-    }
 }
 
 impl<K, V> Drop for Core<K, V> {
     fn drop(&mut self) {
         // SAFETY: guards borrow the map, so none is usable.
-        let left = unsafe { self.grace.close(&mut self.container) };
-        for entry in &left {
-            // SAFETY: `close` gave it, and it is dropped next.
-            unsafe { (*entry.cast::<Entry<K, V>>()).shares.abandon() };
-        }
+        let left = unsafe { self.close() };
         let mut entries = left.into_iter().chain(self.root.take());
         // SAFETY: each was boxed, and is either linked once or retired.
         drop_each(|| entries.next().map(|at| unsafe { Box::from_raw(at.cast::<Entry<K, V>>()) }));
@@ -356,19 +350,10 @@ impl<'a, K, V> Pinned<'_, 'a, K, V> {
         if word.is_frozen() {
             return Err((old, word));
         }
-        let Core { grace, container, .. } = self.core;
-        let write = grace.begin(Some(self.desk), container);
-        if let Err(now) = self.leaf.exchange(index, word, new) {
-            return Err((old, now));
-        }
-        fence_after_rmw(); // W
-        let entry = old.address().cast::<Entry<K, V>>();
-        // SAFETY: this write unlinked the entry, since the hold kept its address unique and a leaf
-        // with a slot that is not frozen is linked. The map's share keeps it, and passes to the result.
-        unsafe {
-            old.withdraw();
-            grace.retire_and_keep(container, write, entry, &(*entry).shares);
-            Ok(Held::new(entry.cast(), None))
-        }
+        // W
+        let swap = || self.leaf.exchange(index, word, new).inspect(|()| fence_after_rmw());
+        // SAFETY: the visit has the desk. The swap unlinks the entry, since the hold keeps its address
+        // unique and a leaf with a slot that is not frozen is linked.
+        unsafe { self.core.dispose(self.desk, old, swap) }
     }
 }

@@ -56,6 +56,7 @@ impl<K, V> Pinned<'_, '_, K, V> {
             });
             Header::give_up(header);
         }
+        self.core.empty_a_deserted_bin(self.desk);
     }
 
     fn successor(&self) -> Result<Node, Moved> {

@@ -36,10 +36,14 @@ use crate::sys::{Backoff, try_reserve};
 /// # Costs
 ///
 /// Each entry is one allocation, of its key, its value and eight bytes. Each thread that uses the map
-/// gets a few hundred bytes in it, and keeps the last array that it searched, of up to 16 KB, until
+/// gets under a kilobyte in it, and keeps the last array that it searched, of up to 16 KB, until
 /// its next call. A removal or replacement reads a cache line for each live thread that has used
 /// this map. An emptied map keeps its branches, of up to half a byte for each entry that it had
 /// at its peak, and iteration visits them. See also the [limits](crate#limits).
+///
+/// Entries of up to 128 bytes with no destructor are written about twice as fast. Sixteen removals
+/// share one look at the other threads, and the memory serves the thread's next insertions. So each
+/// thread that writes keeps the memory of up to 32 of them.
 ///
 /// A key whose `Hash` or `Eq` is inconsistent gives wrong answers, as in the standard map, and never
 /// undefined behaviour. Keys with equal hashes are searched one by one.
@@ -138,7 +142,7 @@ impl<K, V, S> Map<K, V, S> {
 
     /// Waits until every entry that was removed or replaced before this call has been dropped.
     ///
-    /// Blocking; does not allocate. It holds up no reader or writer, and later ones do not hold it
+    /// Blocking; may allocate. It holds up no reader or writer, and later ones do not hold it
     /// up, though writes that are under way when it is called may count as earlier. It polls, so it
     /// may return up to a millisecond late. It never returns if the caller holds a guard on such an
     /// entry. The value that a closure is lent counts as one, and so may an entry that a method of
@@ -223,7 +227,7 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
     #[inline]
     pub fn insert(&self, key: K, value: V) -> Option<Guard<'_, K, V>> {
         let hash = self.hash(&key);
-        self.core.insert(hash, Entry::boxed(hash, key, value)).map(Guard)
+        self.core.insert(hash, key, value).map(Guard)
     }
 
     /// Inserts an entry unless the key has one, and returns it. Lock-free; may allocate.
@@ -243,7 +247,7 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
         if let Some(present) = self.find(hash, &key) {
             return Err(Occupied { present: Guard(present), key, value });
         }
-        match self.core.add_and_hold(hash, Entry::boxed(hash, key, value)) {
+        match self.core.add_and_hold(hash, self.core.fresh(hash, key, value)) {
             Ok(new) => Ok(Guard(new)),
             Err((present, new)) => {
                 Err(Occupied { present: Guard(present), key: new.key, value: new.value })
@@ -261,7 +265,7 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
             drop((key, f));
             return Guard(present);
         }
-        match self.core.add_and_hold(hash, Entry::boxed(hash, key, f())) {
+        match self.core.add_and_hold(hash, self.core.fresh(hash, key, f())) {
             Ok(new) => Guard(new),
             Err((present, refused)) => {
                 drop(refused);
@@ -285,7 +289,7 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
         lend(f, |f| {
             loop {
                 let old = self.find(hash, key)?;
-                let new = Entry::boxed(hash, old.key.clone(), f(&old.value));
+                let new = self.core.fresh(hash, old.key.clone(), f(&old.value));
                 if let Ok(old) = self.core.replace_held(hash, old, new) {
                     return Some(Guard(old));
                 }
@@ -300,7 +304,7 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
         lend(f, move |f| {
             loop {
                 let old = self.find(hash, &key);
-                let new = Entry::boxed(hash, key, f(old.as_ref().map(|old| &old.value)));
+                let new = self.core.fresh(hash, key, f(old.as_ref().map(|old| &old.value)));
                 let outcome = match old {
                     Some(old) => self.core.replace_held(hash, old, new).map(Some),
                     None => self.core.add(hash, new).map(|_| None).map_err(only_new),

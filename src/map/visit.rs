@@ -10,9 +10,10 @@ use super::entry::Held;
 use super::hash::{Depth, Hash};
 use super::leaf::{Header, Leaf, likely_home, prefetch};
 use super::protocol::Core;
+use super::spares::Spares;
 use super::trie::{Link, Node};
 use super::word::Word;
-use crate::reclaim::{Belongings, Desk, Records, Slot, Vacancy};
+use crate::reclaim::{Belongings, Bin, Desk, Records, Slot, Vacancy};
 use crate::sys::Ordering::Relaxed;
 use crate::sys::{AtomicBool, MODEL};
 use crate::thread::Mine;
@@ -29,6 +30,8 @@ pub(super) struct Station {
     /// Relaxed: only the desk's thread uses it.
     is_busy: AtomicBool,
     pub(super) census: Census,
+    pub(super) bin: Bin,
+    pub(super) spares: Spares,
 }
 
 impl Station {
@@ -46,7 +49,13 @@ impl Station {
 }
 
 impl Belongings for Station {
+    fn is_idle(&self) -> bool {
+        self.bin.is_empty()
+    }
+
     fn vacate(&self) {
+        // SAFETY: no thread has a desk that is being vacated.
+        unsafe { self.spares.free_all() };
         if let Some(leaf) = self.pin.leave(Vacancy::UNSIGNED) {
             // SAFETY: a pin is paid only with a share of a leaf.
             unsafe { Header::give_up(leaf.as_ptr()) };

@@ -202,7 +202,7 @@ impl<T> Core<T> {
     /// See `Grace::wait`.
     pub(super) fn wait(&self, deadline: Option<Instant>) -> io::Result<bool> {
         // SeqCst: see there.
-        let linked = || Published(self.current.load(SeqCst)).object().cast();
+        let linked = |_| Published(self.current.load(SeqCst)).object().cast();
         self.home.commons().grace.wait(&self.container, linked, deadline)
     }
 

@@ -5,7 +5,7 @@
 //! Instead each scan looks at one desk, and if that one's thread has gone, clears all such desks
 //! whose slots are free off the roster. A thread that finds its desk being cleared borrows another.
 
-use core::ops::Deref;
+use core::ops::{Deref, Range};
 use core::ptr::{self, NonNull};
 
 use super::roster::Roster;
@@ -213,11 +213,20 @@ impl<B: Belongings, const SLOTS: usize> Domain<B, SLOTS> {
         let seat = |member: NonNull<_>| unsafe { member.as_ref() };
         let is_stale =
             |at| self.roster.get(at).is_none_or(|m| Self::deserted_by(seat(m)).is_some());
-        let pick = || ((u64::from(random()) * len as u64) >> 32) as usize;
-        // A model must take the same steps in every execution.
-        if if MODEL { (0..len).any(is_stale) } else { is_stale(pick()) } {
+        if sample(len).any(is_stale) {
             self.roster.prune(|member| Self::clear(seat(member)));
         }
+    }
+
+    /// A desk that `suits` and whose thread has gone, if there are many and a spot check meets one.
+    #[inline]
+    pub(crate) fn spot_deserted(&self, suits: impl Fn(&B) -> bool) -> Option<&B> {
+        let len = Some(self.roster.len()).filter(|&len| len > Self::FEW)?;
+        // SAFETY: seats last as long as the domain.
+        let seats = sample(len).filter_map(|at| self.roster.get(at)).map(|m| unsafe { m.as_ref() });
+        // Relaxed: the answer is only advice.
+        let deserted = seats.filter(|seat| seat.tenant.load(Relaxed) != seat.tenure());
+        deserted.map(|seat| &seat.belongings).find(|belongings| suits(belongings))
     }
 
     /// The tenant of an idle desk, if that has gone.
@@ -238,6 +247,16 @@ impl<B: Belongings, const SLOTS: usize> Domain<B, SLOTS> {
         seat.used.store(1, Release);
         Some(Cleared(&seat.tenant))
     }
+}
+
+/// The places on a roster of `len` that a spot check looks at.
+fn sample(len: usize) -> Range<usize> {
+    // A model must take the same steps in every execution.
+    if MODEL {
+        return 0..len;
+    }
+    let at = ((u64::from(random()) * len as u64) >> 32) as usize;
+    at..at + 1
 }
 
 /// Lets threads move in again when it is dropped.

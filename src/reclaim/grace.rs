@@ -137,6 +137,14 @@ impl Retirement<'_> {
         unsafe { self.record.as_ref() }
     }
 
+    /// Leaves the record with `object`.
+    #[inline(always)]
+    fn linger(self, object: *mut (), born: Stamp, ended: Stamp) -> NonNull<Record> {
+        self.record().describe(object, born, ended);
+        self.record().enter(Stage::Lingering);
+        core::mem::ManuallyDrop::new(self).record
+    }
+
     /// Drops `object`. Its destructor may panic, or use the container.
     #[inline]
     pub(crate) fn finish<T>(self, object: Box<T>) {
@@ -162,6 +170,16 @@ pub(crate) struct Write<'a, B> {
     retirement: Retirement<'a>,
     desk: &'a Records<B>,
     pub(crate) began: Stamp,
+}
+
+impl<B> Write<'_, B> {
+    /// A record for one of several objects. Another at the desk could be missed by a waiter that has
+    /// passed that one, and is yet to look at this write's.
+    #[cold]
+    pub(super) fn linger_in_book(&self, container: &Container, object: *mut ()) -> NonNull<Record> {
+        let page = Retirement::of(container.overflow.book_or_new().add(self.retirement.record()));
+        page.linger(object, self.began, self.began)
+    }
 }
 
 /// An object that a write has unlinked, with its container's share.
@@ -196,7 +214,17 @@ impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
         desk: Option<&'a Desk<Records<B>, SLOTS>>,
         container: &Container,
     ) -> Write<'a, B> {
-        let began = self.now();
+        self.begin_at(self.now(), desk, container)
+    }
+
+    /// As `begin`, to carry on writes that began earlier.
+    #[inline]
+    pub(super) fn begin_at<'a>(
+        &'a self,
+        began: Stamp,
+        desk: Option<&'a Desk<Records<B>, SLOTS>>,
+        container: &Container,
+    ) -> Write<'a, B> {
         let (record, desk) = desk
             .and_then(|desk| desk.hold(container.source, began))
             .unwrap_or_else(|| self.hold_elsewhere(container.source, began));
@@ -256,9 +284,7 @@ impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
         let stays = is_in_a_slot && write.desk.free().is_some();
         let retirement =
             if stays { write.retirement } else { Self::move_out(container, write.retirement) };
-        retirement.record().describe(object, born, self.now());
-        retirement.record().enter(Stage::Lingering);
-        core::mem::ManuallyDrop::new(retirement).record
+        retirement.linger(object, born, self.now())
     }
 
     #[cold]
@@ -281,7 +307,8 @@ impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
     }
 
     /// Waits until the objects that were unlinked before this call are gone, or the deadline has
-    /// passed. `linked` gives the one object that is linked, if there is such a thing.
+    /// passed. `linked` is first told when the wait began, and gives the one object that is linked, if
+    /// there is such a thing.
     ///
     /// # Errors
     ///
@@ -289,13 +316,13 @@ impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
     pub(crate) fn wait(
         &self,
         container: &Container,
-        linked: impl FnOnce() -> *mut (),
+        linked: impl FnOnce(Stamp) -> *mut (),
         deadline: Option<Instant>,
     ) -> io::Result<bool> {
         // SeqCst, with `linked`'s load: what is linked after that was born at this start or later,
         // unless its writer was under way.
         let start = Stamp(self.clock.fetch_add(1, SeqCst) + 1);
-        let wait = Wait { source: container.source, start, linked: linked() };
+        let wait = Wait { source: container.source, start, linked: linked(start) };
         let mut patience = Patience::default();
         loop {
             let mut verdict = Verdict::Clear;

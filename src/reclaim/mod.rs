@@ -15,8 +15,10 @@
 //! | `slot` | announcing, leaving and paying |
 //! | `domain`, `roster` | each thread's slots, and which of them a scan visits |
 //! | `grace`, `record`, `overflow`, `book` | shares, and waiting until unlinked objects are gone |
+//! | `tally`, `bin` | shares in one word, and retiring a few objects with one scan |
 //! | `commons`, `home`, `settle` | the domain that cells share, a reader's way into it, and reading without a fence |
 
+mod bin;
 mod book;
 mod commons;
 mod domain;
@@ -30,6 +32,7 @@ mod slot;
 mod sole;
 mod tally;
 
+pub(crate) use bin::{BATCH, Bin};
 pub(crate) use commons::Calm;
 pub(crate) use domain::{Belongings, Desk, Domain};
 pub(crate) use grace::{Container, Grace, Records, Retirement, Shares, Unlinked, Write};

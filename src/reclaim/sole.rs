@@ -3,7 +3,7 @@
 use core::ptr::NonNull;
 
 use super::slot::{PAID, Slot, Vacancy};
-use crate::sys::Ordering::{Relaxed, SeqCst};
+use crate::sys::Ordering::{Acquire, Relaxed, SeqCst};
 use crate::sys::fence_after_rmw;
 
 impl Slot {
@@ -27,6 +27,14 @@ impl Slot {
     pub(crate) fn names<T>(&self, object: *mut T) -> bool {
         // Relaxed: this thread wrote it, or acquired it with the desk.
         self.word.load(Relaxed) == object.cast()
+    }
+
+    /// For a scan: which of `objects` the slot announces.
+    #[inline(always)]
+    pub(super) fn naming_one_of(&self, objects: &[*mut ()]) -> Option<*mut ()> {
+        // Acquire: as in `naming`.
+        let word = NonNull::new(self.word.load(Acquire))?;
+        objects.iter().copied().find(|&object| object == word.as_ptr())
     }
 
     /// Frees a slot whose object the caller has itself unlinked, so that nobody else can pay it.

@@ -92,6 +92,20 @@ impl Tally {
         }
     }
 
+    /// Adds a share for a slot, for the writer that has unlinked the object and has yet to retire it.
+    #[inline]
+    pub(super) fn pay(&self) {
+        // Relaxed: that writer has the container's share.
+        self.0.fetch_add(ONE, Relaxed);
+    }
+
+    /// For that writer, after its scan: whether the container's share is the only one.
+    #[inline]
+    pub(super) fn is_alone(&self) -> bool {
+        // Acquire: pairs with `change`. Every reader has a share by now.
+        count(self.0.load(Acquire)) == 1
+    }
+
     /// Takes back a share, for the writer that has unlinked the object and has yet to retire it.
     #[inline]
     pub(crate) fn take_back(&self) {
@@ -134,7 +148,7 @@ impl Tally {
     }
 
     #[cold]
-    fn move_to_box(&self, record: NonNull<Record>) {
+    pub(super) fn move_to_box(&self, record: NonNull<Record>) {
         let company = Box::into_raw(Box::new(Company { shares: 0.into(), record }));
         let mut word = self.0.load(Relaxed);
         loop {
@@ -164,14 +178,11 @@ impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
         object: *mut T,
         tally: &Tally,
     ) {
-        // Relaxed: the container's share is still there.
-        let add = move || _ = tally.0.fetch_add(ONE, Relaxed);
-        self.domain
-            .pay_readers(container.source, Published(object), add, move || tally.take_back());
+        let (add, undo) = (move || tally.pay(), move || tally.take_back());
+        self.domain.pay_readers(container.source, Published(object), add, undo);
         let began = write.began;
         let record = self.linger(container, write, true, object.cast(), began);
-        // Acquire: pairs with `change`. Every reader has a share by now.
-        if count(tally.0.load(Acquire)) == 1 {
+        if tally.is_alone() {
             // Relaxed: nobody else will look.
             tally.0.store(encode(record.as_ptr(), ALONE), Relaxed);
         } else {

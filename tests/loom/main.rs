@@ -17,6 +17,7 @@ mod counter;
 mod deadlock;
 mod lock;
 mod map;
+mod map_bins;
 mod queue;
 mod rcu;
 mod stack;

@@ -15,7 +15,7 @@ use crate::race::{race, sorted};
 use crate::support::{Ledger, Tracked, bounded_model};
 
 #[derive(Default)]
-struct Identity(u8);
+pub struct Identity(u8);
 
 impl Hasher for Identity {
     fn write(&mut self, bytes: &[u8]) {

@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use loom::thread;
+use loom::thread::{self, JoinHandle};
 
 use crate::support::model;
 
@@ -49,6 +49,42 @@ pub fn race<R, const N: usize>(warm_up: impl Fn(), racers: [&dyn Fn() -> R; N]) 
         thread.join().unwrap();
     }
     results.map(|result| result.into_inner().unwrap())
+}
+
+/// # Safety
+///
+/// What `work` borrows must last until it is done with it.
+pub unsafe fn spawn(work: impl FnOnce()) -> JoinHandle<()> {
+    let work: Box<dyn FnOnce() + '_> = Box::new(work);
+    // SAFETY: the caller's promise, and a model's threads share one real thread.
+    let work: Box<dyn FnOnce() + Send> = unsafe { std::mem::transmute(work) };
+    thread::Builder::new().stack_size(STACK).spawn(work).unwrap()
+}
+
+/// A thread that has done its work, and stays alive until it is told to leave.
+pub struct Visitor(JoinHandle<()>);
+
+impl Visitor {
+    pub fn new(work: impl FnOnce()) -> Self {
+        let main = thread::current();
+        let body = move || {
+            work();
+            main.unpark();
+            thread::park();
+        };
+        // SAFETY: `work` is over when this returns.
+        let visitor = Self(unsafe { spawn(body) });
+        thread::park();
+        visitor
+    }
+
+    /// The next new thread gets its identity.
+    pub fn leave(self) {
+        self.0.thread().unpark();
+        self.0.join().unwrap();
+        // loom may return from `join` before the thread's exit work.
+        thread::yield_now();
+    }
 }
 
 /// For a race that includes each thread's first use.

@@ -4,6 +4,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Barrier, mpsc};
 use std::thread;
+use std::time::Duration;
 
 use unlatched::Map;
 
@@ -118,6 +119,28 @@ fn synchronize_waits_for_earlier_guards_and_holds_nobody_up() {
         drop(early);
         assert_eq!(told.recv(), Ok(1));
     });
+}
+
+/// Such an entry waits at the desk of the thread that removed it, which may never come back.
+#[test]
+fn synchronize_waits_for_guards_on_plain_entries_that_an_idle_thread_removed() {
+    for guards in [1, 20] {
+        let (map, step) = (&Numbered::<_>::from_iter([(0, 0), (1, 1)]), &Barrier::new(2));
+        // With many, the last is counted.
+        let mut early = Vec::from_iter((0..guards).map(|_| map.get(&0).unwrap()));
+        let (early, _steady) = (early.drain(..).next_back(), map.get(&1));
+        thread::scope(|scope| {
+            scope.spawn(|| (map.remove(&0).map(drop), step.wait(), step.wait()));
+            step.wait();
+            let waiter = scope.spawn(|| map.synchronize());
+            thread::sleep(Duration::from_millis(30));
+            let was_early = waiter.is_finished();
+            drop(early);
+            waiter.join().unwrap();
+            step.wait();
+            assert!(!was_early, "it returned while a guard was held");
+        });
+    }
 }
 
 #[test]

@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::hash::{BuildHasherDefault, Hash, Hasher};
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::SeqCst;
+use std::sync::{Arc, Mutex};
 
 use unlatched::Map;
 use unlatched::map::Guard;
@@ -137,55 +138,100 @@ impl<const HASHES: u8> Hasher for Remainder<HASHES> {
     }
 }
 
-pub type Table = Keyed<KEYS>;
-pub type Colliding = Keyed<2>;
+pub type Table = Keyed<Counted, KEYS>;
+pub type Colliding = Keyed<Counted, 2>;
+/// Its entries have no destructor, so they are retired in batches and their memory is used again.
+pub type PlainTable = Keyed<Plain, KEYS>;
 
-pub struct Keyed<const HASHES: u8> {
-    map: Map<u8, Value, BuildHasherDefault<Remainder<HASHES>>>,
+pub struct Keyed<V, const HASHES: u8> {
+    map: Map<u8, V, BuildHasherDefault<Remainder<HASHES>>>,
     keys: u8,
+    /// The values that `synchronize` has waited for. No thread gives way while it has the lock.
+    reclaimed: Mutex<BTreeSet<u64>>,
 }
 
-pub struct Value {
-    tracked: Tracked,
-    /// Shared with whoever waits for the value to be dropped.
-    alive: std::sync::Arc<AtomicUsize>,
-}
+pub trait Value: Send + Sync + 'static {
+    fn new(id: u64, ledger: &Ledger) -> Self;
 
-impl Value {
     /// Lets other threads run first, so that a value that is freed too early is met dead.
+    fn id(&self) -> u64;
+
+    /// A flag that its destructor clears, if it has one.
+    fn alive(&self) -> Option<Arc<AtomicUsize>>;
+}
+
+pub struct Plain(u64);
+
+impl Value for Plain {
+    fn new(id: u64, _: &Ledger) -> Self {
+        Self(id)
+    }
+
+    fn id(&self) -> u64 {
+        pause();
+        std::hint::black_box(self).0
+    }
+
+    fn alive(&self) -> Option<Arc<AtomicUsize>> {
+        None
+    }
+}
+
+pub struct Counted {
+    tracked: Tracked,
+    alive: Arc<AtomicUsize>,
+}
+
+impl Value for Counted {
+    fn new(id: u64, ledger: &Ledger) -> Self {
+        Self { tracked: ledger.track(id), alive: AtomicUsize::new(1).into() }
+    }
+
     fn id(&self) -> u64 {
         pause();
         self.tracked.id()
     }
+
+    fn alive(&self) -> Option<Arc<AtomicUsize>> {
+        Some(self.alive.clone())
+    }
 }
 
-impl Drop for Value {
+impl Drop for Counted {
     fn drop(&mut self) {
         self.alive.store(0, SeqCst);
     }
 }
 
 /// A guard, and the number that it had at first.
-pub struct Hold<'a>(Guard<'a, u8, Value>, u64);
+pub struct Hold<'a, V> {
+    guard: Guard<'a, u8, V>,
+    id: u64,
+    reclaimed: &'a Mutex<BTreeSet<u64>>,
+}
 
-impl Hold<'_> {
+impl<V: Value> Hold<'_, V> {
     fn id(&self) -> u64 {
-        assert_eq!(self.0.id(), self.1, "an entry changed while it was held");
-        self.1
+        assert_eq!(self.guard.id(), self.id, "an entry changed while it was held");
+        assert!(
+            !self.reclaimed.lock().unwrap().contains(&self.id),
+            "a guard outlasted `synchronize`"
+        );
+        self.id
     }
 }
 
-impl<const HASHES: u8> Subject for Keyed<HASHES> {
+impl<V: Value, const HASHES: u8> Subject for Keyed<V, HASHES> {
     type Spec = Contents;
-    type Hold<'a> = Hold<'a>;
+    type Hold<'a> = Hold<'a, V>;
 
     fn new(spec: &Contents, _: &Ledger) -> Self {
-        Self { map: Map::default(), keys: spec.keys }
+        Self { map: Map::default(), keys: spec.keys, reclaimed: Mutex::default() }
     }
 
-    fn apply<'a>(&'a self, op: &mut Op, held: &mut Vec<Hold<'a>>, ledger: &Ledger) -> Answer {
-        let Self { map, keys } = self;
-        let value = |id| Value { tracked: ledger.track(id), alive: AtomicUsize::new(1).into() };
+    fn apply<'a>(&'a self, op: &mut Op, held: &mut Vec<Hold<'a, V>>, ledger: &Ledger) -> Answer {
+        let Self { map, keys, reclaimed } = self;
+        let value = |id| V::new(id, ledger);
         let guard = match *op {
             Op::Get(key) | Op::Hold(key) => map.get(&(key % keys)),
             Op::Release(place) => {
@@ -213,10 +259,10 @@ impl<const HASHES: u8> Subject for Keyed<HASHES> {
             Op::Upsert(key, id) => {
                 let mut seen = None;
                 let old = map.upsert(key % keys, |old| {
-                    seen = old.map(Value::id);
+                    seen = old.map(V::id);
                     value(id)
                 });
-                assert_eq!(old.as_deref().map(Value::id), seen, "it replaced another value");
+                assert_eq!(old.as_deref().map(V::id), seen, "it replaced another value");
                 old
             }
             Op::Remove(key) => map.remove(&(key % keys)),
@@ -232,10 +278,12 @@ impl<const HASHES: u8> Subject for Keyed<HASHES> {
             }
             Op::Reclaim(key) => {
                 held.clear();
-                let old = map.remove(&(key % keys)).map(|old| (old.id(), old.alive.clone()));
+                let old = map.remove(&(key % keys)).map(|old| (old.id(), old.alive()));
                 map.synchronize();
-                let check = |(id, alive): (u64, std::sync::Arc<AtomicUsize>)| {
-                    assert_eq!(alive.load(SeqCst), 0, "a value outlasted `synchronize`");
+                let check = |(id, alive): (u64, Option<Arc<AtomicUsize>>)| {
+                    let is_alive = alive.is_some_and(|alive| alive.load(SeqCst) != 0);
+                    assert!(!is_alive, "a value outlasted `synchronize`");
+                    reclaimed.lock().unwrap().insert(id);
                     id
                 };
                 return old.map(check).into();
@@ -247,14 +295,18 @@ impl<const HASHES: u8> Subject for Keyed<HASHES> {
                 key.and_then(|key| map.remove(&key))
             }
         };
-        let id = guard.as_deref().map(Value::id);
+        let hold = guard.map(|guard| Hold { id: guard.id(), guard, reclaimed });
+        let id = hold.as_ref().map(Hold::id);
         if matches!(op, Op::Hold(_) | Op::Swap(..)) {
-            held.extend(guard.zip(id).map(|(guard, id)| Hold(guard, id)));
+            held.extend(hold);
         }
         id.into()
     }
 
-    fn alive(spec: &Contents, held: &[Hold<'_>]) -> usize {
-        BTreeSet::from_iter(spec.entries.values().copied().chain(held.iter().map(Hold::id))).len()
+    fn alive(spec: &Contents, held: &[Hold<'_, V>]) -> usize {
+        let ids = spec.entries.values().copied().chain(held.iter().map(Hold::id));
+        let ids = BTreeSet::from_iter(ids);
+        // The ledger knows nothing of plain values.
+        if std::mem::needs_drop::<V>() { ids.len() } else { 0 }
     }
 }

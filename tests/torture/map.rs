@@ -1,8 +1,9 @@
 //! While a `Map` grows and shrinks, no reader sees a dead value, no update is lost, no removed key
 //! comes back, and iteration meets each steady key once.
 
+use std::hint::black_box;
 use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use fastrand::Rng;
 use unlatched::Map;
@@ -90,4 +91,45 @@ fn synchronize_outlasts_every_guard_on_a_removed_entry() {
         assert_eq!(ledger.alive(), 0);
     };
     rack.run(&[&read, &read, &|_| reclaim(0), &|_| reclaim(1)]);
+}
+
+/// A value with no destructor. Its entry is retired in a batch, and its memory is soon used again.
+type Serial = [u64; 2];
+
+#[test]
+fn a_plain_entry_is_not_used_again_under_a_guard_nor_held_after_synchronize() {
+    let (rack, map, next) = (Rack::new(), Map::<u8, Serial>::new(), AtomicU64::new(1));
+    // For the keys that have one writer, the last serial number that `synchronize` has waited for.
+    let reclaimed = [const { AtomicU64::new(0) }; 4];
+    let put = |key: u8| {
+        let serial = next.fetch_add(1, Relaxed);
+        map.insert(key, [serial, key.into()]).inspect(|old| assert_eq!(old[1], key.into()));
+        serial
+    };
+    let read = |rng: &mut Rng| {
+        let look = |_| map.get(&rng.u8(..4)).map(|guard| (*guard, guard));
+        for (first, guard) in Vec::from_iter((0..EACH).filter_map(look)) {
+            stall(rng);
+            assert_eq!(*black_box(&*guard), [first[0], (*Guard::key(&guard)).into()]);
+            assert!(first[0] > reclaimed[first[1] as usize].load(SeqCst), "it outlasted the wait");
+        }
+    };
+    let churn = |rng: &mut Rng| match rng.u8(..8) {
+        0 => drop(map.remove(&rng.u8(2..4))),
+        _ => _ = put(rng.u8(2..4)),
+    };
+    let reclaim = |key: u8| {
+        let serial = put(key);
+        std::thread::yield_now();
+        // Sometimes by a thread that is gone before the wait.
+        let remove = || assert_eq!(map.remove(&key).map(|old| old[0]), Some(serial));
+        if serial % 8 == 0 {
+            std::thread::scope(|s| _ = s.spawn(remove))
+        } else {
+            remove()
+        }
+        map.synchronize();
+        reclaimed[usize::from(key)].store(serial, SeqCst);
+    };
+    rack.run(&[&read, &read, &churn, &churn, &|_| reclaim(0), &|_| reclaim(1)]);
 }

@@ -3,47 +3,10 @@
 use std::cell::Cell;
 use std::time::Duration;
 
-use loom::thread::{self, JoinHandle};
 use unlatched::ShardedCounter;
 
 use super::{Age, BOTH_FENCES, Scene, YOUNG, check_large, id};
-use crate::race::{cold, race};
-
-/// # Safety
-///
-/// What `work` borrows must last until it is done with it.
-unsafe fn spawn(work: impl FnOnce()) -> JoinHandle<()> {
-    let work: Box<dyn FnOnce() + '_> = Box::new(work);
-    // SAFETY: the caller's promise, and a model's threads share one real thread.
-    let work: Box<dyn FnOnce() + Send> = unsafe { std::mem::transmute(work) };
-    thread::Builder::new().stack_size(1 << 14).spawn(work).unwrap()
-}
-
-/// A thread that has done its work, and stays alive until it is told to leave.
-struct Visitor(JoinHandle<()>);
-
-impl Visitor {
-    fn new(work: impl FnOnce()) -> Self {
-        let main = thread::current();
-        let body = move || {
-            work();
-            main.unpark();
-            thread::park();
-        };
-        // SAFETY: `work` is over when this returns.
-        let visitor = Self(unsafe { spawn(body) });
-        thread::park();
-        visitor
-    }
-
-    /// The next new thread gets its identity.
-    fn leave(self) {
-        self.0.thread().unpark();
-        self.0.join().unwrap();
-        // loom may return from `join` before the thread's exit work.
-        thread::yield_now();
-    }
-}
+use crate::race::{Visitor, cold, race, spawn};
 
 /// The reader moves in before the desk is cleared or afterwards, or borrows another meanwhile.
 #[test]

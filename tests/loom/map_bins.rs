@@ -1,0 +1,129 @@
+//! A `Map` whose entries have no destructor. Under a model a bin holds two, so every third write of a
+//! thread empties it, and its next insertion overwrites an entry that nobody seemed to read.
+
+use std::cell::Cell;
+use std::hash::BuildHasherDefault;
+
+use unlatched::Map;
+use unlatched::map::Guard;
+
+use crate::map::Identity;
+use crate::race::{Count, Visitor, bump, cold, race};
+use crate::support::bounded_model;
+
+/// Key 0 has the value 0 at first, and key 1 the value 1.
+struct Scene {
+    map: Map<u8, u8, BuildHasherDefault<Identity>>,
+    /// Readers of the value 0 read it, and whoever has waited for those writes to it.
+    behind_zero: Count,
+}
+
+impl Scene {
+    fn put(&self, key: u8, value: u8) {
+        assert!(self.map.insert(key, value).is_some());
+    }
+
+    /// Replaces key 1's entry until those that this thread took out before have been overwritten.
+    fn churn(&self) {
+        (10..14).for_each(|value| self.put(1, value));
+    }
+
+    /// Uses a guard on key 0, and drops it.
+    fn check(&self, guard: Option<Guard<'_, u8, u8>>) {
+        let Some(guard) = guard else { return };
+        let first = *guard;
+        loom::thread::yield_now();
+        assert_eq!((*Guard::key(&guard), *std::hint::black_box(&*guard)), (0, first));
+        assert!(first != 0 || self.behind_zero.get() == 0);
+    }
+
+    fn read(&self) {
+        self.check(self.map.get(&0));
+    }
+
+    /// If the value 0 has gone, waits for its readers.
+    fn reclaim(&self) {
+        if self.map.get(&0).is_none_or(|value| *value != 0) {
+            self.wait();
+        }
+    }
+
+    fn wait(&self) {
+        self.map.synchronize();
+        bump(&self.behind_zero);
+    }
+
+    fn race<const N: usize>(&self, racers: [&dyn Fn(); N]) {
+        race(|| assert!(!self.map.contains_key(&2)), racers);
+    }
+}
+
+fn check(preemptions: usize, body: fn(&Scene)) {
+    bounded_model(preemptions, move || {
+        let scene = Scene { map: Map::from_iter([(0, 0), (1, 1)]), behind_zero: Count::new(0) };
+        body(&scene);
+        // It would wait for ever for a record that is left.
+        scene.map.synchronize();
+    });
+}
+
+#[test]
+fn an_entry_is_not_overwritten_under_a_reader() {
+    check(1, |scene| scene.race([&|| scene.read(), &|| _ = (scene.put(0, 9), scene.churn())]));
+}
+
+#[test]
+fn nor_under_a_counted_guard_or_the_writers_own() {
+    check(1, |scene| {
+        let read = || {
+            let _in_the_slot = scene.map.get(&1);
+            scene.read();
+        };
+        let write = || {
+            let old = scene.map.insert(0, 9);
+            scene.churn();
+            assert_eq!(old.as_deref(), Some(&0));
+        };
+        scene.race([&read, &write]);
+    });
+}
+
+#[test]
+fn synchronize_waits_for_a_reader_of_an_entry_in_its_own_bin() {
+    check(2, |scene| scene.race([&|| scene.read(), &|| _ = (scene.put(0, 9), scene.reclaim())]));
+}
+
+#[test]
+fn synchronize_sees_an_entry_on_its_way_to_a_bin() {
+    check(1, |scene| {
+        let guard = Cell::new(scene.map.get(&0));
+        scene.race([&|| scene.reclaim(), &|| _ = (scene.put(0, 9), scene.check(guard.take()))]);
+    });
+}
+
+/// The writer and the waiter both try to empty it.
+#[test]
+fn synchronize_sees_an_entry_on_its_way_out_of_a_bin() {
+    check(1, |scene| {
+        let (guard, is_first) = (Cell::new(scene.map.get(&0)), Cell::new(true));
+        let fill = || {
+            assert!(!scene.map.contains_key(&2));
+            if is_first.replace(false) {
+                scene.put(0, 9);
+                scene.put(1, 8);
+            }
+        };
+        race(fill, [&|| _ = (scene.put(1, 7), scene.check(guard.take())), &|| scene.wait()]);
+    });
+}
+
+#[test]
+fn synchronize_finds_an_entry_that_a_thread_left_in_its_bin_when_it_went() {
+    check(1, |scene| {
+        let guard = Cell::new(scene.map.get(&0));
+        Visitor::new(|| scene.put(0, 9)).leave();
+        // Its scan would clear that desk, if the bin were empty.
+        scene.churn();
+        race(cold, [&|| scene.wait(), &|| scene.check(guard.take())]);
+    });
+}
