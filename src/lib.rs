@@ -54,7 +54,7 @@
 //!   lock. Make an [`Rcu`] and read it at start-up to have both behind you.
 //! - **After `fork`**, the child can go on using the lock-free types. To it the other threads are
 //!   frozen: their guards keep their versions, and a `synchronize` would wait for ever for such a
-//!   guard, or for a write that one of them was in the middle of.
+//!   guard, or for a write or a map's `synchronize` that one of them was in the middle of.
 //! - At most about four million **threads** at once.
 //! - A **tag** repeats after 2<sup>64</sup> writes, or 2<sup>32</sup> on 32-bit targets, and a
 //!   buffer's **turn** after no fewer than 2<sup>40</sup> operations.

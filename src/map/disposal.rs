@@ -8,8 +8,8 @@ use std::ptr;
 use super::entry::{Entry, Held};
 use super::hash::Hash;
 use super::protocol::{Core, Fresh};
-use super::visit::MapDesk;
-use crate::reclaim::{Bin, Stamp};
+use super::visit::{MapDesk, SLOTS, Station};
+use crate::reclaim::{Bins, Stamp};
 
 /// The largest plain entry, in bytes. It bounds what a desk keeps.
 const LARGEST_PLAIN: usize = 128;
@@ -83,35 +83,32 @@ impl<K, V> Core<K, V> {
     #[cold]
     #[inline(never)]
     unsafe fn make_room(&self, desk: &MapDesk, now: Stamp) {
+        let bins = self.bins(Some(desk));
         // SAFETY: the caller's promise, and only plain entries go in a bin.
-        self.empty(Some(desk), &desk.bin, |dead| unsafe { desk.spares.keep(dead) });
+        while !bins.try_empty(&desk.bin, |dead| unsafe { desk.spares.keep(dead) }) {}
         desk.bin.reopen(now);
-        self.empty_a_deserted_bin(desk);
+        bins.empty_deserted();
     }
 
-    /// A desk stays on the roster until its bin is empty, so whoever pays for a scan calls this.
+    /// For a caller that has the `desk`, and has just made a scan.
     #[inline]
-    pub(super) fn empty_a_deserted_bin(&self, desk: &MapDesk) {
-        if Self::IS_PLAIN
-            && let Some(other) = self.grace.domain.spot_deserted(|other| !other.bin.is_empty())
-        {
-            self.empty(Some(desk), &other.bin, drop);
+    pub(super) fn empty_deserted_bins(&self, desk: &MapDesk) {
+        if Self::IS_PLAIN {
+            self.bins(Some(desk)).empty_deserted();
         }
     }
 
-    /// `bin` is one of this map's, and `desk` the caller's.
+    /// `desk` is the caller's.
     #[inline]
-    fn empty(&self, desk: Option<&MapDesk>, bin: &Bin, unread: impl FnMut(Fresh<K, V>)) {
+    fn bins<'a>(&'a self, desk: Option<&'a MapDesk>) -> Bins<'a, Entry<K, V>, Station, SLOTS> {
         // SAFETY: only `dispose` fills a bin, with plain entries that have been unlinked.
-        unsafe { self.grace.empty(&self.container, desk, bin, unread) };
+        unsafe { Bins::new(&self.grace, &self.container, desk) }
     }
 
     pub(super) fn synchronize(&self) {
         let hurry = |start| {
             if Self::IS_PLAIN {
-                self.grace.domain.scan(|desk| {
-                    desk.bin.hurry(start, || self.empty(None, &desk.bin, drop));
-                });
+                self.bins(None).empty_before(start);
             }
             // No one entry is linked in place of all the others.
             ptr::null_mut()
@@ -136,5 +133,32 @@ impl<K, V> Core<K, V> {
             left.extend(self.grace.domain.desks().flat_map(|desk| desk.bin.left_over()));
         }
         left
+    }
+}
+
+#[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle))))]
+mod tests {
+    use std::thread;
+
+    use crate::Map;
+
+    #[test]
+    fn a_guard_on_a_plain_entry_that_is_removed_after_a_wait_has_begun_does_not_hold_it_up() {
+        for later_writes in [0, 100] {
+            let map = Map::<u8, u8>::from_iter([(0, 0), (1, 1), (2, 2)]);
+            let early = map.remove(&0);
+            thread::scope(|scope| {
+                let waiter = scope.spawn(|| map.synchronize());
+                while map.core.grace.now().to_word() == 0 {
+                    thread::yield_now();
+                }
+                let later = map.remove(&1);
+                (0..later_writes).for_each(|value| drop(map.insert(2, value)));
+                assert!(!waiter.is_finished());
+                drop(early);
+                waiter.join().unwrap();
+                assert_eq!(later.as_deref(), Some(&1));
+            });
+        }
     }
 }

@@ -56,7 +56,7 @@ impl<K, V> Pinned<'_, '_, K, V> {
             });
             Header::give_up(header);
         }
-        self.core.empty_a_deserted_bin(self.desk);
+        self.core.empty_deserted_bins(self.desk);
     }
 
     fn successor(&self) -> Result<Node, Moved> {

@@ -143,7 +143,8 @@ impl<K, V, S> Map<K, V, S> {
     /// Waits until every entry that was removed or replaced before this call has been dropped.
     ///
     /// Blocking; may allocate. It holds up no reader or writer, and later ones do not hold it
-    /// up, though writes that are under way when it is called may count as earlier. It polls, so it
+    /// up, though writes that are under way when it is called may count as earlier, and it waits for
+    /// any thread that is in the middle of retiring such an entry. It polls, so it
     /// may return up to a millisecond late. It never returns if the caller holds a guard on such an
     /// entry. The value that a closure is lent counts as one, and so may an entry that a method of
     /// this map is looking at when it runs `Eq` or a destructor. Called from the destructor of an

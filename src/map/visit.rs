@@ -48,6 +48,13 @@ impl Station {
     }
 }
 
+impl AsRef<Bin> for Station {
+    #[inline]
+    fn as_ref(&self) -> &Bin {
+        &self.bin
+    }
+}
+
 impl Belongings for Station {
     fn is_idle(&self) -> bool {
         self.bin.is_empty()

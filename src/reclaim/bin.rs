@@ -8,6 +8,7 @@
 //! All that is in a bin was unlinked by writes that began at one reading of the clock.
 
 use core::array;
+use core::marker::PhantomData;
 
 use super::domain::{Belongings, Desk};
 use super::grace::{Container, Grace, Records, Write};
@@ -48,6 +49,7 @@ struct Contents {
 }
 
 impl Bin {
+    /// A write that is under way counts as contents.
     pub(crate) fn is_empty(&self) -> bool {
         self.emptied.load(Acquire) == self.filled.load(Acquire)
     }
@@ -62,7 +64,7 @@ impl Bin {
 
     /// For the desk's thread, once it has emptied the bin: makes it accept writes that begin `now`.
     pub(crate) fn reopen(&self, now: Stamp) {
-        // Release: pairs with `hurry`, which thereby sees the records of the earlier contents.
+        // Release: pairs with `may_have`, which thereby sees the records of the earlier contents.
         self.stamp.store(now.0, Release);
     }
 
@@ -101,20 +103,16 @@ impl Bin {
         })
     }
 
-    /// Calls `empty` until nothing that was unlinked before `start` is in the bin or on its way there.
-    pub(crate) fn hurry(&self, start: Stamp, mut empty: impl FnMut()) {
-        let mut patience = Patience::default();
-        loop {
-            let is_unlinking = self.filled.load(Acquire) & UNLINKING != 0;
-            if self.stamp.load(Acquire) >= start.0 {
-                return;
-            }
-            empty();
-            if !is_unlinking {
-                return;
-            }
-            patience.wait();
-        }
+    /// Makes the container's shares of `all` the caller's, which must hold a record that is as old.
+    #[inline]
+    fn take(&self, all: &Contents) -> bool {
+        self.emptied.compare_exchange(all.from, all.to, Release, Relaxed).is_ok()
+    }
+
+    /// Whether something that was unlinked before `start` may be in it, or on its way there.
+    fn may_have(&self, start: Stamp) -> bool {
+        // Acquire: pairs with `reopen`.
+        !self.is_empty() && self.stamp.load(Acquire) < start.0
     }
 
     /// The objects, for a container that is being dropped.
@@ -127,69 +125,135 @@ impl Contents {
     fn len(&self) -> usize {
         ((self.to - self.from) / ONE) as usize
     }
+
+    fn objects(&self) -> &[*mut ()] {
+        &self.objects[..self.len()]
+    }
 }
 
-impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
-    /// Retires what is in `bin`, and gives those that nobody reads to `unread`. `desk` is as for
-    /// [`Self::begin`]. Lock-free; allocates if an object has readers.
-    ///
+/// The bins of one container.
+pub(crate) struct Bins<'a, T, B, const SLOTS: usize> {
+    grace: &'a Grace<B, SLOTS>,
+    container: &'a Container,
+    /// The caller's, as for [`Grace::begin`].
+    desk: Option<&'a Desk<Records<B>, SLOTS>>,
+    _objects: PhantomData<T>,
+}
+
+impl<'a, T: AsRef<Tally>, B: Belongings + AsRef<Bin>, const SLOTS: usize> Bins<'a, T, B, SLOTS> {
     /// # Safety
     ///
-    /// The bin must have been filled only with `container`'s objects, each a box of a `T` that it has
-    /// unlinked for good. Dropping a `T` must run no user code.
+    /// The bins at these desks, and no others, may be given to it. They must be filled only with the
+    /// container's objects, each a box of a `T` that it has unlinked for good. Dropping one must run no
+    /// user code.
     #[inline]
-    pub(crate) unsafe fn empty<T: AsRef<Tally>>(
-        &self,
-        container: &Container,
-        desk: Option<&Desk<Records<B>, SLOTS>>,
-        bin: &Bin,
-        unread: impl FnMut(Box<T>),
-    ) {
-        while let Some(all) = bin.contents() {
-            let write = self.begin_at(all.stamp, desk, container);
-            if bin.emptied.compare_exchange(all.from, all.to, Release, Relaxed).is_ok() {
-                // SAFETY: the caller's promise, and the CAS has made the shares this thread's.
-                return unsafe {
-                    self.retire_all(container, &write, &all.objects[..all.len()], unread);
-                };
+    pub(crate) unsafe fn new(
+        grace: &'a Grace<B, SLOTS>,
+        container: &'a Container,
+        desk: Option<&'a Desk<Records<B>, SLOTS>>,
+    ) -> Self {
+        Self { grace, container, desk, _objects: PhantomData }
+    }
+
+    /// Retires what is in `bin`, and gives the objects that nobody reads to `unread`. Fails if another
+    /// thread takes some first. Lock-free; allocates if an object has readers.
+    #[inline]
+    pub(crate) fn try_empty(&self, bin: &Bin, mut unread: impl FnMut(Box<T>)) -> bool {
+        let Some(all) = bin.contents() else { return true };
+        let write = self.grace.begin_at(all.stamp, self.desk, self.container);
+        bin.take(&all) && {
+            let objects = all.objects();
+            // SAFETY: `take` has given this thread their shares.
+            unsafe {
+                self.pay_readers(|word| objects.iter().copied().find(|&object| object == word));
+                objects.iter().for_each(|&one| self.let_go(&write, one, all.stamp, &mut unread));
+            }
+            true
+        }
+    }
+
+    /// As `try_empty` for each, with one scan for them all.
+    #[cold]
+    fn try_empty_all(&self, bins: Vec<&Bin>) {
+        let found = Vec::from_iter(bins.into_iter().filter_map(|bin| Some((bin, bin.contents()?))));
+        let Some(oldest) = found.iter().map(|(_, all)| all.stamp.0).min() else { return };
+        let write = self.grace.begin_at(Stamp(oldest), self.desk, self.container);
+        let taken = found.iter().filter(|(bin, all)| bin.take(all)).map(|(_, all)| all);
+        let mut objects =
+            Vec::from_iter(taken.flat_map(|all| all.objects().iter().map(|&one| (one, all.stamp))));
+        objects.sort_unstable_by_key(|&(object, _)| object);
+        let find = |word| objects.binary_search_by_key(&word, |&(object, _)| object).ok();
+        // SAFETY: `take` has given this thread their shares.
+        unsafe {
+            self.pay_readers(|word| find(word).map(|index| objects[index].0));
+            objects.iter().for_each(|&(one, stamp)| self.let_go(&write, one, stamp, drop));
+        }
+    }
+
+    /// A desk stays on the roster until its bin is empty, so whoever has paid for a scan calls this.
+    #[inline]
+    pub(crate) fn empty_deserted(&self) {
+        let has_any = |desk: &Records<B>| !desk.as_ref().is_empty();
+        if let Some(desks) = self.grace.domain.spot_deserted(has_any) {
+            self.try_empty_all(desks.map(|desk| desk.as_ref()).collect());
+        }
+    }
+
+    /// Waits until nothing that was unlinked before `start` is in a bin, or on its way to one.
+    pub(crate) fn empty_before(&self, start: Stamp) {
+        let mut early = Vec::new();
+        self.grace
+            .domain
+            .scan(|desk| early.extend(Some(desk.as_ref()).filter(|b| b.may_have(start))));
+        self.try_empty_all(early.clone());
+        for bin in early {
+            let mut patience = Patience::default();
+            while bin.may_have(start) {
+                if self.try_empty(bin, drop) {
+                    patience.wait();
+                }
             }
         }
     }
 
     /// # Safety
     ///
-    /// The objects must be as `empty` needs, and the caller must have the container's share of each.
-    #[inline]
-    unsafe fn retire_all<T: AsRef<Tally>>(
-        &self,
-        container: &Container,
-        write: &Write<'_, B>,
-        objects: &[*mut ()],
-        mut unread: impl FnMut(Box<T>),
-    ) {
-        // SAFETY: it is used only while that share keeps the object.
-        let tally = |object: *mut ()| unsafe { (*object.cast::<T>()).as_ref() };
-        self.domain.scan(|desk| {
+    /// `find` must give only objects of which the caller has the container's share.
+    #[inline(always)]
+    unsafe fn pay_readers(&self, find: impl Fn(*mut ()) -> Option<*mut ()>) {
+        self.grace.domain.scan(|desk| {
             for slot in desk.slots() {
-                if let Some(object) = slot.naming_one_of(objects) {
-                    let (add, undo) = (|| tally(object).pay(), || tally(object).take_back());
-                    slot.pay(container.source, Published(object), add, undo);
+                if let Some(object) = slot.announced().and_then(&find) {
+                    // SAFETY: that share keeps it.
+                    let tally = unsafe { (*object.cast::<T>()).as_ref() };
+                    let (add, undo) = (|| tally.pay(), || tally.take_back());
+                    slot.pay(self.container.source, Published(object), add, undo);
                 }
             }
         });
-        for &object in objects {
-            if tally(object).is_alone() {
-                // SAFETY: every reader has a share by now, and there is no other.
-                unread(unsafe { Box::from_raw(object.cast()) });
-                continue;
+    }
+
+    /// # Safety
+    ///
+    /// The caller must give up the container's share of `object`, whose readers it has paid.
+    #[inline(always)]
+    unsafe fn let_go(
+        &self,
+        write: &Write<'_, B>,
+        object: *mut (),
+        unlinked: Stamp,
+        unread: impl FnOnce(Box<T>),
+    ) {
+        // SAFETY: that share keeps it until it is given up. With the last one, the box is this thread's.
+        unsafe {
+            let tally = (*object.cast::<T>()).as_ref();
+            if tally.is_alone() {
+                return unread(Box::from_raw(object.cast()));
             }
             core::hint::cold_path();
-            tally(object).move_to_box(write.linger_in_book(container, object));
-            // SAFETY: the container's share. With the last one, the box is this thread's.
-            unsafe {
-                if let Some(retirement) = tally(object).give_up() {
-                    retirement.finish(Box::from_raw(object.cast::<T>()));
-                }
+            tally.move_to_box(write.linger_in_book(self.container, object, unlinked));
+            if let Some(retirement) = tally.give_up() {
+                retirement.finish(Box::from_raw(object.cast::<T>()));
             }
         }
     }

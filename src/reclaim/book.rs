@@ -41,12 +41,15 @@ pub(super) struct Book {
 }
 
 impl Book {
-    /// A page's record, Held for the same writer as `record`. Wait-free, and constant time on average.
+    /// A page's record, Held for the same writer as `record`. Wait-free. It takes constant time on
+    /// average, unless a writer has stalled with a page that is not linked yet.
     pub(super) fn add(&self, record: &Record) -> NonNull<Record> {
-        let free = if self.is_mostly_spent() { self.walk(|| self.claim_page()) } else { None };
-        // Relaxed: freeing the writer's first record publishes it.
-        self.in_use.fetch_add(1, Relaxed);
-        let page = free.unwrap_or_else(|| self.new_page());
+        let page = self.walk(|| {
+            let free = if self.is_mostly_spent() { self.claim_page() } else { None };
+            // Relaxed: freeing the writer's first record publishes it.
+            self.in_use.fetch_add(1, Relaxed);
+            free.unwrap_or_else(|| self.new_page())
+        });
         // SAFETY: its record is claimed, and a page is not swept until that is free again.
         unsafe {
             page.as_ref().record.hold_like(record);
@@ -54,7 +57,8 @@ impl Book {
         }
     }
 
-    /// Links a page whose record is claimed.
+    /// Links a page whose record is claimed. For a walker, so that no other page comes to have the
+    /// older one's address.
     fn new_page(&self) -> NonNull<Page> {
         let page = Box::into_raw(Box::new(Page {
             record: Record::claimed_in(self.into()),

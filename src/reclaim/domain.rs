@@ -218,15 +218,22 @@ impl<B: Belongings, const SLOTS: usize> Domain<B, SLOTS> {
         }
     }
 
-    /// A desk that `suits` and whose thread has gone, if there are many and a spot check meets one.
+    /// About all the desks that `suit` and whose threads have gone, if there are many desks and a spot
+    /// check meets such a one.
     #[inline]
-    pub(crate) fn spot_deserted(&self, suits: impl Fn(&B) -> bool) -> Option<&B> {
+    pub(crate) fn spot_deserted(
+        &self,
+        suit: impl Fn(&B) -> bool + Copy,
+    ) -> Option<impl Iterator<Item = &B>> {
         let len = Some(self.roster.len()).filter(|&len| len > Self::FEW)?;
-        // SAFETY: seats last as long as the domain.
-        let seats = sample(len).filter_map(|at| self.roster.get(at)).map(|m| unsafe { m.as_ref() });
-        // Relaxed: the answer is only advice.
-        let deserted = seats.filter(|seat| seat.tenant.load(Relaxed) != seat.tenure());
-        deserted.map(|seat| &seat.belongings).find(|belongings| suits(belongings))
+        let deserted = move |at| {
+            // SAFETY: seats last as long as the domain.
+            let seat = unsafe { self.roster.get(at)?.as_ref() };
+            // Relaxed: the answer is only advice.
+            let is_deserted = seat.tenant.load(Relaxed) != seat.tenure();
+            Some(&seat.belongings).filter(|belongings| is_deserted && suit(belongings))
+        };
+        sample(len).find_map(deserted).map(|_| (0..len).filter_map(deserted))
     }
 
     /// The tenant of an idle desk, if that has gone.

@@ -173,12 +173,18 @@ pub(crate) struct Write<'a, B> {
 }
 
 impl<B> Write<'_, B> {
-    /// A record for one of several objects. Another at the desk could be missed by a waiter that has
-    /// passed that one, and is yet to look at this write's.
+    /// A record for one of several objects, whose own write `began` no earlier. Another at the desk
+    /// could be missed by a waiter that has passed that one, and is yet to look at this write's.
     #[cold]
-    pub(super) fn linger_in_book(&self, container: &Container, object: *mut ()) -> NonNull<Record> {
+    pub(super) fn linger_in_book(
+        &self,
+        container: &Container,
+        object: *mut (),
+        began: Stamp,
+    ) -> NonNull<Record> {
         let page = Retirement::of(container.overflow.book_or_new().add(self.retirement.record()));
-        page.linger(object, self.began, self.began)
+        page.record().hold(container.source, began);
+        page.linger(object, began, began)
     }
 }
 

@@ -32,7 +32,7 @@ mod slot;
 mod sole;
 mod tally;
 
-pub(crate) use bin::{BATCH, Bin};
+pub(crate) use bin::{BATCH, Bin, Bins};
 pub(crate) use commons::Calm;
 pub(crate) use domain::{Belongings, Desk, Domain};
 pub(crate) use grace::{Container, Grace, Records, Retirement, Shares, Unlinked, Write};

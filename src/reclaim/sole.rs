@@ -29,12 +29,11 @@ impl Slot {
         self.word.load(Relaxed) == object.cast()
     }
 
-    /// For a scan: which of `objects` the slot announces.
+    /// For a scan: the slot's word, unless it is free. Only ever compared.
     #[inline(always)]
-    pub(super) fn naming_one_of(&self, objects: &[*mut ()]) -> Option<*mut ()> {
+    pub(super) fn announced(&self) -> Option<*mut ()> {
         // Acquire: as in `naming`.
-        let word = NonNull::new(self.word.load(Acquire))?;
-        objects.iter().copied().find(|&object| object == word.as_ptr())
+        Some(self.word.load(Acquire)).filter(|word| !word.is_null())
     }
 
     /// Frees a slot whose object the caller has itself unlinked, so that nobody else can pay it.

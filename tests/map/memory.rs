@@ -155,7 +155,7 @@ fn a_large_entry_is_freed_at_once_though_it_has_no_destructor() {
 }
 
 #[test]
-fn dead_entries_of_threads_that_have_gone_are_freed_by_later_writes() {
+fn dead_entries_of_threads_that_have_gone_are_freed_by_a_few_later_writes() {
     const THREADS: u64 = 300;
     let (map, all_here) =
         (Numbered::<_>::from_iter([(THREADS, 0)]), Barrier::new(THREADS as usize));
@@ -168,7 +168,7 @@ fn dead_entries_of_threads_that_have_gone_are_freed_by_later_writes() {
         let threads = Vec::from_iter((0..THREADS).map(|key| scope.spawn(move || visit(key))));
         threads.into_iter().for_each(|thread| thread.join().unwrap());
     });
-    let freed = -bytes(|| (0..100 * THREADS).for_each(|value| drop(map.insert(THREADS, value))));
+    let freed = -bytes(|| (0..300).for_each(|value| drop(map.insert(THREADS, value))));
     let each = if cfg!(unlatched_stress) { 2 } else { 16 };
     // A few desks are never looked at, and a thread of another test may have moved into some.
     assert!(freed >= (THREADS as isize - 50) * each * 24, "{freed} bytes");
