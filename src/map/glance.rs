@@ -21,10 +21,16 @@ use crate::reclaim::Slot;
 impl<K, V> Core<K, V> {
     #[inline(always)]
     pub(super) fn get(&self, hash: Hash, is_it: impl Fn(&K) -> bool) -> Option<Held<'_, K, V>> {
-        let Some(desk) = self.idle_desk() else { return self.get_in_general(hash, is_it) };
-        let (link, _, guess, tag) = self.root.descend(hash).ok()?;
+        let (link, _, guess, tag) = match self.root.descend(hash) {
+            Ok(found) => found,
+            // A thread's first call is the one that may allocate, whatever it finds.
+            Err(_) if self.idle_desk().is_none() => return self.get_in_general(hash, is_it),
+            Err(_) => return None,
+        };
         let home = Leaf::address(guess.0, leaf::likely_home(guess.0, tag));
         prefetch(home);
+        // Only now, so that it is done while that line is on its way.
+        let Some(desk) = self.idle_desk() else { return self.get_in_general(hash, is_it) };
         // Even if the leaf is pinned already: a load of the pin would wait for the previous swap.
         let Some(node) = desk.move_pin(link, guess) else {
             return self.get_in_general(hash, is_it);

@@ -17,7 +17,7 @@ use crate::sys::{AtomicUsize, MODEL};
 const SIZES: &[u16] = match () {
     () if MODEL => &[2, 4],
     () if cfg!(unlatched_stress) => &[8, 12, 20, 32],
-    () => &[8, 12, 20, 32, 48, 72, 112, 168, 256, 388, 588, 892, 1352, 2044],
+    () => &[8, 16, 24, 40, 64, 104, 168, 272, 432, 696, 1112, 1768, 2680, 4088],
 };
 pub(super) const CLASS_MASK: usize = 15;
 /// The size is only in the header. It takes a poor hasher to make one.
@@ -367,14 +367,14 @@ mod tests {
 
     #[test]
     fn a_key_that_comes_and_goes_has_a_roomy_leaf_rebuilt_before_its_trail_is_long() {
-        let (built, tag) = (build(1000, []), Tag(0));
+        let (built, tag) = (build(2000, []), Tag(0));
         // SAFETY: it is freed only at the end.
         let leaf = unsafe { Leaf::at(built) };
         let rebuilds = |&index: &usize| {
             leaf.is_crowded(tag, index)
                 || leaf.exchange(index, Word::VACANT, Word::TOMBSTONE).is_err()
         };
-        assert_eq!((leaf.size(), leaf.search(tag).find(rebuilds)), (2044, Some(80)));
+        assert_eq!((leaf.size(), leaf.search(tag).find(rebuilds)), (4088, Some(96)));
         // SAFETY: the only share.
         unsafe { Header::give_up(Leaf::header_of(built)) };
     }

@@ -14,7 +14,7 @@ use crate::sys::{Backoff, try_reserve};
 /// A hash map whose entries are read in place and changed by publishing new ones.
 ///
 /// No call but [`synchronize`](Self::synchronize) waits for another thread, whatever guards are
-/// held, and every operation on one key is linearizable. The map grows and shrinks one or two thousand
+/// held, and every operation on one key is linearizable. The map grows and shrinks a few thousand
 /// entries at a time, so no pause grows with its size, and its memory follows its length.
 ///
 /// An entry that has been removed or replaced is dropped as soon as its last [`Guard`] is gone, by
@@ -36,7 +36,7 @@ use crate::sys::{Backoff, try_reserve};
 /// # Costs
 ///
 /// Each entry is one allocation, of its key, its value and eight bytes. Each thread that uses the map
-/// gets under a kilobyte in it, and keeps the last array that it searched, of up to 16 KB, until
+/// gets under a kilobyte in it, and keeps the last array that it searched, of up to 32 KB, until
 /// its next call. A removal or replacement reads a cache line for each live thread that has used
 /// this map. An emptied map keeps its branches, of up to half a byte for each entry that it had
 /// at its peak, and iteration visits them. See also the [limits](crate#limits).
