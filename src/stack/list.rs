@@ -10,7 +10,7 @@ use core::ptr::{self, NonNull};
 
 use crate::atomic::{AtomicTagged, Tagged};
 use crate::sys::Ordering::{Acquire, Release};
-use crate::sys::{AtomicPtr, Backoff, ValueCell};
+use crate::sys::{AtomicPtr, Backoff, MODEL, ValueCell, spin};
 
 pub(super) struct Node<T> {
     next: AtomicPtr<Node<T>>,
@@ -130,7 +130,7 @@ impl<T> List<T> {
             if let Some(left) = self.try_push(found, first, last) {
                 return Change { found, left };
             }
-            backoff.pause();
+            backoff = self.stand_back(found, backoff);
         }
     }
 
@@ -143,8 +143,23 @@ impl<T> List<T> {
             if let Some((chain, left)) = self.try_pop(found, most) {
                 return Some((chain, Change { found, left }));
             }
-            backoff.pause();
+            backoff = self.stand_back(found, backoff);
         }
+    }
+
+    /// Pauses after a CAS that expected `found`, and for longer if a rival runs flat out meanwhile.
+    /// Those two would otherwise spend their time on taking lines from each other.
+    #[cold]
+    #[inline(never)]
+    fn stand_back(&self, found: Head<T>, mut backoff: Backoff) -> Backoff {
+        const RIVALS_TURN: u32 = 256;
+        // A write for each spin hint.
+        let flat_out = backoff.next_pause() as usize;
+        backoff.pause();
+        if !MODEL && self.head.load_torn().tag().wrapping_sub(found.tag()) >= flat_out {
+            spin(RIVALS_TURN);
+        }
+        backoff
     }
 
     /// One attempt at `push`, from a `head` that the list has had. Returns the new one.

@@ -31,6 +31,12 @@ impl Backoff {
         Self { spins: Self::FIRST }
     }
 
+    /// In spin hints.
+    #[inline]
+    pub(crate) fn next_pause(&self) -> u32 {
+        self.spins
+    }
+
     #[inline]
     pub(crate) fn pause(&mut self) {
         self.spins = Self::spin_and_double(self.spins);
