@@ -3,6 +3,7 @@
 use crate::contenders::Approach;
 use serde::{Deserialize, Serialize};
 use std::cmp::Ordering;
+use std::collections::BTreeMap;
 use std::path::Path;
 
 pub const VERSION: u64 = 1;
@@ -127,6 +128,18 @@ pub struct Row {
     pub distance: Option<Distance>,
     #[serde(flatten)]
     pub figure: Figure,
+    /// For a row of ours, by the name of each rival that it took turns with.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub paired: BTreeMap<String, Paired>,
+}
+
+/// Medians of the ratios between two contenders' rounds of one turn.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Paired {
+    pub ratio: f64,
+    /// That of the first one's slowest instance.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub slowest: Option<f64>,
 }
 
 /// A measured value with its spread.
@@ -176,7 +189,7 @@ impl Results {
             }
         }
         let results: Self = serde_json::from_str(text).map_err(damaged)?;
-        if let Some((experiment, _, row)) = results.rows().find(|(.., row)| !row.figure.is_sane()) {
+        if let Some((experiment, _, row)) = results.rows().find(|(.., row)| !row.is_sane()) {
             return Err(format!(
                 "is damaged: the figures for {} in {} are impossible",
                 row.contender, experiment.name
@@ -296,6 +309,11 @@ pub fn with_distance(words: &str, distance: Option<Distance>) -> String {
 impl Row {
     pub fn place(&self) -> Place<'_> {
         Place { setting: &self.setting, distance: self.distance }
+    }
+
+    fn is_sane(&self) -> bool {
+        let mut ratios = self.paired.values().flat_map(|pair| [Some(pair.ratio), pair.slowest]);
+        self.figure.is_sane() && ratios.all(|ratio| ratio.is_none_or(|ratio| ratio >= 0.0))
     }
 
     /// The one slowest operation is too much a matter of chance to rank or compare by.

@@ -6,7 +6,7 @@ use crate::analysis::findings::{Scoreboard, crossovers, faults, losses};
 use crate::analysis::noise::Noise;
 use crate::analysis::targets::{Status, scores};
 use crate::made_up::{by_threads, results, row, sweep};
-use crate::results::{Better, Results};
+use crate::results::{Better, Paired, Results, Row};
 
 fn counter() -> Results {
     by_threads(
@@ -165,4 +165,18 @@ fn a_noisy_or_rough_run_is_warned_of() {
     assert!(warnings(|figure| figure.set_aside = 4).contains("too noisy: 48 of 120"));
     assert!(warnings(|figure| figure.high *= 2.0).contains("too noisy"));
     assert!(warnings(|figure| figure.rounds = 1).contains("single round"));
+}
+
+#[test]
+fn a_target_and_a_duel_go_by_the_paired_ratio_where_there_is_one() {
+    let mut rows = vec![row("Buffer", "1", 1, 50.0), row("ArrayQueue", "1", 1, 100.0)];
+    rows[0].figure.slowest = Some(40.0);
+    let ratios = |rows: &[Row]| {
+        let results = results("buffer-pairs-8", "threads", rows.to_vec());
+        let duel = Duel::new(Better::Higher, &rows[0], &rows[1]).advantage;
+        (Vec::from_iter(scores(&results).iter().map(|score| score.ratio())), duel)
+    };
+    assert_eq!(ratios(&rows), (vec![0.5, 0.4], 0.5));
+    rows[0].paired.insert("ArrayQueue".into(), Paired { ratio: 0.9, slowest: Some(0.8) });
+    assert_eq!(ratios(&rows), (vec![0.9, 0.8], 0.9));
 }

@@ -33,7 +33,7 @@ pub fn row(contender: &str, setting: &str, threads: usize, value: f64) -> Row {
     let (low, high) = (value * 0.98, value * 1.02);
     let figure = Figure { low, high, rounds: 10, ..exact(value) };
     let (contender, setting) = (contender.into(), setting.into());
-    Row { contender, approach, ours, setting, threads, distance: None, figure }
+    Row { contender, approach, ours, setting, threads, distance: None, figure, paired: [].into() }
 }
 
 /// One throughput experiment on two CPUs, about the first row's contender.

@@ -5,7 +5,7 @@ use crate::harness::os::Usage;
 use crate::harness::race::{Round, Watch, histogram, race};
 use crate::harness::{allocator, stats};
 use crate::plan::{Length, Plan};
-use crate::results::Better;
+use crate::results::{Better, Paired};
 use crate::workloads::counts::adds;
 use std::time::Duration;
 
@@ -44,12 +44,42 @@ fn the_slowest_instance_is_judged_by_its_median_and_not_by_one_round() {
     assert_eq!(stats::slowest(&rounds[..4], Round::throughput, Better::Higher), None);
 }
 
+fn turns(throughputs: &[u64]) -> Vec<Round> {
+    let play = |(turn, &throughput)| Round {
+        instance: turn % 2,
+        turn: Some(turn),
+        ..round(throughput, false)
+    };
+    throughputs.iter().enumerate().map(play).collect()
+}
+
+#[test]
+fn a_slow_spell_that_covers_half_a_race_does_not_move_a_paired_ratio() {
+    // The spell begins between the two rounds of the middle turn.
+    let (ours, theirs) =
+        (turns(&[80, 80, 80, 40, 40, 40, 40]), turns(&[40, 40, 40, 40, 20, 20, 20]));
+    let medians = [&ours, &theirs].map(|rounds| stats::median(rounds, Round::throughput).value);
+    let pair = stats::paired([&ours, &theirs], Round::throughput, Better::Higher).unwrap();
+    assert_eq!((medians, pair.ratio, pair.slowest), ([40.0; 2], 2.0, Some(2.0)));
+}
+
+#[test]
+fn pairing_still_shows_a_slow_instance_and_needs_a_partner_for_most_rounds() {
+    let (ours, mut theirs) = (turns(&[80, 20, 80, 20, 80, 20, 80]), turns(&[40; 7]));
+    let pair = |theirs: &[Round]| stats::paired([&ours, theirs], Round::throughput, Better::Higher);
+    assert_eq!(pair(&theirs), Some(Paired { ratio: 2.0, slowest: Some(0.5) }));
+    (theirs[0].disturbed, theirs[1].turn) = (true, None);
+    assert!(pair(&theirs[..6]).is_some());
+    assert_eq!(pair(&theirs[..5]), None);
+}
+
 #[test]
 fn instances_take_turns_and_one_cpu_has_no_distance() {
     let plan = Plan::new(Length::Quick, vec![0], Vec::new());
     let instances = [(); 2].map(|()| adds::<Locked<Mcs, u64>>());
     let played = race(&plan, 1, &[&instances], Watch::Throughput).unwrap();
     assert_eq!([played[0][0].instance, played[0][1].instance], [0, 1]);
+    assert_eq!([played[0][0].turn, played[0][1].turn], [Some(0), Some(1)]);
     assert!(played[0].iter().all(|round| round.distance.is_none()));
 }
 

@@ -26,10 +26,12 @@ impl<'a> Duel<'a> {
     /// A difference is beyond the noise if the spreads do not overlap and it is over a tenth.
     pub fn new(better: Better, row: &'a Row, rival: &'a Row) -> Self {
         let (ours, theirs) = (row.figure, rival.figure);
+        let pair = row.paired.get(&rival.contender).filter(|_| row.place() == rival.place());
+        let [over, under] = pair.map_or([ours.value, theirs.value], |pair| [pair.ratio, 1.0]);
         let advantage = match better {
-            _ if ours.value == theirs.value => 1.0,
-            Better::Higher => ours.value / theirs.value,
-            Better::Lower => theirs.value / ours.value,
+            _ if over == under => 1.0,
+            Better::Higher => over / under,
+            Better::Lower => under / over,
         };
         let apart = ours.low > theirs.high || theirs.low > ours.high;
         let verdict = match advantage {

@@ -27,6 +27,8 @@ pub struct Score<'a> {
     pub distance: Option<Distance>,
     /// Ours and theirs.
     pub values: [f64; 2],
+    /// Their ratio turn by turn, if they took turns.
+    pub paired: Option<f64>,
     pub floor: f64,
     pub target: f64,
 }
@@ -53,7 +55,8 @@ impl Status {
 
 impl Score<'_> {
     pub fn ratio(&self) -> f64 {
-        if self.values[0] == 0.0 { 0.0 } else { self.values[0] / self.values[1] }
+        let [ours, theirs] = self.values;
+        self.paired.unwrap_or(if ours == 0.0 { 0.0 } else { ours / theirs })
     }
 
     pub fn status(&self) -> Status {
@@ -160,10 +163,14 @@ fn score<'a>(
     if [row.figure, theirs].iter().any(|f| f.set_aside > 0 && f.rounds < f.set_aside + 2) {
         return None;
     }
-    let (prefix, ours) = match at {
-        At::Worst => ("worst: ", row.figure.value),
-        At::SlowestInstance => ("slowest instance: ", row.figure.slowest?),
-        _ => ("", row.figure.value),
+    let pair = row.paired.get(rival);
+    let usual = pair.map(|pair| pair.ratio);
+    let (prefix, ours, paired) = match at {
+        At::Worst => ("worst: ", row.figure.value, usual),
+        At::SlowestInstance => {
+            ("slowest instance: ", row.figure.slowest?, pair.and_then(|pair| pair.slowest))
+        }
+        _ => ("", row.figure.value, usual),
     };
     Some(Score {
         experiment,
@@ -173,6 +180,7 @@ fn score<'a>(
         setting: format!("{prefix}{}", experiment.describe(&row.setting)),
         distance: row.distance,
         values: [ours, theirs.value],
+        paired,
         floor: goal.floor,
         target: goal.target,
     })

@@ -5,7 +5,8 @@ use crate::harness::entry::{Entry, Trial};
 use crate::harness::race::{Round, Watch, race};
 use crate::harness::{Stop, distance, stats};
 use crate::plan::Plan;
-use crate::results::{Better, Distance, Figure, Metric, Row};
+use crate::results::{Better, Distance, Figure, Metric, Paired, Row};
+use std::collections::BTreeMap;
 
 /// A metric's name, unit and direction.
 #[derive(Clone, Copy, PartialEq)]
@@ -56,6 +57,17 @@ impl Lab {
     }
 
     pub fn record(&mut self, quantity: Quantity, name: Name, setting: &Setting, figure: Figure) {
+        self.record_paired(quantity, name, setting, figure, BTreeMap::new());
+    }
+
+    fn record_paired(
+        &mut self,
+        quantity: Quantity,
+        name: Name,
+        setting: &Setting,
+        figure: Figure,
+        paired: BTreeMap<String, Paired>,
+    ) {
         let Quantity(metric, unit, better) = quantity;
         let index = self.metrics.iter().position(|m| m.name == metric).unwrap_or_else(|| {
             self.metrics.push(Metric {
@@ -74,6 +86,7 @@ impl Lab {
             threads: setting.threads,
             distance: setting.distance,
             figure,
+            paired,
         });
     }
 
@@ -118,8 +131,12 @@ impl Lab {
         field: &Field,
         quantities: &[Quantity],
     ) -> Result<(), Stop> {
-        for (name, rounds) in self.play(setting.threads, field, Watch::Throughput)? {
-            let setting = at(&setting.label, setting.threads).during(&rounds);
+        let played = self.play(setting.threads, field, Watch::Throughput)?;
+        for &(name, ref rounds) in &played {
+            let setting = at(&setting.label, setting.threads).during(rounds);
+            let rivals = played.iter().filter(|(rival, theirs)| {
+                name.ours && rival.label != name.label && theirs[0].distance == setting.distance
+            });
             for &quantity in quantities {
                 let of: fn(&Round) -> f64 = match quantity {
                     THROUGHPUT => Round::throughput,
@@ -129,11 +146,14 @@ impl Lab {
                     RETRIES if !name.approach.is_lock() => |r| r.retries_per_operation,
                     _ => continue,
                 };
-                let mut figure = stats::median(&rounds, of);
+                let (mut figure, mut paired) = (stats::median(rounds, of), BTreeMap::new());
                 if matches!(quantity, THROUGHPUT | COST) {
-                    figure.slowest = stats::slowest(&rounds, of, quantity.2);
+                    figure.slowest = stats::slowest(rounds, of, quantity.2);
+                    paired.extend(rivals.clone().filter_map(|(rival, theirs)| {
+                        Some((rival.label.into(), stats::paired([rounds, theirs], of, quantity.2)?))
+                    }));
                 }
-                self.record(quantity, name, &setting, figure);
+                self.record_paired(quantity, name, &setting, figure, paired);
             }
         }
         Ok(())

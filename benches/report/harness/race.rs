@@ -40,6 +40,8 @@ pub enum Watch {
 pub struct Round {
     /// Which of its contender's instances played it.
     pub instance: usize,
+    /// The contenders' rounds of one turn were played one after another. An extra round has none.
+    pub turn: Option<usize>,
     pub window: Duration,
     /// Operations in the window, for each thread that counts.
     pub counts: Vec<u64>,
@@ -101,10 +103,10 @@ pub fn race(
                 team.play(Job { entry, watch, crowded }, WARM_UP)?;
             }
         }
-        let play = |index: usize, played: &mut Vec<Round>| {
+        let play = |index: usize, turn, played: &mut Vec<Round>| {
             let instance = played.len() % entries[index].len();
             let job = Job { entry: &entries[index][instance], watch, crowded };
-            team.play(job, timing).map(|round| played.push(Round { instance, ..round }))
+            team.play(job, timing).map(|round| played.push(Round { instance, turn, ..round }))
         };
         let mut played: Vec<Vec<Round>> = entries.iter().map(|_| Vec::new()).collect();
         let mut spent = vec![Duration::ZERO; entries.len()];
@@ -114,7 +116,7 @@ pub fn race(
             for &index in &order {
                 if round < certain || spent[index] < allowance {
                     let began = Instant::now();
-                    play(index, &mut played[index])?;
+                    play(index, Some(round), &mut played[index])?;
                     spent[index] += began.elapsed();
                 }
             }
@@ -129,7 +131,7 @@ pub fn race(
             && let Some(index) = (0..entries.len()).min_by_key(|&index| quiet(&played[index]))
             && quiet(&played[index]) < certain
         {
-            play(index, &mut played[index])?;
+            play(index, None, &mut played[index])?;
             distance::mark(&mut played);
         }
         Ok(played)
@@ -215,6 +217,7 @@ impl<'a> Team<'a> {
         let running: Duration = shares.iter().filter_map(|s| s.counted.and(Some(s.running))).sum();
         Ok(Round {
             instance: 0,
+            turn: None,
             window: gate.window(),
             counts: shares.iter().filter_map(|share| share.counted).collect(),
             retries_per_operation: sum(|t| t.retries) as f64 / operations,

@@ -1,7 +1,7 @@
 //! From rounds to a figure with its spread.
 
 use super::race::{Round, histogram};
-use crate::results::{Better, Figure, distinct};
+use crate::results::{Better, Figure, Paired, distinct};
 
 /// The undisturbed rounds, or all of them if that would leave fewer than two.
 fn kept(rounds: &[Round]) -> Vec<&Round> {
@@ -34,13 +34,36 @@ pub fn of_trials(trials: &[f64]) -> Figure {
 
 /// The worst of the instances' medians, if at least two instances have two undisturbed rounds.
 pub fn slowest(rounds: &[Round], of: impl Fn(&Round) -> f64, better: Better) -> Option<f64> {
+    let quiet = rounds.iter().filter(|round| !round.disturbed);
+    worst_instance(&Vec::from_iter(quiet.map(|round| (round.instance, of(round)))), better)
+}
+
+fn worst_instance(values: &[(usize, f64)], better: Better) -> Option<f64> {
     let median = |instance| {
-        let own = || rounds.iter().filter(move |r| r.instance == instance && !r.disturbed);
-        middle(own().map(&of)).filter(|_| own().count() >= 2)
+        let own = || values.iter().filter(move |value| value.0 == instance);
+        middle(own().map(|value| value.1)).filter(|_| own().count() >= 2)
     };
-    let instances = distinct(rounds.iter().map(|round| round.instance));
+    let instances = distinct(values.iter().map(|value| value.0));
     let medians: Vec<_> = instances.into_iter().filter_map(median).collect();
     medians.iter().copied().max_by(|&a, &b| better.rank(a, b)).filter(|_| medians.len() >= 2)
+}
+
+/// Ours over theirs, turn by turn. The machine's speed can halve for part of a race, and two medians
+/// may then fall on different sides of that. `None` unless most of the rounds have a partner.
+pub fn paired(
+    [ours, theirs]: [&[Round]; 2],
+    of: impl Fn(&Round) -> f64,
+    better: Better,
+) -> Option<Paired> {
+    let counts = |round: &&Round| !round.disturbed && round.turn.is_some();
+    let with_partner = |round: &Round| {
+        let partner = theirs.iter().filter(counts).find(|other| other.turn == round.turn)?;
+        Some((round.instance, of(round) / of(partner))).filter(|(_, ratio)| ratio.is_finite())
+    };
+    let ratios = Vec::from_iter(ours.iter().filter(counts).filter_map(with_partner));
+    let is_enough = ratios.len() >= 3 && 2 * ratios.len() > ours.len().max(theirs.len());
+    let ratio = middle(ratios.iter().map(|value| value.1)).filter(|_| is_enough)?;
+    Some(Paired { ratio, slowest: worst_instance(&ratios, better) })
 }
 
 /// The median and quartiles of something that each round has.
