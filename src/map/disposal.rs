@@ -10,9 +10,10 @@ use super::hash::Hash;
 use super::protocol::{Core, Fresh};
 use super::visit::{MapDesk, SLOTS, Station};
 use crate::reclaim::{Bins, Stamp};
+use crate::sys::MODEL;
 
-/// The largest plain entry, in bytes. It bounds what a desk keeps.
-const LARGEST_PLAIN: usize = 128;
+/// The largest plain entry, in bytes. It bounds what a desk keeps. A model's are padded.
+const LARGEST_PLAIN: usize = if MODEL { 1024 } else { 128 };
 
 impl<K, V> Core<K, V> {
     const IS_PLAIN: bool =
@@ -40,7 +41,7 @@ impl<K, V> Core<K, V> {
         Box::write(spare.unwrap_or_else(Box::new_uninit), Entry::new(hash, key, value))
     }
 
-    /// Retires `old` if `unlink` succeeds. Either way the result holds it.
+    /// Retires `old`, or bins it, if `unlink` succeeds. Either way the result holds it.
     ///
     /// # Safety
     ///

@@ -12,7 +12,7 @@ use super::entry::Held;
 /// It never holds up a writer, and keeps only its own entry alive, which does not change when the
 /// key is given another value or removed. It is `Send`, so it can be held across an `await`.
 /// Dropping it is lock-free and does not allocate; if it was the last on an entry that has left the
-/// map, it drops the key and the value. A forgotten guard keeps its entry until the map is dropped,
+/// map, it runs the destructors. A forgotten guard keeps its entry until the map is dropped,
 /// and [`synchronize`](super::Map::synchronize) would wait for it for ever.
 ///
 /// ```

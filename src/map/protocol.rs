@@ -211,7 +211,7 @@ impl<K, V> Drop for Core<K, V> {
         // SAFETY: guards borrow the map, so none is usable.
         let left = unsafe { self.close() };
         let mut entries = left.into_iter().chain(self.root.take());
-        // SAFETY: each was boxed, and is either linked once or retired.
+        // SAFETY: each was boxed, and is either linked once or left by `close`.
         drop_each(|| entries.next().map(|at| unsafe { Box::from_raw(at.cast::<Entry<K, V>>()) }));
     }
 }

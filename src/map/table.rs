@@ -17,7 +17,7 @@ use crate::sys::{Backoff, try_reserve};
 /// held, and every operation on one key is linearizable. The map grows and shrinks a few thousand
 /// entries at a time, so no pause grows with its size, and its memory follows its length.
 ///
-/// An entry that has been removed or replaced is dropped as soon as its last [`Guard`] is gone, by
+/// The destructors of a removed or replaced entry run as soon as its last [`Guard`] is gone, on
 /// the thread that lets go of it last. There is no background thread, and so any method may run the
 /// destructors of an old key and value. Closures, destructors, `Hash` and `Eq` may use the map.
 ///
@@ -41,9 +41,10 @@ use crate::sys::{Backoff, try_reserve};
 /// this map. An emptied map keeps its branches, of up to half a byte for each entry that it had
 /// at its peak, and iteration visits them. See also the [limits](crate#limits).
 ///
-/// Entries of up to 128 bytes with no destructor are written about twice as fast. Sixteen removals
-/// share one look at the other threads, and the memory serves the thread's next insertions. So each
-/// thread that writes keeps the memory of up to 32 of them.
+/// Entries of up to 128 bytes with no destructor are written about twice as fast, if guards on them are
+/// short-lived. Sixteen removals share one look at the other threads, and the memory serves the
+/// thread's next insertions. So the map keeps the memory of up to 32 of them for each thread that
+/// writes. Later writes free that once the thread has gone, unless the map has had only two users.
 ///
 /// A key whose `Hash` or `Eq` is inconsistent gives wrong answers, as in the standard map, and never
 /// undefined behaviour. Keys with equal hashes are searched one by one.

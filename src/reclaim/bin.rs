@@ -175,18 +175,22 @@ impl<'a, T: AsRef<Tally>, B: Belongings + AsRef<Bin>, const SLOTS: usize> Bins<'
     /// As `try_empty` for each, with one scan for them all.
     #[cold]
     fn try_empty_all(&self, bins: Vec<&Bin>) {
-        let found = Vec::from_iter(bins.into_iter().filter_map(|bin| Some((bin, bin.contents()?))));
+        let mut found =
+            Vec::from_iter(bins.into_iter().filter_map(|bin| Some((bin, bin.contents()?))));
         let Some(oldest) = found.iter().map(|(_, all)| all.stamp.0).min() else { return };
         let write = self.grace.begin_at(Stamp(oldest), self.desk, self.container);
-        let taken = found.iter().filter(|(bin, all)| bin.take(all)).map(|(_, all)| all);
-        let mut objects =
-            Vec::from_iter(taken.flat_map(|all| all.objects().iter().map(|&one| (one, all.stamp))));
-        objects.sort_unstable_by_key(|&(object, _)| object);
-        let find = |word| objects.binary_search_by_key(&word, |&(object, _)| object).ok();
+        found.retain(|(bin, all)| bin.take(all));
+        if found.is_empty() {
+            return;
+        }
+        let taken =
+            || found.iter().flat_map(|(_, all)| all.objects().iter().map(|&o| (o, all.stamp)));
+        let mut sorted = Vec::from_iter(taken().map(|(object, _)| object));
+        sorted.sort_unstable();
         // SAFETY: `take` has given this thread their shares.
         unsafe {
-            self.pay_readers(|word| find(word).map(|index| objects[index].0));
-            objects.iter().for_each(|&(one, stamp)| self.let_go(&write, one, stamp, drop));
+            self.pay_readers(|word| sorted.binary_search(&word).ok().map(|index| sorted[index]));
+            taken().for_each(|(object, stamp)| self.let_go(&write, object, stamp, drop));
         }
     }
 
@@ -209,7 +213,7 @@ impl<'a, T: AsRef<Tally>, B: Belongings + AsRef<Bin>, const SLOTS: usize> Bins<'
         for bin in early {
             let mut patience = Patience::default();
             while bin.may_have(start) {
-                if self.try_empty(bin, drop) {
+                if self.try_empty(bin, drop) && bin.may_have(start) {
                     patience.wait();
                 }
             }

@@ -1,9 +1,10 @@
 //! Objects with shares, and waiting until those that have been unlinked are gone.
 //!
-//! A writer takes a record at its desk before it unlinks, so whoever sees the change also sees the
-//! record. If the object has readers, a record stays with it until its last share is given up: that
-//! same one, or a copy in the container's overflow. A waiter looks at the desks and then at the
-//! overflow, the way that records move, until none is left from before it began.
+//! A writer takes a record at its desk before it unlinks, unless it uses a `bin`, so whoever sees
+//! the change also sees the record. If the object has readers, a record stays with it until its
+//! last share is given up: that same one, or a copy in the container's overflow. A waiter looks at
+//! the desks and then at the overflow, the way that records move, until none is left from before it
+//! began.
 
 use core::ptr::{self, NonNull};
 use std::io;

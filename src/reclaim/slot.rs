@@ -155,8 +155,9 @@ impl Slot {
         (word == object.0.cast() || word == Published::young(object.0).0.cast()).then_some(word)
     }
 
-    /// Gives a share of `object`, which the caller has unlinked and made W for, to this slot's
-    /// reader if it has one. `add` adds a share, and `undo` takes back one that was not needed.
+    /// Gives a share of `object` to this slot's reader if it has one. The caller must have the
+    /// container's share, and follow the W of the write that unlinked it. `add` adds a share, and `undo`
+    /// takes back one that was not needed.
     #[inline]
     pub(crate) fn pay<T>(
         &self,

@@ -92,24 +92,25 @@ impl Tally {
         }
     }
 
-    /// Adds a share for a slot, for the writer that has unlinked the object and has yet to retire it.
+    /// Adds a share for a slot, for whoever has the container's share of an unlinked object, and has
+    /// yet to retire it.
     #[inline]
     pub(super) fn pay(&self) {
-        // Relaxed: that writer has the container's share.
+        // Relaxed: that share is given up after this.
         self.0.fetch_add(ONE, Relaxed);
     }
 
-    /// For that writer, after its scan: whether the container's share is the only one.
+    /// For that thread, after its scan: whether the container's share is the only one.
     #[inline]
     pub(super) fn is_alone(&self) -> bool {
         // Acquire: pairs with `change`. Every reader has a share by now.
         count(self.0.load(Acquire)) == 1
     }
 
-    /// Takes back a share, for the writer that has unlinked the object and has yet to retire it.
+    /// Takes back a share, for the same thread as `pay`.
     #[inline]
     pub(crate) fn take_back(&self) {
-        // Relaxed: that writer has the container's share too.
+        // Relaxed: it has the container's share too.
         self.0.fetch_sub(ONE, Relaxed);
     }
 

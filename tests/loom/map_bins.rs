@@ -7,20 +7,21 @@ use std::hash::BuildHasherDefault;
 use unlatched::Map;
 use unlatched::map::Guard;
 
+use crate::allocator::Recycled;
 use crate::map::Identity;
 use crate::race::{Count, Visitor, bump, cold, race};
 use crate::support::bounded_model;
 
 /// Key 0 has the value 0 at first, and key 1 the value 1.
 struct Scene {
-    map: Map<u8, u8, BuildHasherDefault<Identity>>,
+    map: Map<u8, Recycled<u8>, BuildHasherDefault<Identity>>,
     /// Readers of the value 0 read it, and whoever has waited for those writes to it.
     behind_zero: Count,
 }
 
 impl Scene {
     fn put(&self, key: u8, value: u8) {
-        assert!(self.map.insert(key, value).is_some());
+        assert!(self.map.insert(key, Recycled(value)).is_some());
     }
 
     /// Replaces key 1's entry until those that this thread took out before have been overwritten.
@@ -29,11 +30,11 @@ impl Scene {
     }
 
     /// Uses a guard on key 0, and drops it.
-    fn check(&self, guard: Option<Guard<'_, u8, u8>>) {
+    fn check(&self, guard: Option<Guard<'_, u8, Recycled<u8>>>) {
         let Some(guard) = guard else { return };
-        let first = *guard;
+        let first = guard.0;
         loom::thread::yield_now();
-        assert_eq!((*Guard::key(&guard), *std::hint::black_box(&*guard)), (0, first));
+        assert_eq!((*Guard::key(&guard), std::hint::black_box(&*guard).0), (0, first));
         assert!(first != 0 || self.behind_zero.get() == 0);
     }
 
@@ -43,7 +44,7 @@ impl Scene {
 
     /// If the value 0 has gone, waits for its readers.
     fn reclaim(&self) {
-        if self.map.get(&0).is_none_or(|value| *value != 0) {
+        if self.map.get(&0).is_none_or(|value| value.0 != 0) {
             self.wait();
         }
     }
@@ -60,7 +61,10 @@ impl Scene {
 
 fn check(preemptions: usize, body: fn(&Scene)) {
     bounded_model(preemptions, move || {
-        let scene = Scene { map: Map::from_iter([(0, 0), (1, 1)]), behind_zero: Count::new(0) };
+        let scene = Scene {
+            map: [0, 1].into_iter().map(|key| (key, Recycled(key))).collect(),
+            behind_zero: Count::new(0),
+        };
         body(&scene);
         // It would wait for ever for a record that is left.
         scene.map.synchronize();
@@ -80,9 +84,9 @@ fn nor_under_a_counted_guard_or_the_writers_own() {
             scene.read();
         };
         let write = || {
-            let old = scene.map.insert(0, 9);
+            let old = scene.map.insert(0, Recycled(9));
             scene.churn();
-            assert_eq!(old.as_deref(), Some(&0));
+            assert_eq!(old.map(|old| old.0), Some(0));
         };
         scene.race([&read, &write]);
     });
