@@ -41,7 +41,7 @@ use crate::sys::{Backoff, try_reserve};
 /// this map. An emptied map keeps its branches, of up to half a byte for each entry that it had
 /// at its peak, and iteration visits them. See also the [limits](crate#limits).
 ///
-/// Entries of up to 128 bytes with no destructor are written about twice as fast, if guards on them are
+/// Entries of up to 128 bytes with no destructor are quicker to write, if guards on them are
 /// short-lived. Sixteen removals share one look at the other threads, and the memory serves the
 /// thread's next insertions. So the map keeps the memory of up to 32 of them for each thread that
 /// writes. Later writes free that once the thread has gone, unless the map has had only two users.

@@ -59,6 +59,7 @@ fn nor_does_it_among_equal_hashes() {
 fn nor_does_one_that_is_frozen_while_it_fills_or_empties_its_bin() {
     let (fill, churn) = (calls(INSERT, 0..2), calls(INSERT, [0, 1, 0, 1, 0]));
     let survey = sweep::<PlainTable>(&fill, churn, calls(Op::Hold, [0, 1]));
+    assert!(survey.freezes > 0, "{survey:?}");
     assert_eq!(survey.most_alive, 0, "the ledger knows nothing of plain values");
 }
 
