@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use unlatched::ShardedCounter;
 
-use super::{Age, BOTH_FENCES, Scene, YOUNG, check_large, id};
+use super::{Age, BOTH_FENCES, Scene, YOUNG, check_large, check_to, id};
 use crate::race::{Visitor, cold, race, spawn};
 
 /// The reader moves in before the desk is cleared or afterwards, or borrows another meanwhile.
@@ -52,6 +52,27 @@ fn a_desk_is_cleared_once_its_last_guard_has_left() {
         };
         let leave_and_scan = || {
             assert_eq!(id(&kept.take().unwrap()), 0);
+            other.cell.synchronize();
+        };
+        race(warm_up, [&|| scene.store(1), &leave_and_scan]);
+    });
+}
+
+/// The same for a guard in the second slot, which the writer skips while the desk is still on the roster.
+#[test]
+fn a_desk_forgets_its_later_slots_during_a_scan() {
+    check_to(2, YOUNG, |scene| {
+        let (other, kept) = (Scene::new(Age::Young), Cell::new(None));
+        let is_last = Cell::new(false);
+        let read_twice = || kept.set(Some([scene.cell.read(), scene.cell.read()]));
+        let owner = Cell::new(Some(Visitor::new(read_twice)));
+        let warm_up = || {
+            if is_last.replace(other.read() == 0) {
+                owner.take().unwrap().leave();
+            }
+        };
+        let leave_and_scan = || {
+            kept.take().unwrap().into_iter().for_each(|guard| assert_eq!(id(&guard), 0));
             other.cell.synchronize();
         };
         race(warm_up, [&|| scene.store(1), &leave_and_scan]);
