@@ -20,7 +20,7 @@ use core::panic::{RefUnwindSafe, UnwindSafe};
 pub use crate::sys::CapacityError;
 use crate::sys::Ordering::{Acquire, Release};
 use crate::sys::{AtomicBool, AtomicU32, Cell, TABLE_LIMIT, ValueCell, drop_each, try_reserve};
-use crate::thread::{Mine, Seats};
+use crate::thread::{Mine, QuickSeats};
 use cells::{CellId, Store};
 pub use iter::IntoIter;
 use pace::Headway;
@@ -57,7 +57,7 @@ use ring::{Cursors, Ring};
 pub struct Buffer<T> {
     ring: Ring,
     cells: Store<T>,
-    users: Seats<User>,
+    users: QuickSeats<User>,
     /// For how many threads there is a reserve, at least.
     reserved: AtomicU32,
     /// Relaxed: it matters only to `drop`.
@@ -119,7 +119,7 @@ impl<T> Buffer<T> {
         Ok(Self {
             ring,
             cells,
-            users: Seats::new(),
+            users: QuickSeats::new(),
             reserved: 0.into(),
             is_closed: false.into(),
             prefetcher: Prefetcher::new(capacity),

@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::sys::AtomicU64;
 use crate::sys::Ordering::Relaxed;
-use crate::thread::{Seats, Shortcut};
+use crate::thread::QuickSeats;
 
 /// A 64-bit counter for statistics: adding touches only the calling thread's cache line.
 ///
@@ -28,8 +28,7 @@ use crate::thread::{Seats, Shortcut};
 /// ```
 pub struct ShardedCounter {
     /// Relaxed throughout: a shard has one writer, and the seat orders a change of writer.
-    shards: Seats<AtomicU64>,
-    shortcut: Shortcut,
+    shards: QuickSeats<AtomicU64>,
 }
 
 #[inline(always)]
@@ -40,15 +39,14 @@ fn add_to(shard: &AtomicU64, n: u64) {
 impl ShardedCounter {
     /// A counter at zero. Does not allocate.
     pub const fn new() -> Self {
-        Self { shards: Seats::new(), shortcut: Shortcut::new() }
+        Self { shards: QuickSeats::new() }
     }
 
     /// Adds `n`, wrapping. Wait-free, except that a thread's first call is lock-free and may allocate.
     #[inline]
     pub fn add(&self, n: u64) {
-        match self.shortcut.recall() {
-            // SAFETY: it is a shard of this counter, and lasts as long as that.
-            Some(shard) => add_to(unsafe { shard.as_ref() }, n),
+        match self.shards.ready() {
+            Some(shard) => add_to(shard, n),
             None => self.add_in_general(n),
         }
     }
@@ -56,11 +54,7 @@ impl ShardedCounter {
     #[cold]
     #[inline(never)]
     fn add_in_general(&self, n: u64) {
-        let shard = self.shards.mine(AtomicU64::default);
-        if !shard.is_borrowed() {
-            self.shortcut.remember::<AtomicU64>(&shard);
-        }
-        add_to(&shard, n);
+        add_to(&self.shards.find_or_add(AtomicU64::default), n);
     }
 
     /// The total, wrapping. Wait-free, in time proportional to the number of shards.

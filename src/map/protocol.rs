@@ -20,12 +20,10 @@ use super::visit::{Moved, Pinned, SLOTS, Station, Visit};
 use super::word::Word;
 use crate::reclaim::{Container, Grace, Source};
 use crate::sys::{drop_each, fence_after_rmw};
-use crate::thread::Shortcut;
 
 pub(super) struct Core<K, V> {
     pub(super) root: Link,
     pub(super) grace: Grace<Station, SLOTS>,
-    pub(super) shortcut: Shortcut,
     pub(super) container: Container,
     /// Invariant, since a shared map takes keys and values in.
     _entries: PhantomData<*mut Entry<K, V>>,
@@ -60,7 +58,6 @@ impl<K, V> Core<K, V> {
         Self {
             root: Link::new(root),
             grace: Grace::new(),
-            shortcut: Shortcut::new(),
             container: Container::new(Source::ONLY),
             _entries: PhantomData,
         }

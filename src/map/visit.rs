@@ -103,19 +103,7 @@ impl<K, V> Core<K, V> {
     /// The calling thread's own desk, if that is quick to find and has no visit. Wait-free.
     #[inline(always)]
     pub(super) fn idle_desk(&self) -> Option<&MapDesk> {
-        let desk = match self.shortcut.recall() {
-            // SAFETY: it is this thread's own desk here, and stays on the roster while the thread
-            // has its identity.
-            Some(desk) => unsafe { desk.as_ref() },
-            None => self.own_desk()?,
-        };
-        Some(desk).filter(|desk| !desk.is_busy.load(Relaxed))
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn own_desk(&self) -> Option<&MapDesk> {
-        self.grace.domain.ready().inspect(|&desk| self.shortcut.remember(desk))
+        self.grace.domain.ready().filter(|desk| !desk.is_busy.load(Relaxed))
     }
 }
 
@@ -136,10 +124,7 @@ impl<'a, K, V> Visit<'a, K, V> {
     #[cold]
     #[inline(never)]
     fn find_desk(core: &'a Core<K, V>) -> Mine<'a, MapDesk> {
-        let desk = core.grace.domain.desk(|desk| !desk.is_busy.load(Relaxed));
-        // The shortcut gets its key in the first call, which may allocate.
-        core.own_desk();
-        desk
+        core.grace.domain.desk(|desk| !desk.is_busy.load(Relaxed))
     }
 
     /// The leaf for `hash`. Lock-free.

@@ -13,7 +13,7 @@ use super::settle::{random, stir};
 use super::slot::{Published, Slot, Source};
 use crate::sys::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use crate::sys::{AtomicUsize, MODEL};
-use crate::thread::{Mine, Seat, Seats};
+use crate::thread::{Mine, Seat, Seats, Shortcut};
 
 /// What a domain's owner keeps at each desk.
 pub(crate) trait Belongings: Default + Send + Sync {
@@ -110,6 +110,7 @@ impl<B, const SLOTS: usize> Deref for Desk<B, SLOTS> {
 /// An unused one is a few words, and has allocated nothing.
 pub(crate) struct Domain<B, const SLOTS: usize> {
     seats: Seats<Desk<B, SLOTS>>,
+    shortcut: Shortcut,
     roster: Roster<Seat<Desk<B, SLOTS>>>,
 }
 
@@ -117,14 +118,18 @@ impl<B: Belongings, const SLOTS: usize> Domain<B, SLOTS> {
     const FEW: usize = if MODEL { 1 } else { B::FEW };
 
     pub(crate) const fn new() -> Self {
-        Self { seats: Seats::new(), roster: Roster::new() }
+        Self { seats: Seats::new(), shortcut: Shortcut::new(), roster: Roster::new() }
     }
 
     /// The calling thread's own desk, if it is quick to find and on the roster. Wait-free.
     #[inline(always)]
     pub(crate) fn ready(&self) -> Option<&Desk<B, SLOTS>> {
         // Relaxed: only this thread can have written that number.
-        self.seats.ready().filter(|seat| seat.tenant.load(Relaxed) == seat.tenure()).map(|s| &**s)
+        let has_moved_in =
+            |seat: &&Seat<Desk<B, SLOTS>>| seat.tenant.load(Relaxed) == seat.tenure();
+        let search = move || self.seats.ready().filter(has_moved_in).map(Deref::deref);
+        // SAFETY: such a desk stays on the roster while the thread has its identity.
+        unsafe { self.shortcut.or_search(search) }
     }
 
     /// A desk on the roster that `suits`, as a new one must: the thread's own if that does, and
@@ -149,6 +154,8 @@ impl<B: Belongings, const SLOTS: usize> Domain<B, SLOTS> {
 
     #[cold]
     fn take_over(&self, seat: &Seat<Desk<B, SLOTS>>, previous: usize, me: usize) -> bool {
+        // Now, since a thread's first call is the one that may allocate.
+        self.shortcut.prepare();
         let moved = previous != BEING_CLEARED
             && seat.tenant.compare_exchange(previous, me, AcqRel, Relaxed).is_ok();
         if moved && previous == OFF_ROSTER {

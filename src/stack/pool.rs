@@ -12,11 +12,11 @@ use super::list::{Chain, Link, List, Node};
 use super::trace::Trace;
 use crate::sys::Ordering::Relaxed;
 use crate::sys::{AtomicPtr, CachePadded, CapacityError, Cell, MODEL, try_reserve};
-use crate::thread::{Mine, Seats};
+use crate::thread::{Mine, QuickSeats};
 
 pub(super) struct Pool<T> {
     free: CachePadded<List<T>>,
-    caches: Seats<Cache<T>>,
+    caches: QuickSeats<Cache<T>>,
     /// Relaxed: the chunks are only walked with exclusive access.
     newest: AtomicPtr<Chunk<T>>,
 }
@@ -51,7 +51,7 @@ impl<T> Pool<T> {
     pub(super) const fn new() -> Self {
         Self {
             free: CachePadded::new(List::new()),
-            caches: Seats::new(),
+            caches: QuickSeats::new(),
             newest: AtomicPtr::new(ptr::null_mut()),
         }
     }
@@ -104,6 +104,7 @@ impl<T> Pool<T> {
         ready.unwrap_or_else(|| self.take_from_list())
     }
 
+    #[cold]
     #[inline(never)]
     fn take_from_list(&self) -> Link<T> {
         let cache = self.cache();
@@ -134,6 +135,7 @@ impl<T> Pool<T> {
         }
     }
 
+    #[cold]
     #[inline(never)]
     fn give_to_list(&self, node: Link<T>) {
         let cache = self.cache();

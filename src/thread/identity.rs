@@ -33,8 +33,8 @@ static EXIT_KEY: ExitKey = ExitKey::new(release_by_key);
 /// A few pointers that a thread keeps at hand, for no longer than it has its identity.
 type Memo = [*const (); 3];
 
-/// A word that stays null. A blank memo points to it, so that a reader needs no test for that.
-static NOTHING: AtomicPtr<()> = AtomicPtr::new(ptr::null_mut());
+/// Words that stay null. A blank memo points to them, so that a reader needs no test for that.
+static NOTHING: [AtomicPtr<()>; 2] = [const { AtomicPtr::new(ptr::null_mut()) }; _];
 
 /// A model's atomics cannot be statics.
 const BLANK: Memo = [if MODEL { ptr::null() } else { (&raw const NOTHING).cast() }; 3];
@@ -172,7 +172,7 @@ fn first_chunk() -> &'static Chunk {
     })
 }
 
-/// Each pointer of a blank one is to an `AtomicPtr` that stays null, or in a model is null.
+/// Each pointer of a blank one is to two `AtomicPtr`s that stay null, or in a model is null.
 #[inline]
 pub(crate) fn memo() -> Memo {
     LOCAL.try_with(|local| local.memo.get()).unwrap_or(BLANK)

@@ -6,15 +6,20 @@ mod identity;
 #[cfg(not(feature = "std"))]
 #[path = "anonymous.rs"]
 mod identity;
+#[cfg(feature = "std")]
+mod quick;
 mod seats;
 #[cfg(feature = "std")]
 mod shortcut;
 mod tenure;
 
-pub(crate) use seats::{Mine, Seats};
+pub(crate) use seats::Mine;
+#[cfg(not(feature = "std"))]
+pub(crate) use seats::Seats as QuickSeats;
 #[cfg(feature = "std")]
 pub(crate) use {
     identity::{memo, set_memo},
-    seats::Seat,
+    quick::QuickSeats,
+    seats::{Seat, Seats},
     shortcut::Shortcut,
 };

@@ -78,9 +78,10 @@ impl<T> Seats<T> {
         }
     }
 
+    /// `mine`, for a caller whose seat is not ready.
     #[cold]
     #[inline(never)]
-    fn find_or_add(&self, init: impl FnOnce() -> T) -> Mine<'_, T> {
+    pub(super) fn find_or_add(&self, init: impl FnOnce() -> T) -> Mine<'_, T> {
         let is_reserved = self.to_keep.load(Relaxed) > 0;
         let name = identity::acquire(!is_reserved).map(Name::of);
         // SAFETY: it is this thread's name, and seats last as long as `self`.
@@ -210,6 +211,14 @@ impl<T> Deref for Seat<T> {
 
 #[cfg(feature = "std")]
 impl<'a, T> Mine<'a, T> {
+    /// # Safety
+    ///
+    /// It must be the seat of the calling thread's identity.
+    #[inline]
+    pub(super) unsafe fn own(seat: &'a Seat<T>) -> Self {
+        Self { seat, is_borrowed: false }
+    }
+
     /// The seat, for longer than it is certain to be this thread's.
     #[inline]
     pub(crate) fn seat(&self) -> &'a Seat<T>

@@ -12,12 +12,15 @@ use crate::sys::{AtomicPtr, AtomicU64, MODEL, global, local};
 
 /// A power of two. Keys that are given out in a row have different places. Those that share one
 /// displace each other.
-const PLACES: usize = if MODEL { 1 } else { 8 };
+const PLACES: usize = if MODEL { 1 } else { 64 };
 
 /// A key is a number that only its copy of the crate has, and then a serial number of so many bits.
 const SERIAL_BITS: u32 = 25;
 
-// None of these is a key.
+/// From one serial number to the next. With the words of a place, it makes finding that one mask.
+const STEP: u64 = 2;
+
+// None of these is a key, and every key is greater.
 const UNSET: u64 = 0;
 const BLANK: u64 = 1;
 /// The copy's number is too large. The structure goes without.
@@ -39,21 +42,26 @@ global! {
     static LATEST: AtomicPtr<Round> = AtomicPtr::new(ptr::null_mut());
 }
 
-struct Shortcuts {
-    keys: [Cell<u64>; PLACES],
-    seats: [Cell<*const ()>; PLACES],
+/// In one cache line. Each further line that a call needs may clash with another in the cache.
+#[repr(align(16))]
+struct Place {
+    key: Cell<u64>,
+    seat: Cell<NonNull<()>>,
 }
 
 local! {
-    static SHORTCUTS: Shortcuts = Shortcuts {
-        keys: [const { Cell::new(BLANK) }; PLACES],
-        seats: [const { Cell::new(ptr::null()) }; PLACES],
-    };
+    static SHORTCUTS: [Place; PLACES] =
+        [const { Place { key: Cell::new(BLANK), seat: Cell::new(NonNull::dangling()) } }; PLACES];
+}
+
+#[inline(always)]
+fn place_of(key: u64) -> usize {
+    (key / STEP) as usize % PLACES
 }
 
 /// For a thread that is giving up its identity, and its seats with that.
 pub(super) fn forget_all() {
-    let _ = SHORTCUTS.try_with(|all| all.keys.iter().for_each(|key| key.set(BLANK)));
+    let _ = SHORTCUTS.try_with(|all| all.iter().for_each(|place| place.key.set(BLANK)));
 }
 
 /// A structure's key, from its first use. Relaxed: it is set once, and publishes nothing.
@@ -64,40 +72,66 @@ impl Shortcut {
         Self(AtomicU64::new(UNSET))
     }
 
-    /// What this thread last gave to `remember`, unless it has been forgotten. Wait-free.
+    /// What `search` gives, which is called only if the thread has no shortcut to that. Wait-free. It
+    /// leaves a shortcut if [`Self::prepare`] has been called.
+    ///
+    /// # Safety
+    ///
+    /// All searches must be for one `T`. What one finds must belong to the calling thread's identity,
+    /// and stay right for as long as the thread has that and the shortcut lasts.
     #[inline(always)]
-    pub(crate) fn recall<T>(&self) -> Option<NonNull<T>> {
+    pub(crate) unsafe fn or_search<'a, T>(
+        &'a self,
+        search: impl FnOnce() -> Option<&'a T>,
+    ) -> Option<&'a T> {
         let key = self.0.load(Relaxed);
-        let place = key as usize & (PLACES - 1);
-        let look = |all: &Shortcuts| {
-            // SAFETY: a key that is not blank came with a reference.
-            let seat = || unsafe { NonNull::new_unchecked(all.seats[place].get().cast_mut()) };
-            (all.keys[place].get() == key).then(seat)
-        };
-        SHORTCUTS.try_with(look).ok().flatten().map(NonNull::cast)
+        match recall(key) {
+            // SAFETY: a search has found it for this identity, so the caller says that it is right.
+            Some(seat) => Some(unsafe { seat.cast().as_ref() }),
+            None => learn(key, search),
+        }
     }
 
-    /// For a thread that has an identity, and a seat that belongs to that. Wait-free; a
-    /// structure's first call may allocate.
-    pub(crate) fn remember<T>(&self, seat: &T) {
-        let key = match self.0.load(Relaxed) {
-            UNSET => {
-                let new = next_key();
-                self.0.compare_exchange(UNSET, new, Relaxed, Relaxed).err().unwrap_or(new)
-            }
-            key => key,
-        };
-        if key != NO_KEY {
-            let _ = SHORTCUTS.try_with(|all| {
-                all.keys[key as usize & (PLACES - 1)].set(key);
-                all.seats[key as usize & (PLACES - 1)].set(ptr::from_ref(seat).cast());
-            });
+    /// Gives the structure its key. Wait-free; the first call may allocate.
+    #[inline]
+    pub(crate) fn prepare(&self) {
+        if self.0.load(Relaxed) == UNSET {
+            let _ = self.0.compare_exchange(UNSET, next_key(), Relaxed, Relaxed);
         }
     }
 }
 
+/// What this thread last gave to `remember` with `key`, unless that has been displaced.
+#[inline(always)]
+fn recall(key: u64) -> Option<NonNull<()>> {
+    let look = |all: &[Place; PLACES]| {
+        let place = &all[place_of(key)];
+        (place.key.get() == key).then(|| place.seat.get())
+    };
+    SHORTCUTS.try_with(look).ok().flatten()
+}
+
+/// Out of line, or its registers cost the callers a tenth of their speed.
+#[cold]
+#[inline(never)]
+fn learn<'a, T>(key: u64, search: impl FnOnce() -> Option<&'a T>) -> Option<&'a T> {
+    search().inspect(|&seat| remember(key, NonNull::from(seat).cast()))
+}
+
+#[inline(always)]
+fn remember(key: u64, seat: NonNull<()>) {
+    if key > NO_KEY {
+        let _ = SHORTCUTS.try_with(|all| {
+            let place = &all[place_of(key)];
+            place.key.set(key);
+            place.seat.set(seat);
+        });
+    }
+}
+
+#[cold]
 fn next_key() -> u64 {
-    let serial = SERIALS.fetch_add(1, Relaxed);
+    let serial = SERIALS.fetch_add(STEP, Relaxed);
     let number = match serial >> SERIAL_BITS {
         0 => identity::copy_number(),
         times => number_for(times),
@@ -128,18 +162,20 @@ mod tests {
 
     #[test]
     fn a_shortcut_is_for_one_structure_and_one_identity() {
-        let (seat, mut shortcut) = (7_u8, Shortcut::new());
+        // SAFETY: what is found is a constant.
+        let find = |shortcut: &Shortcut, found| unsafe { shortcut.or_search(|| found) }.copied();
+        let mut shortcut = Shortcut::new();
         for _ in 0..2 * PLACES {
-            assert_eq!(shortcut.recall::<u8>(), None);
-            shortcut.remember(&seat);
-            assert_eq!(shortcut.recall(), Some(NonNull::from(&seat)));
             // At the same address.
             shortcut = Shortcut::new();
+            assert_eq!([Some(&7_u8), None].map(|found| find(&shortcut, found)), [Some(7), None]);
+            shortcut.prepare();
+            let answers = [None, Some(&8), None].map(|found| find(&shortcut, found));
+            assert_eq!(answers, [None, Some(8), Some(8)]);
         }
-        shortcut.remember(&seat);
-        std::thread::scope(|s| _ = s.spawn(|| assert_eq!(shortcut.recall::<u8>(), None)));
+        std::thread::scope(|s| _ = s.spawn(|| assert_eq!(find(&shortcut, None), None)));
         forget_all();
-        assert_eq!(shortcut.recall::<u8>(), None);
+        assert_eq!(find(&shortcut, None), None);
     }
 
     #[test]

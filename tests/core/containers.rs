@@ -18,6 +18,20 @@ trait Family: 'static {
     fn take<T: Send>(container: &Self::Of<T>) -> Option<T>;
 }
 
+/// More of them than a thread has shortcuts, and each at the address of an earlier one.
+fn those_that_are_used_in_turn_and_replaced_keep_their_own_values<F: Family>() {
+    let mut all = Vec::from_iter((0..300).map(|_| F::new::<usize>()));
+    for _ in 0..3 {
+        for _ in 0..2 {
+            all.iter().zip(0..).for_each(|(one, n)| (0..2).for_each(|_| F::put(one, n)));
+        }
+        for (one, n) in all.iter_mut().zip(0..) {
+            assert_eq!(F::take(one), Some(n));
+            assert_eq!(Vec::from_iter(std::mem::replace(one, F::new())), [n; 3]);
+        }
+    }
+}
+
 fn filled<F: Family, T: Send>(values: impl IntoIterator<Item = T>) -> F::Of<T> {
     let container = F::new();
     values.into_iter().for_each(|value| F::put(&container, value));
@@ -126,6 +140,7 @@ macro_rules! suite {
                 a_destructor_may_use_the_container
                 a_thread_local_destructor_may_use_the_container
                 odd_values_are_dropped_exactly_once
+                those_that_are_used_in_turn_and_replaced_keep_their_own_values
                 values_may_borrow);
         }
     )*};

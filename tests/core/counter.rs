@@ -57,13 +57,13 @@ fn shards_outlive_their_threads_and_the_sum_wraps() {
 
 #[test]
 fn counters_that_are_used_in_turn_and_replaced_keep_their_own_sums() {
-    let mut counters = [const { ShardedCounter::new() }; 20];
+    let mut counters = [const { ShardedCounter::new() }; 300];
     for _ in 0..3 {
         for _ in 0..2 {
             counters.iter().zip(0..).for_each(|(counter, n)| (0..2).for_each(|_| counter.add(n)));
         }
         let sums = counters.iter_mut().map(|counter| std::mem::take(counter).sum());
-        assert!(sums.eq((0..20).map(|n| 4 * n)));
+        assert!(sums.eq((0..300).map(|n| 4 * n)));
     }
 }
 
