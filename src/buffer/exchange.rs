@@ -11,12 +11,10 @@ use core::mem::MaybeUninit;
 use super::cells::CellId;
 use super::pace::persist;
 use super::prefetch::ahead;
-use super::ring::{End, Ring, Side};
+use super::ring::{End, Ring, STRETCH, Side};
 use super::tidy::tidy;
 use super::{Buffer, User};
 use crate::sys::ValueCell;
-
-const SLOTS_IN_A_LINE: usize = 8;
 
 #[derive(Clone, Copy)]
 pub(super) enum WhenFull {
@@ -31,6 +29,14 @@ enum Miss {
     Unusual,
     /// A rival won the CAS.
     Lost,
+}
+
+/// Each way out of a common case says for itself that it is rare. Once they have met, the compiler no
+/// longer knows, and lays the code out in a zigzag.
+#[inline(always)]
+fn miss<R>(why: Miss) -> Result<R, Miss> {
+    core::hint::cold_path();
+    Err(why)
 }
 
 impl User {
@@ -48,31 +54,42 @@ impl<T> Buffer<T> {
     /// Tries to exchange this thread's `spare` for the cell of the slot at `end`.
     #[inline(always)]
     fn exchange(&self, user: &User, side: Side, end: End<'_>, spare: CellId) -> bool {
-        let won = self.ring.exchange(end, user.cursors.at(side), spare);
+        let won = self.ring.exchange(
+            end,
+            user.cursors.at(side),
+            spare,
+            #[inline(always)]
+            || self.fetch_ahead(side, end, spare),
+        );
         if won {
             user.spare.set(end.cell);
             if matches!(side, Side::Tail) {
                 user.pushed.set(end.passed_with(spare));
             }
-            if end.index().is_multiple_of(SLOTS_IN_A_LINE) {
-                core::hint::cold_path();
-                self.fetch_ahead(side, end, spare);
-            }
         }
         won
     }
 
-    /// For a thread that has exchanged `spare` at `end`, the first slot of a line.
+    /// For a thread that has exchanged `spare` at `end`, the first slot of a stretch.
     #[inline(always)]
     fn fetch_ahead(&self, side: Side, end: End<'_>, spare: CellId) {
+        if !self.prefetcher.is_on() {
+            return;
+        }
+        let (capacity, is_push) = (self.ring.capacity(), matches!(side, Side::Tail));
         // Cells that come in order show a stream, and where its next cells are.
         if end.cell.0 == spare.0 + 1 {
-            let capacity = self.ring.capacity();
-            self.prefetcher.fetch(self.ring.address(ahead(end.index(), capacity)), true);
-            let cell = self.cells.address(CellId(ahead(end.cell.0, capacity)));
-            self.prefetcher.fetch(cell, matches!(side, Side::Tail));
-        } else if matches!(side, Side::Head) && self.has_a_backlog(end) {
+            for cell in ahead(end.cell.0, capacity) {
+                self.prefetcher.fetch(self.cells.address(CellId(cell)), is_push);
+            }
+        } else if !is_push {
+            if !self.has_a_backlog(end) {
+                return;
+            }
             self.fetch_scattered(end.index());
+        }
+        for slot in ahead(end.index(), capacity) {
+            self.prefetcher.fetch(self.ring.address(slot), true);
         }
     }
 
@@ -84,22 +101,24 @@ impl<T> Buffer<T> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn push(&self, value: T) -> Result<(), T> {
         let value = MaybeUninit::new(value);
-        let Err(miss) = self.offer_at_once(&value) else { return Ok(()) };
+        let Err(why) = self.offer_at_once(&value) else { return Ok(()) };
         core::hint::cold_path();
         // SAFETY: no copy of it was published.
-        unsafe { self.push_in_general(value, miss == Miss::Lost) }
+        unsafe { self.push_in_general(value, why == Miss::Lost) }
     }
 
-    /// The common case of `offer`, which calls nothing and so keeps the caller's registers.
+    /// The common case of `offer`, which as a rule calls nothing and so keeps the caller's registers.
     #[inline(always)]
     fn offer_at_once(&self, value: &MaybeUninit<T>) -> Result<(), Miss> {
-        let user = &**self.users.ready().ok_or(Miss::Unusual)?;
-        let tail = self.ring.look(&user.cursors.tail).ok().filter(|tail| tail.ready);
-        let (tail, spare) = (tail.ok_or(Miss::Unusual)?, user.spare.get());
-        let cell = self.cells.array().get(spare.0).ok_or(Miss::Unusual)?;
+        let Some(user) = self.users.ready() else { return miss(Miss::Unusual) };
+        let Some(tail) = self.ring.glance_at_tail(&user.cursors) else {
+            return miss(Miss::Unusual);
+        };
+        let spare = user.spare.get();
+        let Some(cell) = self.cells.array().get(spare.0) else { return miss(Miss::Unusual) };
         // SAFETY: this thread owns its spare.
         unsafe { cell.copy_from(value) };
-        if self.exchange(user, Side::Tail, tail, spare) { Ok(()) } else { Err(Miss::Lost) }
+        if self.exchange(user, Side::Tail, tail, spare) { Ok(()) } else { miss(Miss::Lost) }
     }
 
     /// # Safety
@@ -156,9 +175,9 @@ impl<T> Buffer<T> {
         let room = ValueCell::empty();
         let cell = match self.claim_at_once() {
             Ok(cell) => cell,
-            Err(miss) => {
+            Err(why) => {
                 core::hint::cold_path();
-                self.pop_in_general(miss == Miss::Lost, &room).then_some(&room)?
+                self.pop_in_general(why == Miss::Lost, &room).then_some(&room)?
             }
         };
         // SAFETY: it is `room`, just filled, or this thread now owns it and it came from a full slot.
@@ -168,32 +187,31 @@ impl<T> Buffer<T> {
     /// The common case of `claim`, as `offer_at_once` is of `offer`.
     #[inline(always)]
     fn claim_at_once(&self) -> Result<&ValueCell<T>, Miss> {
-        let (user, cells) = (&**self.users.ready().ok_or(Miss::Unusual)?, self.cells.array());
+        let Some(user) = self.users.ready() else { return miss(Miss::Unusual) };
+        let cells = self.cells.array();
         let head = self.ring.glance_at_head(&user.cursors, user.pushed.get(), cells.len());
-        let head = head.ok_or(Miss::Unusual)?;
+        let Some(head) = head else { return miss(Miss::Unusual) };
         let cell = &cells[head.cell.0];
         if self.exchange(user, Side::Head, head, user.spare.get()) {
             return Ok(cell);
         }
         // A wrong guess need not mean that a rival is here now.
-        Err(if user.cursors.are_adjacent() { Miss::Unusual } else { Miss::Lost })
+        miss(if user.cursors.are_adjacent() { Miss::Unusual } else { Miss::Lost })
     }
 
-    /// Whether a line of full slots began at `head`, and prefetching can help with them.
+    /// Whether a stretch of full slots began at `head`.
     #[inline(always)]
     fn has_a_backlog(&self, head: End<'_>) -> bool {
-        self.prefetcher.is_on() && self.ring.value_at(head.index() + SLOTS_IN_A_LINE - 1).is_some()
+        self.ring.value_at(head.index() + STRETCH - 1).is_some()
     }
 
-    /// Prefetches the values of the line after slot `head`. Left to miss on each, a consumer can
+    /// Prefetches the values of the stretch after slot `head`. Left to miss on each, a consumer can
     /// stay slower than its producer, and never find the Empty at which it would put the cells in
     /// order.
     #[inline(always)]
     fn fetch_scattered(&self, head: usize) {
-        self.prefetcher.fetch(self.ring.address(ahead(head, self.ring.capacity())), true);
-        let next_line =
-            head + SLOTS_IN_A_LINE..(head + 2 * SLOTS_IN_A_LINE).min(self.ring.capacity());
-        for later in next_line.map_while(|index| self.ring.value_at(index)) {
+        let next = head + STRETCH..head + 2 * STRETCH;
+        for later in next.map_while(|index| self.ring.value_at(index)) {
             self.prefetcher.fetch(self.cells.address(later), false);
         }
     }
@@ -268,19 +286,19 @@ mod tests {
 
     use super::*;
 
-    /// Pops values that count up from zero, and says before how many it would prefetch a line.
+    /// Pops values that count up from zero, and says before how many it would prefetch.
     fn drain(buffer: &Buffer<Box<usize>>) -> usize {
-        let mut lines = 0;
+        let mut stretches = 0;
         for expected in 0..buffer.len() {
             let (spare, head) = {
                 let user = buffer.user();
                 (user.spare.get(), buffer.ring.find(&user.cursors.head))
             };
             assert_ne!(head.cell.0, spare.0 + 1);
-            lines += usize::from(head.index() % SLOTS_IN_A_LINE == 0 && buffer.has_a_backlog(head));
+            stretches += usize::from(head.index() % STRETCH == 0 && buffer.has_a_backlog(head));
             assert_eq!(buffer.pop(), Some(Box::new(expected)));
         }
-        lines
+        stretches
     }
 
     #[test]
@@ -295,7 +313,7 @@ mod tests {
     }
 
     #[test]
-    fn a_backlog_in_scattered_cells_is_prefetched_up_to_its_last_whole_line() {
+    fn a_backlog_in_scattered_cells_is_prefetched_up_to_its_last_whole_stretch() {
         let buffer = Buffer::new(100);
         let user = buffer.user();
         // Reverses the cells, so that none follows its neighbour's.
@@ -303,10 +321,9 @@ mod tests {
             user.spare.set(buffer.ring.trade_if(index, user.spare.get(), |_| true).unwrap());
         }
         drop(user);
-        let lines = |lines| if buffer.prefetcher.is_on() { lines } else { 0 };
         (0..100).for_each(|n| buffer.push(Box::new(n)).unwrap());
-        assert_eq!(drain(&buffer), lines(12));
-        (0..23).for_each(|n| buffer.push(Box::new(n)).unwrap());
-        assert_eq!(drain(&buffer), lines(2));
+        assert_eq!(drain(&buffer), 6);
+        (0..31).for_each(|n| buffer.push(Box::new(n)).unwrap());
+        assert_eq!(drain(&buffer), 1);
     }
 }

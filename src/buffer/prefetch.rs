@@ -3,14 +3,19 @@
 //! A locked instruction waits for every miss before it, so a stream between distant cores would
 //! otherwise move one line at a time. Only x86-64 does anything here.
 
+use super::ring::STRETCH;
+
 /// How many operations take about as long as a line does from a distant core.
 const LOOKAHEAD: usize = 32;
 
-/// Which of `capacity` slots or cells to fetch at `index`. A line beyond them may be anybody's.
+/// Which of `capacity` slots or cells to fetch at `index`: one for each of a stretch's two lines of
+/// slots. A line beyond them may be anybody's. The capacity must be one that is prefetched.
 #[inline(always)]
-pub(super) fn ahead(index: usize, capacity: usize) -> usize {
+pub(super) fn ahead(index: usize, capacity: usize) -> [usize; 2] {
+    const HALF: usize = STRETCH / 2;
     let next = index + LOOKAHEAD;
-    next.checked_sub(capacity).map_or(next, |wrapped| wrapped.min(capacity - 1))
+    let first = next.checked_sub(capacity).unwrap_or(next).min(capacity - 1 - HALF);
+    [first, first + HALF]
 }
 
 /// Whether to prefetch, which is so only if the processor has the instructions.
@@ -60,7 +65,8 @@ mod tests {
 
     #[test]
     fn nothing_outside_the_ring_is_fetched() {
-        assert_eq!([0, 67, 68, 99, 5000].map(|index| ahead(index, 100)), [32, 99, 0, 31, 99]);
+        let fetched = [0, 67, 68, 99, 5000].map(|index| ahead(index, 100));
+        assert_eq!(fetched, [[32, 40], [91, 99], [0, 8], [31, 39], [91, 99]]);
         assert!(!Prefetcher::new(64).0);
     }
 }

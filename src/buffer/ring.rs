@@ -22,6 +22,9 @@ use super::cells::{CellId, MOST_SPARES};
 use crate::sys::Ordering::{AcqRel, Relaxed, SeqCst};
 use crate::sys::{AtomicU64, Cell};
 
+/// The slots from one prefetch to the next.
+pub(super) const STRETCH: usize = 16;
+
 /// A turn number, kept shifted to its place in a slot, so that it wraps with the word.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 struct Turn(u64);
@@ -48,6 +51,9 @@ struct Position {
 pub(super) struct Cursor {
     index: Cell<usize>,
     awaits: Cell<Turn>,
+    /// The next index at which a step has more to do, so that one test covers both cases: the one
+    /// after a stretch's first slot, or else the capacity. It is never more than that.
+    stop: Cell<usize>,
 }
 
 impl Cursor {
@@ -60,12 +66,6 @@ impl Cursor {
     #[inline]
     fn get(&self) -> Position {
         Position { index: self.index.get(), awaits: self.awaits.get() }
-    }
-
-    #[inline]
-    fn set(&self, to: Position) {
-        self.index.set(to.index);
-        self.awaits.set(to.awaits);
     }
 }
 
@@ -163,7 +163,8 @@ impl Ring {
     /// Cursors at the very beginning, which are lower bounds for ever.
     pub(super) fn cursors(&self) -> Cursors {
         let first = Self::first_turn(self.unit);
-        let at = |awaits| Cursor { index: Cell::new(0), awaits: Cell::new(awaits) };
+        let at =
+            |awaits| Cursor { index: Cell::new(0), awaits: Cell::new(awaits), stop: Cell::new(0) };
         Cursors { tail: at(first), head: at(self.later(first, 1)) }
     }
 
@@ -183,15 +184,29 @@ impl Ring {
         }
     }
 
-    /// Moves `cursor`, which is at `from`, to the next position.
-    #[inline]
-    fn step(&self, cursor: &Cursor, from: Position) {
-        if from.index + 1 < self.capacity() {
-            cursor.index.set(from.index + 1);
-        } else {
-            core::hint::cold_path();
-            cursor.set(Position { index: 0, awaits: self.later(from.awaits, 2) });
+    #[inline(always)]
+    fn place(&self, cursor: &Cursor, at: Position) {
+        cursor.index.set(at.index);
+        cursor.awaits.set(at.awaits);
+        cursor.stop.set((at.index.next_multiple_of(STRETCH) + 1).min(self.capacity()));
+    }
+
+    /// Moves `cursor`, which is at `from`, to the next position. Calls `now_and_then` if `from`
+    /// begins a stretch.
+    #[inline(always)]
+    fn step(&self, cursor: &Cursor, from: Position, now_and_then: impl FnOnce()) {
+        let index = from.index + 1;
+        if index < cursor.stop.get() {
+            return cursor.index.set(index);
         }
+        core::hint::cold_path();
+        if index == self.capacity() {
+            core::hint::cold_path();
+            return self.place(cursor, Position { index: 0, awaits: self.later(from.awaits, 2) });
+        }
+        cursor.index.set(index);
+        cursor.stop.set((index + STRETCH).min(self.capacity()));
+        now_and_then();
     }
 
     #[inline(always)]
@@ -219,11 +234,35 @@ impl Ring {
         }
     }
 
+    /// The tail, if it seems ready. Relaxed: only `exchange` may act on the result, and its CAS checks
+    /// the word.
+    #[inline(always)]
+    pub(super) fn glance_at_tail(&self, cursors: &Cursors) -> Option<End<'_>> {
+        let (at, slot) = self.slot_of(&cursors.tail);
+        self.if_ready(at, slot, slot.load(Relaxed), self.unit)
+    }
+
+    /// The end `at`, if `word` says that it is ready and has one of the first so many `cells`.
+    #[inline(always)]
+    fn if_ready<'a>(
+        &self,
+        at: Position,
+        slot: &'a AtomicU64,
+        word: u64,
+        cells: u64,
+    ) -> Option<End<'a>> {
+        let (beyond, passed) = (word.wrapping_sub(at.awaits.0), self.later(at.awaits, 1));
+        if beyond >= cells {
+            core::hint::cold_path();
+            return None;
+        }
+        Some(End { at, slot, word, passed, cell: CellId(beyond as usize), ready: true })
+    }
+
     /// The head, if it seems ready and has one of the first so many `cells`.
     ///
-    /// If the word that was last `pushed` through `cursors` looks like the head's, this goes by that,
-    /// since a load would wait for the push's CAS. Relaxed: only `exchange` may act on the result,
-    /// and its CAS checks the word.
+    /// If the tail's cursor is just past the head's, this goes by the word that was last `pushed`
+    /// through it, since a load would wait for that CAS. Relaxed: as in `glance_at_tail`.
     #[inline(always)]
     pub(super) fn glance_at_head(
         &self,
@@ -233,12 +272,8 @@ impl Ring {
     ) -> Option<End<'_>> {
         debug_assert!((cells as u64) < self.unit);
         let (at, slot) = self.slot_of(&cursors.head);
-        let end = |word: u64| {
-            let (beyond, passed) = (word.wrapping_sub(at.awaits.0), self.later(at.awaits, 1));
-            let cell = CellId(beyond as usize);
-            (beyond < cells as u64).then_some(End { at, slot, word, passed, cell, ready: true })
-        };
-        cursors.are_adjacent().then(|| end(pushed)).flatten().or_else(|| end(slot.load(Relaxed)))
+        let word = if cursors.are_adjacent() { pushed } else { slot.load(Relaxed) };
+        self.if_ready(at, slot, word, cells as u64)
     }
 
     /// How the position `steps` after `cursor` stands: zero if it is ready, and more if passed.
@@ -338,7 +373,7 @@ impl Ring {
             steps /= 2;
             skip(steps);
         }
-        cursor.set(at);
+        self.place(cursor, at);
     }
 
     /// Passes `end` by giving its slot `spare`, after which the caller owns `end.cell`. Fails if
@@ -346,13 +381,23 @@ impl Ring {
     ///
     /// This CAS is the linearization point of every push and pop that succeeds. At a tail that is
     /// not ready it advances the slot two turns, which is a pop and a push in one.
-    #[inline]
-    pub(super) fn exchange(&self, end: End<'_>, cursor: &Cursor, spare: CellId) -> bool {
+    ///
+    /// If it has passed the first slot of a stretch of several, it calls `now_and_then`.
+    #[inline(always)]
+    pub(super) fn exchange(
+        &self,
+        end: End<'_>,
+        cursor: &Cursor,
+        spare: CellId,
+        now_and_then: impl FnOnce(),
+    ) -> bool {
         // Relaxed on failure: the caller looks again.
         let won =
             end.slot.compare_exchange(end.word, end.passed_with(spare), SeqCst, Relaxed).is_ok();
         if won {
-            self.step(cursor, end.at);
+            self.step(cursor, end.at, now_and_then);
+        } else {
+            core::hint::cold_path();
         }
         won
     }
@@ -399,7 +444,7 @@ impl Ring {
     pub(super) fn pass_alone(&self, end: End<'_>, cursor: &Cursor) {
         // Relaxed: whatever ends the exclusive access orders this.
         end.slot.store(end.passed.with(end.cell), Relaxed);
-        self.step(cursor, end.at);
+        self.step(cursor, end.at, || ());
     }
 
     /// How many slots were full at one moment: when the head was found, between two looks at a tail
@@ -444,6 +489,22 @@ mod tests {
     }
 
     #[test]
+    fn a_cursor_stops_once_in_each_stretch_and_at_the_end_of_each_lap() {
+        for capacity in [1, 2, 15, 16, 17, 18, 65] {
+            let (ring, mut stops) = (Ring::new(Vec::new(), capacity), Vec::new());
+            let Cursors { head, tail } = ring.cursors();
+            for index in (0..capacity).cycle().take(3 * capacity) {
+                let end = ring.find(&tail);
+                assert_eq!((end.index(), end.ready), (index, true));
+                assert!(ring.exchange(end, &tail, end.cell, || stops.push(index)));
+                ring.pass_alone(ring.find(&head), &head);
+            }
+            // The last slot's step is the wrap.
+            assert_eq!(stops, Vec::from_iter((0..capacity - 1).step_by(STRETCH)).repeat(3));
+        }
+    }
+
+    #[test]
     fn a_cursor_of_any_age_finds_the_end() {
         let ring = Ring::new(Vec::new(), 5);
         let fresh = ring.cursors();
@@ -454,8 +515,8 @@ mod tests {
         for laps in [1, 2, 1 << 38, 1 << 39, (1 << 39) + 1, (1 << 40) - 2] {
             let old = ring.cursors();
             for cursor in [&old.head, &old.tail] {
-                cursor
-                    .set(Position { index: 1, awaits: ring.later(cursor.get().awaits, -2 * laps) });
+                let awaits = ring.later(cursor.get().awaits, -2 * laps);
+                ring.place(cursor, Position { index: 1, awaits });
             }
             assert_eq!(ring.find(&old.head).at, fresh.head.get(), "{laps} laps old");
             assert_eq!(ring.find(&old.tail).at, fresh.tail.get(), "{laps} laps old");

@@ -83,7 +83,7 @@ mod tests {
             let Cursors { head, tail } = &self.cursors;
             for (cursor, spare) in [(tail, &mut self.producers), (head, &mut self.consumers)] {
                 let end = self.ring.find(cursor);
-                assert!(end.ready && self.ring.exchange(end, cursor, *spare));
+                assert!(end.ready && self.ring.exchange(end, cursor, *spare, || ()));
                 *spare = end.cell;
             }
             self.consumers.0
