@@ -1,14 +1,16 @@
 //! A pointer and a version tag in one double-width word.
 //!
-//! Every write adds one to the tag, so a word never recurs until the tag wraps. The word is only
-//! ever written whole, and every access is `SeqCst`, because callers choose no ordering. A pointer
-//! cannot keep its provenance inside an integer, so it is exposed on the way in.
+//! Every public write is of the whole word and adds one to the tag, so a word never recurs until the
+//! tag wraps. Accesses are `SeqCst`, because callers choose no ordering. A pointer cannot keep its
+//! provenance inside an integer, so it is exposed on the way in.
 
 use core::marker::PhantomData;
 use core::{fmt, ptr};
 
-use crate::sys::Backoff;
 use crate::sys::Ordering::SeqCst;
+use crate::sys::{Backoff, Halves};
+#[cfg(feature = "alloc")]
+use crate::sys::{Ordering::Relaxed, Probed};
 
 cfg_select! {
     target_pointer_width = "64" => {
@@ -53,12 +55,20 @@ impl<T> Tagged<T> {
     }
 
     #[cfg(feature = "alloc")]
-    pub(crate) const NULL: Self = Self { address: 0, tag: 0, _pointee: PhantomData };
+    #[inline]
+    pub(crate) fn from_parts(address: usize, tag: usize) -> Self {
+        Self { address, tag, _pointee: PhantomData }
+    }
 
     /// What a write of `ptr` makes of this word.
     #[inline]
-    pub(crate) fn followed_by(self, ptr: *mut T) -> Self {
+    fn followed_by(self, ptr: *mut T) -> Self {
         Self { address: ptr.expose_provenance(), tag: self.tag.wrapping_add(1), ..self }
+    }
+
+    #[inline]
+    fn pack(self) -> Pair {
+        pack(self.address, self.tag)
     }
 
     #[inline]
@@ -100,7 +110,7 @@ impl<T> AtomicTagged<T> {
         Self { pair: pack(ptr.expose_provenance(), 0).into(), _pointee: PhantomData }
     }
 
-    /// A null pointer whose tag wraps on the second write, so that every use tests the wrap.
+    /// A null pointer whose tag wraps when it is bumped twice, so that every use tests the wrap.
     #[cfg(any(feature = "alloc", test))]
     pub(crate) const fn null_before_wrap() -> Self {
         Self { pair: AtomicPair::new(pack(0, usize::MAX - 1)), _pointee: PhantomData }
@@ -122,11 +132,37 @@ impl<T> AtomicTagged<T> {
     /// If the tag is older, a write has replaced it, so a CAS that expects the pair fails.
     #[inline]
     pub(crate) fn load_torn(&self) -> Tagged<T> {
-        #[cfg(target_pointer_width = "64")]
-        let pair = crate::sys::Halves(&self.pair);
-        #[cfg(not(target_pointer_width = "64"))]
-        let pair = &self.pair;
-        Tagged::unpack(pair.load(SeqCst))
+        Tagged::unpack(Halves::new(&self.pair, None).load(SeqCst))
+    }
+
+    /// `compare_exchange`, for a caller that wants only the new word.
+    #[cfg(feature = "alloc")]
+    #[inline(always)]
+    pub(crate) fn replace(
+        &self,
+        current: Tagged<T>,
+        new: *mut T,
+        probed: Option<Probed>,
+    ) -> Option<Tagged<T>> {
+        let (pair, new) = (Halves::new(&self.pair, probed), current.followed_by(new));
+        // Relaxed on failure: the caller looks again.
+        pair.compare_exchange(current.pack(), new.pack(), SeqCst, Relaxed).is_ok().then_some(new)
+    }
+
+    /// A cheaper `replace`, which leaves the tag as it is and may not look at it. So the tag of the
+    /// result may be old, as `load_torn`'s may.
+    #[cfg(feature = "alloc")]
+    #[inline(always)]
+    pub(crate) fn replace_ptr(
+        &self,
+        current: Tagged<T>,
+        new: *mut T,
+        probed: Option<Probed>,
+    ) -> Option<Tagged<T>> {
+        let (pair, address) = (Halves::new(&self.pair, probed), new.expose_provenance());
+        // Relaxed on failure: as in `replace`.
+        let won = pair.compare_exchange_low(current.pack(), address, SeqCst, Relaxed);
+        won.then_some(Tagged { address, ..current })
     }
 
     /// Replaces the pointer, and bumps the tag. Lock-free.
@@ -159,8 +195,7 @@ impl<T> AtomicTagged<T> {
         current: Tagged<T>,
         new: *mut T,
     ) -> Result<Tagged<T>, Tagged<T>> {
-        let [old, new] =
-            [current, current.followed_by(new)].map(|word| pack(word.address, word.tag));
+        let (old, new) = (current.pack(), current.followed_by(new).pack());
         let result = self.pair.compare_exchange(old, new, SeqCst, SeqCst);
         result.map(Tagged::unpack).map_err(Tagged::unpack)
     }

@@ -2,15 +2,16 @@
 //!
 //! A thread may follow links through nodes that have since been popped and reused. That is safe
 //! because nodes are never freed while the stack is shared and their links are atomic, and it is
-//! harmless because the head's tag has then changed, so the CAS fails. The same goes for a write
-//! between the loads of the head's tag and its pointer. Each operation takes effect at its successful
-//! CAS, or at the load of the pointer that finds the list empty.
+//! harmless because every pop bumps the head's tag, so the CAS fails. A push does not: it needs only
+//! the pointer to be right, and while nothing is popped no pointer comes back and no link changes.
+//! So a pop needs only a tag that is no newer than its pointer. Each operation takes effect at its
+//! successful CAS, or at the load of the pointer that finds the list empty.
 
 use core::ptr::{self, NonNull};
 
 use crate::atomic::{AtomicTagged, Tagged};
 use crate::sys::Ordering::{Acquire, Release};
-use crate::sys::{AtomicPtr, Backoff, MODEL, ValueCell, spin};
+use crate::sys::{AtomicPtr, Backoff, MODEL, Probed, ValueCell, spin};
 
 pub(super) struct Node<T> {
     next: AtomicPtr<Node<T>>,
@@ -127,7 +128,7 @@ impl<T> List<T> {
         let mut backoff = Backoff::new();
         loop {
             let found = self.head.load_torn();
-            if let Some(left) = self.try_push(found, first, last) {
+            if let Some(left) = self.try_push(found, first, last, None) {
                 return Change { found, left };
             }
             backoff = self.stand_back(found, backoff);
@@ -140,7 +141,7 @@ impl<T> List<T> {
         let mut backoff = Backoff::new();
         loop {
             let found = Some(self.head.load_torn()).filter(|head| !head.ptr().is_null())?;
-            if let Some((chain, left)) = self.try_pop(found, most) {
+            if let Some((chain, left)) = self.try_pop(found, most, None) {
                 return Some((chain, Change { found, left }));
             }
             backoff = self.stand_back(found, backoff);
@@ -153,8 +154,8 @@ impl<T> List<T> {
     #[inline(never)]
     fn stand_back(&self, found: Head<T>, mut backoff: Backoff) -> Backoff {
         const RIVALS_TURN: u32 = 256;
-        // A write for each spin hint.
-        let flat_out = backoff.next_pause() as usize;
+        // A push and a pop in two spin hints.
+        let flat_out = backoff.next_pause() as usize / 2;
         backoff.pause();
         if !MODEL && self.head.load_torn().tag().wrapping_sub(found.tag()) >= flat_out {
             spin(RIVALS_TURN);
@@ -162,24 +163,29 @@ impl<T> List<T> {
         backoff
     }
 
-    /// One attempt at `push`, from a `head` that the list has had. Returns the new one.
+    /// One attempt at `push`, from a `head` whose tag is no newer than its pointer. Returns another such.
     #[inline(always)]
-    pub(super) fn try_push(&self, head: Head<T>, first: Link<T>, last: Link<T>) -> Option<Head<T>> {
+    pub(super) fn try_push(
+        &self,
+        head: Head<T>,
+        first: Link<T>,
+        last: Link<T>,
+        probed: Option<Probed>,
+    ) -> Option<Head<T>> {
         last.set_next(Link::from_raw(head.ptr()));
-        self.try_swing(head, Some(first))
+        self.head.replace_ptr(head, Link::into_raw(Some(first)), probed)
     }
 
     /// One attempt at `pop`, as for `try_push`.
     #[inline(always)]
-    pub(super) fn try_pop(&self, head: Head<T>, most: usize) -> Option<(Chain<T>, Head<T>)> {
+    pub(super) fn try_pop(
+        &self,
+        head: Head<T>,
+        most: usize,
+        probed: Option<Probed>,
+    ) -> Option<(Chain<T>, Head<T>)> {
         let (chain, rest) = Chain::starting_at(Link::from_raw(head.ptr())?, most);
-        Some((chain, self.try_swing(head, rest)?))
-    }
-
-    #[inline(always)]
-    fn try_swing(&self, head: Head<T>, to: Option<Link<T>>) -> Option<Head<T>> {
-        let to = Link::into_raw(to);
-        self.head.compare_exchange(head, to).is_ok().then(|| head.followed_by(to))
+        Some((chain, self.head.replace(head, Link::into_raw(rest), probed)?))
     }
 
     /// Takes every node.

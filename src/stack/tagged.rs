@@ -15,7 +15,7 @@ use crate::sys::{CachePadded, drop_each};
 
 /// A last-in, first-out stack: Treiber's, with a version tag against the ABA problem.
 ///
-/// A push or a pop is one double-width CAS, and is lock-free where
+/// A push or a pop is one CAS, a pop's of double width, and is lock-free where
 /// [`AtomicTagged`](crate::atomic::AtomicTagged) is. Nodes are reused and not freed, so the stack
 /// keeps the memory of its peak length, and up to 64 nodes for each thread, until
 /// [`shrink_to_fit`](Self::shrink_to_fit) or its drop. A thread's first push or pop may allocate

@@ -2,37 +2,59 @@
 //!
 //! That load waits for the thread's previous CAS, and the next CAS waits for it. So a thread that
 //! has had the stack to itself goes by the word that it left there. That is as good as a load made
-//! just then: the CAS fails if there has been a write since.
+//! just then: the CAS fails if a write since has made it wrong.
 
 use super::list::{Change, Head, Link, List};
-use crate::sys::Cell;
+use crate::sys::{Cell, Probed};
 
 /// A word may be kept for any length of time, and a narrower tag could come round meanwhile.
 /// Without `std` no thread has a trace of its own.
 const MAY_GUESS: bool = usize::BITS >= 64 && cfg!(feature = "std");
 
+/// No node's address, and next to null so that a pop tests for both at once.
+const UNKNOWN: usize = 1;
+
 /// What one thread knows of a list's head.
 pub(super) struct Trace<T> {
+    /// The address in the word that it left, if last time it found the head as it had left it. Under
+    /// contention a guess only adds a CAS.
+    top: Cell<usize>,
+    /// That word's tag. They are apart because a push changes only the address.
+    tag: Cell<usize>,
+    /// The word that it left, while `top` is `UNKNOWN`.
     left: Cell<Head<T>>,
-    /// Whether it found the head as it had left it, last time. Under contention a guess only adds
-    /// a CAS.
-    is_alone: Cell<bool>,
 }
 
 impl<T> Trace<T> {
     pub(super) fn new() -> Self {
-        Self { left: Cell::new(Head::NULL), is_alone: Cell::new(false) }
+        Self { top: Cell::new(UNKNOWN), tag: Cell::new(0), left: Cell::new(Head::from_parts(0, 0)) }
     }
 
     #[inline(always)]
-    fn guess(&self) -> Option<Head<T>> {
-        self.is_alone.get().then(|| self.left.get())
+    fn guess(&self) -> Option<(Head<T>, Probed)> {
+        let top = self.top.get();
+        // SAFETY: only `note` makes the top known, and it has one then.
+        (top != UNKNOWN)
+            .then(|| (Head::from_parts(top, self.tag.get()), unsafe { Probed::again() }))
+    }
+
+    #[inline(always)]
+    fn set(&self, left: Head<T>) {
+        self.top.set(left.ptr().addr());
+        self.tag.set(left.tag());
     }
 
     fn note(&self, change: Option<Change<T>>) {
-        let is_alone =
-            change.is_some_and(|Change { found, left }| self.left.replace(left) == found);
-        self.is_alone.set(is_alone);
+        let before = self.guess().map_or(self.left.get(), |(guess, _)| guess);
+        match change {
+            Some(Change { found, left }) if found == before && Probed::get().is_some() => {
+                self.set(left)
+            }
+            _ => {
+                self.top.set(UNKNOWN);
+                self.left.set(change.map_or(before, |change| change.left));
+            }
+        }
     }
 }
 
@@ -45,9 +67,10 @@ impl<T> List<T> {
             return;
         }
         if let Some(trace) = trace
-            && let Some(left) = trace.guess().and_then(|head| self.try_push(head, node, node))
+            && let Some((head, probed)) = trace.guess()
+            && let Some(left) = self.try_push(head, node, node, Some(probed))
         {
-            return trace.left.set(left);
+            return trace.top.set(left.ptr().addr());
         }
         self.push_and_note(trace, node);
     }
@@ -66,9 +89,10 @@ impl<T> List<T> {
             return self.pop(1).map(|(chain, _)| chain.first);
         }
         if let Some(trace) = trace
-            && let Some((chain, left)) = trace.guess().and_then(|head| self.try_pop(head, 1))
+            && let Some((head, probed)) = trace.guess()
+            && let Some((chain, left)) = self.try_pop(head, 1, Some(probed))
         {
-            trace.left.set(left);
+            trace.set(left);
             return Some(chain.first);
         }
         self.pop_and_note(trace)
@@ -103,7 +127,7 @@ mod tests {
             list.push_by(Some(&trace), link);
             assert!(list.pop_by(None).is_some());
             assert!(list.pop_by(Some(&trace)).is_none());
-            assert_eq!(trace.guess(), None);
+            assert!(trace.guess().is_none());
         }
     }
 }

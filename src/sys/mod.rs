@@ -32,6 +32,7 @@ mod once;
 pub(crate) mod os_thread;
 #[cfg(feature = "std")]
 mod park;
+mod probed;
 #[cfg(feature = "std")]
 mod spinner;
 #[cfg(feature = "alloc")]
@@ -46,6 +47,7 @@ pub use capacity::CapacityError;
 pub(crate) use cell::{Cell, UnsafeCell};
 pub(crate) use core::sync::atomic::Ordering;
 pub(crate) use crossbeam_utils::CachePadded;
+pub(crate) use probed::Probed;
 #[cfg(feature = "alloc")]
 pub(crate) use {
     backoff::spin,

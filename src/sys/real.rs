@@ -15,18 +15,9 @@ cfg_select! {
     }
     _ => {
         pub(crate) use portable_atomic::AtomicU128;
-
-        /// A word that may be read as two halves, from two moments. Here it is read whole.
-        #[cfg(target_pointer_width = "64")]
-        pub(crate) struct Halves<'a>(pub(crate) &'a AtomicU128);
-
-        #[cfg(target_pointer_width = "64")]
-        impl Halves<'_> {
-            #[inline]
-            pub(crate) fn load(&self, order: super::Ordering) -> u128 {
-                self.0.load(order)
-            }
-        }
+        #[path = "whole.rs"]
+        mod whole;
+        pub(crate) use whole::Halves;
     }
 }
 

@@ -10,6 +10,8 @@ use core::arch::asm;
 use core::ops::Deref;
 use core::sync::atomic::{AtomicBool, Ordering};
 
+use crate::sys::Probed;
+
 /// Whether the processor is known to have `cmpxchg16b`. Relaxed: it only ever becomes true, and
 /// until a thread sees that, it goes through `portable-atomic`.
 static HAS_CAS: AtomicBool = AtomicBool::new(false);
@@ -63,9 +65,74 @@ impl AtomicU128 {
     }
 
     #[inline]
-    pub(crate) fn compare_exchange(&self, current: u128, new: u128, success: Ordering, failure: Ordering) -> Result<u128, u128> {
-        if !HAS_CAS.load(Ordering::Relaxed) {
-            let exchange = move || self.0.compare_exchange(current, new, success, failure);
+    pub(crate) fn compare_exchange(
+        &self,
+        current: u128,
+        new: u128,
+        success: Ordering,
+        failure: Ordering,
+    ) -> Result<u128, u128> {
+        Halves::new(self, None).compare_exchange(current, new, success, failure)
+    }
+}
+
+#[inline]
+fn join(low: u64, high: u64) -> u128 {
+    u128::from(high) << 64 | u128::from(low)
+}
+
+/// A word that is read as two halves, the high one first. Each half is one that the word held, but
+/// perhaps never with the other.
+pub(crate) struct Halves<'a> {
+    word: &'a AtomicU128,
+    has_cas: bool,
+}
+
+impl<'a> Halves<'a> {
+    #[inline(always)]
+    pub(crate) fn new(word: &'a AtomicU128, probed: Option<Probed>) -> Self {
+        Self { word, has_cas: probed.is_some() || Self::is_probed() }
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_probed() -> bool {
+        HAS_CAS.load(Ordering::Relaxed)
+    }
+
+    #[inline]
+    pub(crate) fn load(&self, order: Ordering) -> u128 {
+        let word = &self.word.0;
+        if !self.has_cas {
+            return portably(move || word.load(order));
+        }
+        let (low, high): (u64, u64);
+        // SAFETY: the word is aligned, so each load is atomic, and no writer uses a lock. Rust
+        // forbids atomics of two sizes on one word, but the processor does not: it keeps the loads
+        // in order, and they give any ordering, as in `AtomicU128::load`.
+        unsafe {
+            asm!(
+                "mov {high}, qword ptr [{word} + 8]",
+                "mov {low}, qword ptr [{word}]",
+                word = in(reg) word.as_ptr(),
+                high = out(reg) high,
+                low = lateout(reg) low,
+                options(nostack, preserves_flags),
+            );
+        }
+        join(low, high)
+    }
+
+    #[inline(always)]
+    pub(crate) fn compare_exchange(
+        &self,
+        current: u128,
+        new: u128,
+        success: Ordering,
+        failure: Ordering,
+    ) -> Result<u128, u128> {
+        let word = &self.word.0;
+        if !self.has_cas {
+            let exchange = move || word.compare_exchange(current, new, success, failure);
             // One value comes back in registers, which a `Result` would not.
             let found = portably(move || exchange().unwrap_or_else(|found| found));
             return if found == current { Ok(current) } else { Err(found) };
@@ -82,7 +149,7 @@ impl AtomicU128 {
                 "lock cmpxchg16b [rdi]",
                 "sete cl",
                 "mov rbx, rsi",
-                in("rdi") self.0.as_ptr(),
+                in("rdi") word.as_ptr(),
                 inout("rax") low,
                 inout("rdx") high,
                 inout("rsi") new as u64 => _,
@@ -93,39 +160,34 @@ impl AtomicU128 {
         }
         if won != 0 { Ok(current) } else { Err(join(low, high)) }
     }
-}
 
-#[inline]
-fn join(low: u64, high: u64) -> u128 {
-    u128::from(high) << 64 | u128::from(low)
-}
-
-/// A word that is read as two halves, the high one first. Each half is one that the word held, but
-/// perhaps never with the other.
-pub(crate) struct Halves<'a>(pub(crate) &'a AtomicU128);
-
-impl Halves<'_> {
-    #[inline]
-    pub(crate) fn load(&self, order: Ordering) -> u128 {
-        if !HAS_CAS.load(Ordering::Relaxed) {
-            let word = self.0;
-            return portably(move || word.0.load(order));
+    /// A CAS that changes only the low half, and need not look at the high one. It is much less work
+    /// than `cmpxchg16b`, which shows when another thread shares the core.
+    #[inline(always)]
+    pub(crate) fn compare_exchange_low(
+        &self,
+        current: u128,
+        low: usize,
+        success: Ordering,
+        failure: Ordering,
+    ) -> bool {
+        if !self.has_cas {
+            let new = join(low as u64, (current >> 64) as u64);
+            return self.compare_exchange(current, new, success, failure).is_ok();
         }
-        let (low, high): (u64, u64);
-        // SAFETY: the word is aligned, so each load is atomic, and no writer uses a lock. Rust
-        // forbids atomics of two sizes on one word, but the processor does not: it keeps the loads
-        // in order, and they give any ordering, as in `AtomicU128::load`.
+        let found: u64;
+        // SAFETY: as in `load`. Locked instructions on one word are atomic with each other, whatever
+        // their sizes.
         unsafe {
             asm!(
-                "mov {high}, qword ptr [{word} + 8]",
-                "mov {low}, qword ptr [{word}]",
-                word = in(reg) self.0.as_ptr(),
-                high = out(reg) high,
-                low = lateout(reg) low,
-                options(nostack, preserves_flags),
+                "lock cmpxchg qword ptr [{word}], {low}",
+                word = in(reg) self.word.0.as_ptr(),
+                low = in(reg) low,
+                inout("rax") current as u64 => found,
+                options(nostack),
             );
         }
-        join(low, high)
+        found == current as u64
     }
 }
 

@@ -198,17 +198,6 @@ impl<T: Arithmetic> Modelled<T> {
     }
 }
 
-/// A word that is read as two halves, the high one first, with room for writes between.
-pub(crate) struct Halves<'a>(pub(crate) &'a AtomicU128);
-
-impl Halves<'_> {
-    #[track_caller]
-    pub(crate) fn load(&self, order: Ordering) -> u128 {
-        let high = self.0.load(order) >> 64;
-        high << 64 | u128::from(self.0.load(order) as u64)
-    }
-}
-
 impl<T: Code> From<T> for Modelled<T> {
     fn from(initial: T) -> Self {
         Self { initial, word: Word::fresh().into(), lent: initial }

@@ -19,7 +19,11 @@ cfg_select! {
         use self::shuttle as checker;
     }
 }
+#[cfg_attr(not(target_pointer_width = "64"), path = "../whole.rs")]
+mod halves;
+
 pub(crate) use checker::*;
+pub(crate) use halves::Halves;
 
 /// Models have no clock: sleeping lets the other threads run.
 pub(crate) fn sleep(_: Duration) {

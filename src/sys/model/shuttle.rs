@@ -48,17 +48,6 @@ pub(super) fn enter_execution() {
     }
 }
 
-/// A word that is read as two halves, the high one first, with room for writes between.
-pub(crate) struct Halves<'a>(pub(crate) &'a AtomicU128);
-
-impl Halves<'_> {
-    #[track_caller]
-    pub(crate) fn load(&self, order: crate::sys::Ordering) -> u128 {
-        let high = self.0.load(order) >> 64;
-        high << 64 | u128::from(self.0.load(order) as u64)
-    }
-}
-
 pub(crate) fn light_fence() {}
 
 pub(crate) fn heavy_fence() {}
