@@ -10,7 +10,10 @@ use std::ptr::NonNull;
 use std::time::Instant;
 
 use super::version::{Snapshot, Version};
-use crate::reclaim::{Container, Home, Published, Retirement, Seen, Slot, Stamp, Unlinked, Write};
+use crate::reclaim::{
+    Commons, Home, Nameplate, Published, Resident, Retirement, Seen, Slot, Stamp, Unlinked,
+    Vacancy, Write,
+};
 use crate::sys::Ordering::{Acquire, Relaxed, SeqCst};
 use crate::sys::{AtomicPtr, drop_each, fence_after_rmw};
 
@@ -18,8 +21,7 @@ use crate::sys::{AtomicPtr, drop_each, fence_after_rmw};
 pub(super) struct Core<T> {
     /// Holds one reference to the version, which lasts until the version's last share is given up.
     current: AtomicPtr<Version<T>>,
-    home: Home,
-    container: Container,
+    resident: Resident,
     _versions: PhantomData<Snapshot<T>>,
 }
 
@@ -32,7 +34,7 @@ pub(super) struct Reading<'a, T> {
     slot: Option<&'static Slot>,
     version: *mut Version<T>,
     /// The cell's, kept so that leaving need not load it.
-    home: Home,
+    vacancy: Vacancy,
     /// Whether it was read as settled, through a slot.
     is_settled: bool,
 }
@@ -51,27 +53,29 @@ impl<T> Core<T> {
         let first = Box::new(Version::new(value, home.commons().grace.now()));
         Self {
             current: Published::young(Box::into_raw(first)).0.into(),
-            home,
-            container: Container::new(home.commons().new_source()),
+            resident: Resident::new(home),
             _versions: PhantomData,
         }
     }
 
     #[inline(always)]
+    fn commons(&self) -> &'static Commons {
+        self.resident.home.commons()
+    }
+
+    #[inline(always)]
     pub(super) fn read(&self) -> Reading<'_, T> {
-        let home = self.home;
+        let (ready, nameplate) = self.resident.ready_slot();
         let reading = |slot, Seen { object, is_settled }| Reading {
             core: self,
             slot,
             version: object,
-            home,
+            vacancy: nameplate.vacancy(),
             is_settled,
         };
-        // SAFETY: it is a home.
-        let ready = unsafe { Home::ready_slot(home.into_raw()) };
         // Two calls and not one with an `Option`, which the quick path would have to make.
         let (slot, held) = match ready {
-            Some(slot) => match self.protect(slot) {
+            Some(slot) => match self.protect(slot, nameplate) {
                 Some(seen) => return reading(Some(slot), seen),
                 None => self.read_again(slot),
             },
@@ -81,10 +85,10 @@ impl<T> Core<T> {
     }
 
     #[inline(always)]
-    fn protect(&self, slot: &Slot) -> Option<Seen<Version<T>>> {
+    fn protect(&self, slot: &Slot, nameplate: Nameplate) -> Option<Seen<Version<T>>> {
         // SAFETY: the slot protects what is sampled.
         let sampled = |seen| unsafe { self.count_read(seen) };
-        slot.protect(&self.current, || self.container.source, sampled)
+        slot.protect(&self.current, || nameplate, sampled)
     }
 
     /// `stale` is a slot whose announcement was not confirmed.
@@ -92,15 +96,17 @@ impl<T> Core<T> {
     #[inline(never)]
     fn read_again(&self, stale: &Slot) -> Held<T> {
         // SAFETY: the announcement was this thread's, for this cell.
-        unsafe { self.leave(stale, self.home) };
+        unsafe { self.leave(stale, self.resident.home.vacancy()) };
         self.read_in_general()
     }
 
     #[cold]
     #[inline(never)]
     fn read_in_general(&self) -> Held<T> {
+        let nameplate = self.resident.nameplate();
+        let announce = |slot, stays| (slot, stays, self.protect(slot, nameplate));
         loop {
-            match self.home.commons().with_slot(|slot, stays| (slot, stays, self.protect(slot))) {
+            match self.commons().with_slot(announce) {
                 (slot, true, Some(Seen { object, is_settled })) => {
                     let form =
                         if is_settled { Published(object) } else { Published::young(object) };
@@ -110,11 +116,11 @@ impl<T> Core<T> {
                 // share keeps that from running a destructor.
                 (slot, false, Some(Seen { object, .. })) => unsafe {
                     (*object).shares.add();
-                    self.leave(slot, self.home);
+                    self.leave(slot, nameplate.vacancy());
                     return (None, Published::young(object));
                 },
                 // SAFETY: as in `read_again`.
-                (stale, _, None) => unsafe { self.leave(stale, self.home) },
+                (stale, _, None) => unsafe { self.leave(stale, nameplate.vacancy()) },
             }
         }
     }
@@ -126,16 +132,16 @@ impl<T> Core<T> {
     #[inline(never)]
     unsafe fn count_read(&self, seen: Published<Version<T>>) {
         // SAFETY: the caller keeps it alive.
-        self.home.commons().count_read(unsafe { &(*seen.object()).heat }, &self.current, seen);
+        self.commons().count_read(unsafe { &(*seen.object()).heat }, &self.current, seen);
     }
 
     /// # Safety
     ///
-    /// The slot must have an announcement for this cell, which is the caller's to end. `home` must
-    /// be the cell's.
+    /// The slot must have an announcement for this cell, which is the caller's to end. `vacancy` must
+    /// be its home's.
     #[inline]
-    unsafe fn leave(&self, slot: &Slot, home: Home) {
-        if let Some(version) = slot.leave(home.vacancy()) {
+    unsafe fn leave(&self, slot: &Slot, vacancy: Vacancy) {
+        if let Some(version) = slot.leave(vacancy) {
             // SAFETY: only this cell's writers pay such a slot, each with a share.
             unsafe { self.give_up(version) };
         }
@@ -160,7 +166,7 @@ impl<T> Core<T> {
     fn begin(&self, value: T) -> (Write<'_, ()>, *mut Version<T>) {
         let room = Box::new_uninit();
         let write =
-            self.home.commons().grace.begin(self.home.commons().writing_desk(), &self.container);
+            self.commons().grace.begin(self.commons().writing_desk(), &self.resident.container);
         let new = Box::write(room, Version::new(value, write.began));
         (write, Box::into_raw(new))
     }
@@ -203,7 +209,7 @@ impl<T> Core<T> {
     pub(super) fn wait(&self, deadline: Option<Instant>) -> io::Result<bool> {
         // SeqCst: see there.
         let linked = |_| Published(self.current.load(SeqCst)).object().cast();
-        self.home.commons().grace.wait(&self.container, linked, deadline)
+        self.commons().grace.wait(&self.resident.container, linked, deadline)
     }
 
     pub(super) fn snapshot_mut(&mut self) -> Snapshot<T> {
@@ -228,7 +234,7 @@ unsafe fn let_go<T>(retirement: Retirement<'_>, version: *mut Version<T>) {
 impl<T> Drop for Core<T> {
     fn drop(&mut self) {
         // SAFETY: guards borrow the cell, so none is usable.
-        let left = unsafe { self.home.commons().close(&mut self.container) };
+        let left = unsafe { self.commons().close(&mut self.resident.container) };
         let current = Published(*self.current.get_mut()).object();
         let mut versions = left.into_iter().map(<*mut ()>::cast::<Version<T>>).chain([current]);
         // SAFETY: the cell has a reference to each, and again no guard is usable.
@@ -253,16 +259,15 @@ impl<T> Reading<'_, T> {
 impl<T> Drop for Reading<'_, T> {
     #[inline(always)]
     fn drop(&mut self) {
-        let Self { core, slot, version, home, is_settled } = *self;
+        let Self { core, slot, version, vacancy, is_settled } = *self;
         // Relaxed: the fences order it, and the pointer is not followed.
         let is_current = || core.current.load(Relaxed) == version;
-        let vacancy = home.vacancy();
         // SAFETY: a settled version comes with a slot. The slot or the share is this reader's.
         unsafe {
             if !is_settled || !slot.unwrap_unchecked().leave_quietly(vacancy, is_current) {
                 std::hint::cold_path();
                 match slot {
-                    Some(slot) => core.leave(slot, home),
+                    Some(slot) => core.leave(slot, vacancy),
                     None => core.give_up(NonNull::new_unchecked(version)),
                 }
             }
@@ -289,14 +294,14 @@ impl<T> Replaced<'_, T> {
         let unlinked = Unlinked { object: old, shares, born: Stamp::from_word(shares.word()) };
         // W, if the version is settled.
         if !old.is_young()
-            && let Err(cause) = core.home.commons().heavy_fence()
+            && let Err(cause) = core.commons().heavy_fence()
         {
-            return core.home.commons().grace.strand(&core.container, write, unlinked, &cause);
+            return core.commons().grace.strand(&core.resident.container, write, unlinked, &cause);
         }
         // SAFETY: this write replaced the version, and has made W.
         unsafe {
             if let Some(retirement) =
-                core.home.commons().grace.retire(&core.container, write, unlinked)
+                core.commons().grace.retire(&core.resident.container, write, unlinked)
             {
                 let_go(retirement, old.object());
             }

@@ -24,7 +24,7 @@ pub(crate) struct Commons {
     settling: Settling,
     /// See [`Calm`].
     storms: CachePadded<AtomicU64>,
-    /// How many sources have been given out. Relaxed: they only have to be unique.
+    /// The last source that was given out. Relaxed: they only have to be unique.
     sources: CachePadded<AtomicUsize>,
     /// Takes over when the sources run low, as they can on a 32-bit target.
     next: OnceBox<Commons>,
@@ -71,7 +71,7 @@ impl Commons {
 
     /// For a cell that got this home from [`Self::get`] just now.
     pub(crate) fn new_source(&self) -> Source {
-        Source(self.sources.fetch_add(1, Relaxed) + 1)
+        Source(self.sources.fetch_add(2, Relaxed) + 2)
     }
 
     pub(super) fn stop_all_settling() {
@@ -187,7 +187,7 @@ mod tests {
     #[test]
     fn cells_move_to_a_new_home_before_the_sources_repeat() {
         let (old_home, old) = (Commons::get(), Rcu::new(1));
-        old_home.sources.fetch_add(usize::MAX / 2, Relaxed);
+        old_home.sources.fetch_add(usize::MAX / 2 + 1, Relaxed);
         let (new_home, new) = (Commons::get(), Rcu::new(2));
         assert!(!ptr::eq(old_home, new_home));
         let guards = (old.read(), new.read());

@@ -109,6 +109,7 @@ impl<B> Deref for Records<B> {
 }
 
 /// Two words of a container. It must end with [`Grace::close`].
+#[repr(C)]
 pub(crate) struct Container {
     pub(crate) source: Source,
     overflow: Overflow,

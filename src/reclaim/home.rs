@@ -4,17 +4,20 @@
 //! free, and to be one that its cell's writers scan. So whoever leaves a slot *signs* it with its
 //! commons, and one comparison tells both. A slot that is free but unsigned is signed by the next guard.
 
+use core::mem::offset_of;
 use core::ptr::{self, NonNull};
 
 use super::commons::Commons;
+use super::grace::Container;
 use super::settle;
-use super::slot::{Published, SIGNED, Slot, Source, Vacancy};
-use crate::sys::Ordering::{Acquire, SeqCst};
-use crate::sys::{AtomicPtr, MODEL};
+use super::slot::{Published, SIGNED, Slot, SourceForm, Vacancy};
+use crate::sys::Ordering::{self, Acquire, SeqCst};
+use crate::sys::{AtomicPtr, AtomicUsize, MODEL, Twin};
 use crate::thread;
 
 /// A pointer to a commons, in the form that its slots are signed with.
 #[derive(Clone, Copy)]
+#[repr(transparent)]
 pub(crate) struct Home(NonNull<()>);
 
 // SAFETY: it stands for a `&'static Commons`.
@@ -64,21 +67,78 @@ impl Home {
     ///
     /// # Safety
     ///
-    /// `raw` must be that, or from `into_raw`.
+    /// `raw` must be that, or have the address of one from `into_raw`.
     #[inline(always)]
     pub(crate) unsafe fn ready_slot(raw: *mut ()) -> Option<&'static Slot> {
-        let [_, slot, _] = thread::memo();
+        // SAFETY: the caller's promise.
+        unsafe { Self::if_ready(thread::memo()[1], raw) }
+    }
+
+    /// # Safety
+    ///
+    /// As for `ready_slot`, and `slot` must be the one in this thread's memo.
+    #[inline(always)]
+    unsafe fn if_ready(slot: *const (), raw: *mut ()) -> Option<&'static Slot> {
         if MODEL && slot.is_null() {
             return None;
         }
-        // SAFETY: a memo has a slot of this thread's own desk in some commons, and that begins with
-        // its word. Or it is blank, and has only a word, which is no home.
+        // SAFETY: a memo has a slot of this thread's own desk in some commons, whose word comes
+        // second. Or it is blank, and has a null there, which is no home.
         unsafe {
             core::hint::assert_unchecked(!slot.is_null());
             // Acquire: as in `Slot::is_free`.
-            let word = (*slot.cast::<AtomicPtr<()>>()).load(Acquire);
+            let word =
+                (*slot.byte_add(offset_of!(Slot, word)).cast::<AtomicPtr<()>>()).load(Acquire);
             (word == raw).then(|| &*slot.cast::<Slot>())
         }
+    }
+}
+
+/// A container and its home.
+#[repr(C)]
+pub(crate) struct Resident {
+    pub(crate) home: Home,
+    pub(crate) container: Container,
+}
+
+/// All that a reader needs of a [`Resident`], from one load: its home's address, and its source.
+#[derive(Clone, Copy)]
+pub(crate) struct Nameplate(Twin);
+
+impl Resident {
+    pub(crate) fn new(home: Home) -> Self {
+        Self { home, container: Container::new(home.commons().new_source()) }
+    }
+
+    #[inline(always)]
+    pub(crate) fn nameplate(&self) -> Nameplate {
+        const { assert!(offset_of!(Self, container.source.0) == size_of::<usize>()) };
+        // SAFETY: the home and the source are its first two words, and never change.
+        Nameplate(unsafe { Twin::read(ptr::from_ref(self).cast()) })
+    }
+
+    /// As [`Home::ready_slot`].
+    #[inline(always)]
+    pub(crate) fn ready_slot(&self) -> (Option<&'static Slot>, Nameplate) {
+        // The slot's load comes first, since the next one waits for it.
+        let (slot, nameplate) = (thread::memo()[1], self.nameplate());
+        // SAFETY: it is the memo's slot, and a home's address.
+        (unsafe { Home::if_ready(slot, nameplate.vacancy().0) }, nameplate)
+    }
+}
+
+impl Nameplate {
+    /// As [`Home::vacancy`]. A vacancy is only ever compared.
+    #[inline(always)]
+    pub(crate) fn vacancy(self) -> Vacancy {
+        Vacancy(ptr::without_provenance_mut(self.0.first()))
+    }
+}
+
+impl SourceForm for Nameplate {
+    #[inline(always)]
+    fn store(self, to: &AtomicUsize, order: Ordering) {
+        self.0.store_second(to, order);
     }
 }
 
@@ -93,10 +153,10 @@ impl Slot {
     /// Announces the object in `cell`. `None` if it was no longer there by then; the caller must
     /// then leave the slot. `sampled` is for one in many reads of a young object.
     #[inline(always)]
-    pub(crate) fn protect<T>(
+    pub(crate) fn protect<T, S: SourceForm>(
         &self,
         cell: &AtomicPtr<T>,
-        source: impl FnOnce() -> Source,
+        source: impl FnOnce() -> S,
         sampled: impl FnOnce(Published<T>),
     ) -> Option<Seen<T>> {
         // SeqCst: see `announce`.
@@ -119,7 +179,16 @@ impl Slot {
 
 #[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle))))]
 mod tests {
+    use super::super::Source;
     use super::*;
+
+    #[test]
+    fn a_nameplate_has_the_home_and_the_source() {
+        let (resident, word) = (Resident::new(Home::new()), AtomicUsize::new(0));
+        resident.nameplate().store(&word, Ordering::Release);
+        assert_eq!(word.into_inner(), resident.container.source.0);
+        assert_eq!(resident.nameplate().vacancy().0, resident.home.into_raw());
+    }
 
     #[test]
     fn a_slot_is_ready_only_while_it_is_free_and_only_for_the_home_that_signed_it() {

@@ -33,10 +33,10 @@ mod sole;
 mod tally;
 
 pub(crate) use bin::{BATCH, Bin, Bins};
-pub(crate) use commons::Calm;
+pub(crate) use commons::{Calm, Commons};
 pub(crate) use domain::{Belongings, Desk, Domain};
 pub(crate) use grace::{Container, Grace, Records, Retirement, Shares, Unlinked, Write};
-pub(crate) use home::{Home, Seen};
+pub(crate) use home::{Home, Nameplate, Resident, Seen};
 pub(crate) use record::{Stamp, in_destructor};
 pub(crate) use settle::Heat;
 pub use settle::disable_heavy_barrier;

@@ -18,11 +18,11 @@
 
 use core::ptr::{self, NonNull};
 
-use crate::sys::Ordering::{AcqRel, Acquire, Release, SeqCst};
+use crate::sys::Ordering::{self, AcqRel, Acquire, Release, SeqCst};
 use crate::sys::{AtomicPtr, AtomicUsize, barrier, fence};
 
 /// Tells apart the containers that share a domain. Unlike an address it is never reused, and does
-/// not change when its container moves.
+/// not change when its container moves. A container's is even.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Source(pub(crate) usize);
 
@@ -30,6 +30,18 @@ impl Source {
     pub(crate) const NONE: Self = Self(usize::MAX);
     /// For a domain that serves one container. A new slot has it.
     pub(crate) const ONLY: Self = Self(0);
+}
+
+/// A [`Source`], in whichever form a reader has it.
+pub(crate) trait SourceForm {
+    fn store(self, to: &AtomicUsize, order: Ordering);
+}
+
+impl SourceForm for Source {
+    #[inline(always)]
+    fn store(self, to: &AtomicUsize, order: Ordering) {
+        to.store(self.0, order);
+    }
 }
 
 const YOUNG: usize = 1;
@@ -79,9 +91,10 @@ impl<T> Published<T> {
 #[derive(Default)]
 #[repr(C)]
 pub(crate) struct Slot {
+    /// It comes first, because assembly that is given its address cannot add an offset for nothing.
+    pub(super) source: AtomicUsize,
     /// A `Vacancy`, a reader's `Published`, or a writer's pointer with `PAID`.
     pub(super) word: AtomicPtr<()>,
-    pub(super) source: AtomicUsize,
 }
 
 impl Slot {
@@ -97,8 +110,8 @@ impl Slot {
     /// If other containers share the domain, `guess` must come from a `SeqCst` load made after the
     /// slot was seen to be free.
     #[inline(always)]
-    pub(crate) fn announce<T>(&self, source: Source, guess: Published<T>) {
-        self.source.store(source.0, Release);
+    pub(crate) fn announce<T>(&self, source: impl SourceForm, guess: Published<T>) {
+        source.store(&self.source, Release);
         self.word.store(guess.0.cast(), Release);
         if guess.is_young() {
             // Not rare, but next to the fence a jump costs nothing.
@@ -126,12 +139,15 @@ impl Slot {
         }
     }
 
-    /// Tries to leave a settled object with no locked instruction. `is_quiet` must be false if any
-    /// writer that may pay this slot has made its W. If this fails, the caller must [`Self::leave`].
+    /// Tries to leave a settled object with no locked instruction. `vacancy` must be a home's, and
+    /// `is_quiet` false if any writer that may pay this slot has made its W. If this fails, the caller
+    /// must [`Self::leave`].
     #[inline(always)]
     #[must_use]
     pub(crate) fn leave_quietly(&self, vacancy: Vacancy, is_quiet: impl FnOnce() -> bool) -> bool {
-        self.source.store(Source::NONE.0, Release);
+        // Any odd number would do, and this one is in a register.
+        debug_assert!(vacancy.0.addr() % 2 == 1);
+        self.source.store(vacancy.0.addr(), Release);
         barrier::light(); // L
         let quiet = is_quiet();
         if quiet {
