@@ -23,6 +23,9 @@ const UNIT: u32 = 1 << 10;
 /// from every other reader.
 const SAMPLE: u32 = if EAGER { 1 } else { 4 };
 
+/// The mean number of reads from one that is counted to the next.
+const GAP: u32 = SAMPLE * UNIT;
+
 /// The heat that settles a version.
 #[derive(Clone, Copy, Debug, PartialEq)]
 struct Threshold(u32);
@@ -84,6 +87,9 @@ impl Settling {
 
     /// Counts a read, and says whether the version should now settle.
     pub(super) fn warm(&self, heat: &Heat) -> bool {
+        if !EAGER {
+            wind_up(GAP / 2);
+        }
         if !self.is_on.load(Relaxed) || barrier::is_off() {
             return false;
         }
@@ -128,6 +134,11 @@ local! {
     static DICE: Cell<u32> = Cell::new(0);
 }
 
+local! {
+    /// Young reads until one is due to be counted.
+    static COUNTDOWN: Cell<i32> = Cell::new(0);
+}
+
 /// The linear congruential generator of Numerical Recipes. Its high bits are the good ones.
 #[inline]
 pub(super) fn random() -> u32 {
@@ -138,16 +149,32 @@ pub(super) fn random() -> u32 {
     DICE.try_with(next).unwrap_or(0)
 }
 
-/// Keeps threads that follow one another from rolling the same numbers.
-pub(super) fn stir(seed: usize) {
-    let _ = DICE.try_with(|dice| dice.update(|n| n ^ (seed as u32).wrapping_mul(0x9E37_79B9)));
+/// Counts a read after `least` more, and up to a whole gap on top of that.
+fn wind_up(least: u32) {
+    let reads = least + (random() >> (u32::BITS - GAP.ilog2()));
+    let _ = COUNTDOWN.try_with(|left| left.set(reads as i32));
 }
 
-/// Whether to count this read. Counting every n-th would never settle one of two cells that are
-/// read in turn.
+/// Keeps threads that follow one another from rolling the same numbers. It also starts the thread
+/// anywhere in a gap, so that the reads of short-lived ones count like any others.
+pub(super) fn stir(seed: usize) {
+    let _ = DICE.try_with(|dice| dice.update(|n| n ^ (seed as u32).wrapping_mul(0x9E37_79B9)));
+    if !EAGER {
+        wind_up(0);
+    }
+}
+
+/// Whether to count this read. If so it says the same until [`Settling::warm`] has counted one.
+///
+/// Equal gaps would never settle one of two cells that are read in turn. With independent chances,
+/// one version in eight that has 20,000 reads would settle by luck, too late to pay for its barrier.
 #[inline]
 pub(super) fn roll() -> bool {
-    EAGER || random() <= u32::MAX / (SAMPLE * UNIT)
+    let count_down = |left: &Cell<i32>| {
+        left.set(left.get().wrapping_sub(1));
+        left.get() < 0
+    };
+    EAGER || COUNTDOWN.try_with(count_down).unwrap_or(false)
 }
 
 /// Keeps this process from using the heavy barrier (`membarrier`, `FlushProcessWriteBuffers`).
@@ -171,6 +198,31 @@ pub fn disable_heavy_barrier() {
 #[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle, unlatched_stress))))]
 mod tests {
     use super::*;
+
+    /// Which of so many reads are counted.
+    fn count(settling: &Settling, reads: u32) -> Vec<u32> {
+        Vec::from_iter((0..reads).filter(|_| roll()).inspect(|_| _ = settling.warm(&Heat::new())))
+    }
+
+    #[test]
+    fn counted_reads_are_nearly_evenly_spaced_and_favour_no_cell() {
+        let counted = count(&Settling::new(), 1000 * GAP);
+        assert!((950..1050).contains(&counted.len()), "{}", counted.len());
+        assert!(counted.windows(2).all(|two| (GAP / 2..=GAP * 3 / 2).contains(&(two[1] - two[0]))));
+        let of_the_second_cell = counted.iter().filter(|&read| read % 2 == 1).count();
+        assert!((400..600).contains(&of_the_second_cell), "{of_the_second_cell}");
+    }
+
+    #[test]
+    fn the_reads_of_short_lived_threads_count_like_any_others() {
+        let settling = Settling::new();
+        let thread = |seed| {
+            stir(seed);
+            count(&settling, GAP / 16).len()
+        };
+        let counted: usize = (0..16_000).map(thread).sum();
+        assert!((850..1150).contains(&counted), "{counted}");
+    }
 
     #[test]
     fn slow_barriers_raise_the_threshold_and_it_comes_down_again() {
