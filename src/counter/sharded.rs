@@ -11,9 +11,8 @@ use crate::thread::QuickSeats;
 /// It takes a padded line for each [thread](crate#threads) that has added to it, and orders no other
 /// memory. Use [`Counter`](crate::Counter) when a decision depends on the value.
 ///
-/// A thread has eight shortcuts to its lines, and each counter maps to one. An addition takes a few
-/// nanoseconds more if another counter has displaced that, or after the process's first 2<sup>25</sup>
-/// counters.
+/// A thread has 64 shortcuts to its lines in this crate's structures, and each structure maps to one.
+/// An addition takes a few nanoseconds more if another structure has displaced that.
 ///
 /// ```
 /// use unlatched::ShardedCounter;

@@ -106,7 +106,10 @@ impl Shortcut {
 fn recall(key: u64) -> Option<NonNull<()>> {
     let look = |all: &[Place; PLACES]| {
         let place = &all[place_of(key)];
-        (place.key.get() == key).then(|| place.seat.get())
+        // Volatile, or the compiler moves it behind the comparison and works out its address again.
+        // SAFETY: it is this thread's own cell.
+        let seat = unsafe { place.seat.as_ptr().read_volatile() };
+        (place.key.get() == key).then_some(seat)
     };
     SHORTCUTS.try_with(look).ok().flatten()
 }
