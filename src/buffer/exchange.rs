@@ -79,7 +79,7 @@ impl<T> Buffer<T> {
         let (capacity, is_push) = (self.ring.capacity(), matches!(side, Side::Tail));
         // Cells that come in order show a stream, and where its next cells are.
         if end.cell.0 == spare.0 + 1 {
-            for cell in ahead(end.cell.0, capacity) {
+            for cell in ahead::<T>(end.cell.0, capacity) {
                 self.prefetcher.fetch(self.cells.address(CellId(cell)), is_push);
             }
         } else if !is_push {
@@ -88,7 +88,7 @@ impl<T> Buffer<T> {
             }
             self.fetch_scattered(end.index());
         }
-        for slot in ahead(end.index(), capacity) {
+        for slot in ahead::<u64>(end.index(), capacity) {
             self.prefetcher.fetch(self.ring.address(slot), true);
         }
     }

@@ -8,14 +8,18 @@ use super::ring::STRETCH;
 /// How many operations take about as long as a line does from a distant core.
 const LOOKAHEAD: usize = 32;
 
-/// Which of `capacity` slots or cells to fetch at `index`: one for each of a stretch's two lines of
-/// slots. A line beyond them may be anybody's. The capacity must be one that is prefetched.
+const LINE: usize = 64;
+
+/// Which of `capacity` slots or cells of a `T` to fetch at `index`: one in each line of a later stretch.
+/// A line beyond them may be anybody's. The capacity must be one that is prefetched.
 #[inline(always)]
-pub(super) fn ahead(index: usize, capacity: usize) -> [usize; 2] {
-    const HALF: usize = STRETCH / 2;
-    let next = index + LOOKAHEAD;
-    let first = next.checked_sub(capacity).unwrap_or(next).min(capacity - 1 - HALF);
-    [first, first + HALF]
+pub(super) fn ahead<T>(index: usize, capacity: usize) -> impl Iterator<Item = usize> {
+    let size = size_of::<T>().clamp(size_of::<u64>(), LINE);
+    let (step, lines) = (LINE / size, STRETCH.div_ceil(LINE / size));
+    // Larger values take longer to pass, and for them the next stretch measures best.
+    let next = index + if size == size_of::<u64>() { LOOKAHEAD } else { STRETCH };
+    let first = next.checked_sub(capacity).unwrap_or(next).min(capacity - 1 - (lines - 1) * step);
+    (0..lines).map(move |line| first + line * step)
 }
 
 /// Whether to prefetch, which is so only if the processor has the instructions.
@@ -61,12 +65,23 @@ impl Prefetcher {
 
 #[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle))))]
 mod tests {
+    use alloc::vec::Vec;
+
     use super::*;
 
     #[test]
     fn nothing_outside_the_ring_is_fetched() {
-        let fetched = [0, 67, 68, 99, 5000].map(|index| ahead(index, 100));
+        let fetched = [0, 67, 68, 99, 5000].map(|index| Vec::from_iter(ahead::<u64>(index, 100)));
         assert_eq!(fetched, [[32, 40], [91, 99], [0, 8], [31, 39], [91, 99]]);
+        assert!(ahead::<[u64; 8]>(83, 100).eq(84..100));
         assert!(!Prefetcher::new(64).0);
+    }
+
+    #[test]
+    fn each_line_of_a_stretch_is_fetched() {
+        assert!(ahead::<()>(0, 100).eq([32, 40]));
+        assert!(ahead::<[u64; 2]>(0, 100).eq([16, 20, 24, 28]));
+        assert!(ahead::<[u64; 3]>(0, 100).eq((16..32).step_by(2)));
+        assert!(ahead::<[u64; 100]>(0, 100).eq(16..32));
     }
 }
