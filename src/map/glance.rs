@@ -10,7 +10,7 @@ use std::ptr;
 
 use super::entry::Held;
 use super::group::{self, Group, Place};
-use super::hash::{Hash, Tag};
+use super::hash::{Depth, Hash, Tag};
 use super::leaf::{self, Leaf, prefetch};
 use super::protocol::Core;
 use super::trie::Node;
@@ -21,7 +21,7 @@ use crate::reclaim::Slot;
 impl<K, V> Core<K, V> {
     #[inline(always)]
     pub(super) fn get(&self, hash: Hash, is_it: impl Fn(&K) -> bool) -> Option<Held<'_, K, V>> {
-        let (link, _, guess, tag) = match self.root.descend(hash) {
+        let (link, depth, guess, tag) = match self.root.descend(hash) {
             Ok(found) => found,
             // A thread's first call is the one that may allocate, whatever it finds.
             Err(_) if self.idle_desk().is_none() => return self.get_in_general(hash, is_it),
@@ -31,8 +31,9 @@ impl<K, V> Core<K, V> {
         prefetch(home);
         // Only now, so that it is done while that line is on its way.
         let Some(desk) = self.idle_desk() else { return self.get_in_general(hash, is_it) };
-        // Even if the leaf is pinned already: a load of the pin would wait for the previous swap.
-        let Some(node) = desk.move_pin(link, guess) else {
+        // Among several leaves the pin seldom stays, and a load of it would wait for the previous swap.
+        let stays = depth == Depth::ROOT && desk.pins(guess);
+        let Some(node) = (if stays { Some(guess) } else { desk.move_pin(link, guess) }) else {
             return self.get_in_general(hash, is_it);
         };
         // SAFETY: it is a group of the pinned leaf. The desk is this thread's and has no visit, and

@@ -35,6 +35,12 @@ pub(super) struct Station {
 }
 
 impl Station {
+    /// For the desk's thread: whether the leaf `guess`, which it has just found linked, is pinned already.
+    #[inline(always)]
+    pub(super) fn pins(&self, guess: Node) -> bool {
+        self.pin.names(Leaf::header_of(guess.0))
+    }
+
     /// Pins the leaf `guess`, and returns it if it was still linked after the pin's R. For the desk's
     /// thread, when it is done with the leaf that was pinned before.
     #[inline(always)]
@@ -146,7 +152,7 @@ impl<'a, K, V> Visit<'a, K, V> {
                 }
             };
             prefetch(Leaf::address(guess.0, likely_home(guess.0, tag)));
-            let is_pinned = desk.pin.names(Leaf::header_of(guess.0));
+            let is_pinned = desk.pins(guess);
             if let Some(node) = if is_pinned { Some(guess) } else { desk.move_pin(link, guess) } {
                 // SAFETY: the desk is this visit's, so the pin stays while that is borrowed.
                 return Pinned { core, desk, link, depth, node, leaf: unsafe { Leaf::at(node.0) } };

@@ -227,6 +227,17 @@ fn a_lookup_finds_its_key_throughout_a_rebuild() {
     });
 }
 
+/// The reader comes last, so it has the map's only leaf pinned from the start.
+#[test]
+fn a_lookup_keeps_its_pin_only_until_the_leaf_is_replaced() {
+    check(&[FULL], |scene| {
+        let rebuild_and_replace = || (scene.add(STRAW), scene.put(0, 10));
+        let [_, seen] = scene.race([&rebuild_and_replace, &|| (scene.get(0), scene.get(0))]);
+        assert!(matches!(seen, (Some(0), Some(0 | 10)) | (Some(10), Some(10))));
+        scene.ends_with(&[0], &[8, 10]);
+    });
+}
+
 #[test]
 fn a_lookup_does_not_trust_a_frozen_slot() {
     check(&[FULL], |scene| {
