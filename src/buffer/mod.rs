@@ -164,9 +164,10 @@ impl<T> Buffer<T> {
     }
 
     fn new_user(&self) -> User {
+        let cursors = self.ring.cursors();
         User {
-            cursors: self.ring.cursors(),
-            headway: Headway::new(),
+            headway: Headway::new(&cursors.head),
+            cursors,
             pushed: Cell::new(0),
             spare: Cell::new(self.cells.add(self.capacity())),
         }

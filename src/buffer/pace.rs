@@ -49,7 +49,9 @@ fn stand_back(ring: &Ring, cursor: &Cursor, spins: u32) -> u32 {
 /// operations then waits for that line. So does a producer at a full ring. One pause puts many
 /// lines between them, and both run at full speed until they meet again. It is wasted on a slow
 /// stream, where the other side is this very thread, and where rivals take what comes. So each that
-/// gains little doubles the number of occasions that go by without one.
+/// gains little doubles the number of occasions that go by without one. An occasion that ends a long
+/// run of values counts for several: a wasted pause is little beside that run, and a crowd that yields
+/// at every Full and Empty would otherwise seldom find out that pausing pays.
 ///
 /// Without `std` there are none: the caller may be an interrupt handler, and have the only core.
 pub(super) struct Headway {
@@ -70,10 +72,13 @@ impl Headway {
     /// Not zero, so that a short-lived buffer never pauses.
     const FIRST_DOUBT: u16 = if MODEL { 0 } else { 15 };
     const MOST_DOUBT: u16 = 1023;
+    /// So many values count as one more occasion.
+    const VALUES_PER_OCCASION: usize = 16;
 
-    pub(super) fn new() -> Self {
+    /// `head` is the thread's new cursor.
+    pub(super) fn new(head: &Cursor) -> Self {
         let first = || Cell::new(Self::FIRST_DOUBT);
-        Self { refused_at: Cell::new(0), to_skip: first(), doubt: first() }
+        Self { refused_at: Cell::new(head.mark()), to_skip: first(), doubt: first() }
     }
 
     /// For a thread that has found Full or Empty at `cursor`. Returns whether it has paused. First,
@@ -85,29 +90,33 @@ impl Headway {
         cursor: &Cursor,
         chore: impl FnOnce(usize) -> usize,
     ) -> bool {
-        cfg!(feature = "std") && self.is_occasion(cursor.mark()) && self.pause(ring, cursor, chore)
-    }
-
-    /// Polling an idle buffer is none, and nor is taking requests one at a time, but once a lap.
-    #[inline]
-    fn is_occasion(&self, mark: u64) -> bool {
-        mark.wrapping_sub(self.refused_at.replace(mark)) > 1
+        let moved = cursor.mark().wrapping_sub(self.refused_at.replace(cursor.mark()));
+        // Polling an idle buffer is no occasion, and nor is taking requests one at a time, but once a lap.
+        cfg!(feature = "std") && moved > 1 && self.pause(ring, cursor, moved, chore)
     }
 
     #[cold]
-    fn pause(&self, ring: &Ring, cursor: &Cursor, chore: impl FnOnce(usize) -> usize) -> bool {
+    fn pause(
+        &self,
+        ring: &Ring,
+        cursor: &Cursor,
+        moved: u64,
+        chore: impl FnOnce(usize) -> usize,
+    ) -> bool {
         let spins = (ring.capacity() / Self::SLOTS_PER_SPIN).min(Self::LONGEST);
+        let occasions = 1 + ring.steps_in(moved) / Self::VALUES_PER_OCCASION;
         spins >= Self::SHORTEST
-            && self.unless_in_doubt(|| {
+            && self.unless_in_doubt(occasions, || {
                 spin(chore(spins) as u32);
                 MODEL || ring.turns_beyond(cursor, spins / Self::SPINS_PER_VALUE) == 0
             })
     }
 
     /// Returns whether it has called `pause`, which says whether that was worth while.
-    fn unless_in_doubt(&self, pause: impl FnOnce() -> bool) -> bool {
-        if let Some(left) = self.to_skip.get().checked_sub(1) {
-            self.to_skip.set(left);
+    fn unless_in_doubt(&self, occasions: usize, pause: impl FnOnce() -> bool) -> bool {
+        let to_skip = usize::from(self.to_skip.get());
+        if to_skip > 0 {
+            self.to_skip.set(to_skip.saturating_sub(occasions) as u16);
             return false;
         }
         let doubt = self.doubt.get();
@@ -129,8 +138,9 @@ mod tests {
 
     /// The pauses of a lone thread that pushes `batch` values and pops until Empty, so many times.
     fn pauses(capacity: usize, batch: usize, times: usize) -> usize {
-        let (ring, headway) = (Ring::new(Vec::new(), capacity), Headway::new());
+        let ring = Ring::new(Vec::new(), capacity);
         let cursors = ring.cursors();
+        let headway = Headway::new(&cursors.head);
         let drain = |_: &usize| {
             for cursor in [&cursors.tail, &cursors.head] {
                 (0..batch).for_each(|_| ring.pass_alone(ring.find(cursor), cursor));
@@ -155,9 +165,18 @@ mod tests {
     }
 
     #[test]
+    fn after_long_runs_a_wasted_pause_is_tried_again_in_about_sixteen_thousand_values() {
+        for (batch, period) in [(1024, 17), (1000, 18), (240, 65)] {
+            let later = pauses(1024, batch, 20 * period) - pauses(1024, batch, 10 * period);
+            assert_eq!(later, 10, "runs of {batch}");
+        }
+    }
+
+    #[test]
     fn a_poller_seldom_pauses_when_a_rival_takes_all_that_comes() {
-        let (ring, headway) = (Ring::new(Vec::new(), 64), Headway::new());
+        let ring = Ring::new(Vec::new(), 64);
         let (rivals, mine) = (ring.cursors(), ring.cursors());
+        let headway = Headway::new(&mine.head);
         let rival_runs = |spins| {
             for cursor in [&rivals.tail, &rivals.head].repeat(20) {
                 ring.pass_alone(ring.find(cursor), cursor);
@@ -174,8 +193,9 @@ mod tests {
 
     #[test]
     fn pauses_come_back_when_they_are_worth_while() {
-        let headway = Headway::new();
-        let count = |times, pays| (0..times).filter(|_| headway.unless_in_doubt(|| pays)).count();
+        let headway = Headway::new(&Ring::new(Vec::new(), 64).cursors().head);
+        let count =
+            |times, pays| (0..times).filter(|_| headway.unless_in_doubt(1, || pays)).count();
         count(5000, false);
         assert!(count(1040, true) > 16);
         assert_eq!(count(100, true), 100);

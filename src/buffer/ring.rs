@@ -276,6 +276,13 @@ impl Ring {
         self.if_ready(at, slot, word, cells as u64)
     }
 
+    /// How many steps, up to a lap, make a cursor's mark grow by `marks`.
+    pub(super) fn steps_in(&self, marks: u64) -> usize {
+        let capacity = self.capacity() as u64;
+        let across_the_wrap = marks.wrapping_sub(2 * self.unit).wrapping_add(capacity);
+        (if marks < capacity { marks } else { across_the_wrap.min(capacity) }) as usize
+    }
+
     /// How the position `steps` after `cursor` stands: zero if it is ready, and more if passed.
     pub(super) fn turns_beyond(&self, cursor: &Cursor, steps: usize) -> i64 {
         let at = self.ahead(cursor.get(), steps % self.capacity());
