@@ -13,8 +13,8 @@
 //! turns, and get about equal shares: once one of them has been served, keeping may begin at once,
 //! and an async call leaves a unit for each of up to 32 waiters ahead of it.
 //!
-//! The `try_` calls and [`Sender::force_send`] pay no heed to the line. They take even what is kept,
-//! so their answers are exact, and a loop of them can starve a waiter.
+//! The `try_` calls and [`Sender::force_send`] count towards the 32, but take even what is kept.
+//! So their answers are exact, and a loop of them can starve a waiter.
 //!
 //! What is kept for a future stays kept until the future is polled or dropped. A future that finds
 //! what it wants is ready at once, and does not yield to its runtime, unless units are being kept:

@@ -6,8 +6,8 @@
 //! slow to run, or never does, holds up that one unit and no more.
 //!
 //! Units to spare buy further overtakes, so that a busy channel does not take the mutex every time.
-//! Two callers can race for the last of those and get the kept unit as well. If the first in line
-//! finds it gone, no more are sold until it has been served.
+//! A `try_` call spends one too. Two callers can race for the last of those and get the kept unit as
+//! well. If the first in line finds it gone, no more are sold until it has been served.
 //!
 //! A thread that waits costs a context switch, and the system shares the cores out among threads. A
 //! task costs little, and nothing else makes it share. So tasks are stricter: each leaves a unit for
@@ -16,11 +16,10 @@
 use crate::sys::Ordering::Relaxed;
 use crate::sys::{AtomicUsize, MODEL};
 
-/// The overtakes that are free, and the most that are usually sold at once.
+/// The overtakes that are free, and the most that a task buys at once.
 pub(super) const LIMIT: usize = if MODEL { 1 } else { 32 };
 
-/// The most that a thread buys at once from a backlog with no bound. Counting that takes the
-/// sender's cache lines from it.
+/// The most that a thread buys at once. Counting a backlog takes the other side's cache lines from it.
 pub(super) const BULK: usize = if MODEL { 2 } else { 1024 };
 
 /// For how many of the waiters ahead a task leaves a unit. It has to count them.
@@ -82,5 +81,25 @@ impl Overtakes {
             *standing = Standing::Robbed;
             self.0.store(BULK, Relaxed);
         }
+    }
+}
+
+#[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle))))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn none_is_sold_after_the_kept_unit_was_lost_until_another_waiter_is_first() {
+        let (overtakes, mut standing) = (Overtakes::new(), Standing::default());
+        let buy = |standing: &mut Standing| {
+            overtakes.allow(standing, 5);
+            overtakes.are_allowed()
+        };
+        overtakes.disappoint(&mut standing);
+        assert!(buy(&mut standing));
+        overtakes.disappoint(&mut standing);
+        assert!(!buy(&mut standing));
+        overtakes.restart(&mut standing);
+        assert!(buy(&mut standing));
     }
 }

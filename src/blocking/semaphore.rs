@@ -51,6 +51,11 @@ impl Semaphore {
     /// Takes a permit if one is available, even one kept for a waiter. Lock-free; does not allocate.
     #[inline]
     pub fn try_acquire(&self) -> Option<Permit<'_>> {
+        self.take().inspect(|_| self.released.count_barger())
+    }
+
+    #[inline]
+    fn take(&self) -> Option<Permit<'_>> {
         let mut backoff = Backoff::new();
         loop {
             // Relaxed: a guess, which the CAS checks.
@@ -91,7 +96,7 @@ impl Semaphore {
     pub fn add_permits(&self, count: usize) {
         // Relaxed: a guess, which the CAS checks.
         let mut seen = self.available.load(Relaxed);
-        // Release: pairs with the Acquire in `try_acquire`.
+        // Release: pairs with the Acquire in `take`.
         while let Err(actual) =
             self.available.compare_exchange(seen, Self::sum(seen, count), Release, Relaxed)
         {
@@ -114,7 +119,7 @@ impl<'a> Claim for &'a Semaphore {
 
     #[inline]
     fn attempt(&mut self) -> Option<Permit<'a>> {
-        self.try_acquire()
+        self.take()
     }
 
     fn available(&self) -> usize {
@@ -152,7 +157,7 @@ impl Permit<'_> {
 impl Drop for Permit<'_> {
     #[inline]
     fn drop(&mut self) {
-        // Releases to the Acquire in `try_acquire`. SeqCst is what `fence_after_rmw` asks for.
+        // Releases to the Acquire in `take`. SeqCst is what `fence_after_rmw` asks for.
         self.semaphore.available.fetch_add(1, SeqCst);
         // Pairs with a waiter's fence.
         fence_after_rmw();

@@ -34,12 +34,6 @@ pub(super) trait Claim {
 
     /// Wakes whoever waits for what the attempt did.
     fn announce(&self, _: &Self::Outcome) {}
-
-    /// An attempt that pays no heed to the line.
-    #[inline(always)]
-    fn barge(&mut self) -> Option<Self::Outcome> {
-        self.attempt().inspect(|outcome| self.announce(outcome))
-    }
 }
 
 /// Why a newcomer has no outcome.
@@ -66,6 +60,22 @@ impl Signal {
                 self.wait_slowly(refusal, deadline(), &mut claim).ok_or(claim)
             }
         }
+    }
+
+    /// An attempt that may take even what is kept.
+    #[inline(always)]
+    pub(super) fn barge<C: Claim>(&self, claim: &mut C) -> Option<C::Outcome> {
+        let outcome = claim.attempt()?;
+        self.count_barger();
+        claim.announce(&outcome);
+        Some(outcome)
+    }
+
+    /// For a caller that has taken a unit without asking. Otherwise an overtake that was bought with
+    /// that unit would be left over, and get the kept one.
+    #[inline(always)]
+    pub(super) fn count_barger(&self) {
+        self.overtakes().filter(|left| left.are_allowed()).inspect(|left| left.count_one());
     }
 
     /// A newcomer's attempt, without the mutex.
@@ -162,8 +172,8 @@ impl Locked<'_> {
         if !self.overtakes.are_allowed() {
             let spare = self.spare(caller, ticket, claim)?;
             let most = match caller {
-                Caller::Thread if claim.is_unbounded() => BULK,
-                _ => LIMIT,
+                Caller::Thread => BULK,
+                Caller::Task => LIMIT,
             };
             self.overtakes.allow(&mut self.list.standing, spare.min(most));
         }

@@ -32,7 +32,8 @@ impl<T> Receiver<T> {
     /// Lock-free, unless it has a waiting sender to wake.
     #[inline]
     pub fn try_recv(&self) -> Result<T, TryRecvError> {
-        Ok(Receiving(&self.channel).barge().ok_or(TryRecvError::Empty)??)
+        let outcome = self.channel.receivers.signal.barge(&mut Receiving(&self.channel));
+        Ok(outcome.ok_or(TryRecvError::Empty)??)
     }
 
     /// Waits for a value. Fails once the channel is empty and every sender is gone.

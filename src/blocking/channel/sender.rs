@@ -34,7 +34,7 @@ impl<T> Sender<T> {
     #[inline]
     pub fn try_send(&self, value: T) -> Result<(), TrySendError<T>> {
         let mut sending = self.sending(value);
-        match sending.barge() {
+        match self.channel.senders.signal.barge(&mut sending) {
             Some(done) => Ok(done?),
             None => Err(TrySendError::Full(sending.into_value())),
         }
@@ -56,13 +56,14 @@ impl<T> Sender<T> {
     /// assert_eq!(receiver.recv(), Ok("fresh"));
     /// ```
     pub fn force_send(&self, value: T) -> Result<Option<T>, SendError<T>> {
-        let Channel { store, receivers, .. } = &*self.channel;
+        let Channel { store, senders, receivers, .. } = &*self.channel;
         if receivers.is_gone() {
             return Err(SendError(value));
         }
         let displaced = store.force_push(value).map_err(SendError)?;
         // Otherwise there are no more values than before.
         if displaced.is_none() {
+            senders.signal.count_barger();
             self.channel.announce_value();
         }
         Ok(displaced)

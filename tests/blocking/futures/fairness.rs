@@ -140,6 +140,16 @@ fn a_try_takes_even_what_is_kept<S: Supply>() {
     assert!(first.poll().is_ready());
 }
 
+fn spare_units_that_go_to_try_calls_buy_no_overtakes<S: Supply>() {
+    let supply = S::new(100);
+    let mut first = Task::pending(supply.take());
+    overtake(&supply, || at_once(&supply));
+    (0..99).for_each(|_| supply.give());
+    assert!(supply.take_within(Duration::ZERO));
+    assert!((0..98).all(|_| supply.try_take()));
+    assert!(!supply.take_within(Duration::ZERO) && first.poll().is_ready());
+}
+
 fn a_future_that_is_never_polled_holds_up_one_unit<S: Supply>() {
     let supply = S::new(3000);
     let mut idle = Task::pending(supply.take());
@@ -159,7 +169,7 @@ fn a_waiter_that_finds_its_unit_gone_keeps_the_next<S: Supply>() {
     let supply = S::new(9);
     let mut first = Task::pending(supply.take());
     overtake(&supply, || at_once(&supply));
-    // Eight spare units buy eight overtakes, and then go to `try_` calls instead.
+    // Eight spare units buy eight overtakes, and then `try_` calls take them and the kept one.
     (0..8).for_each(|_| supply.give());
     assert!(supply.take_within(Duration::ZERO));
     while supply.try_take() {}
@@ -244,6 +254,7 @@ for_every_supply! {
     those_behind_cannot_take_what_is_kept
     a_cancelled_future_passes_on_what_was_kept
     a_try_takes_even_what_is_kept
+    spare_units_that_go_to_try_calls_buy_no_overtakes
     a_future_that_is_never_polled_holds_up_one_unit
     a_waiter_that_finds_its_unit_gone_keeps_the_next
     a_thread_is_served_beside_a_greedy_one
@@ -261,14 +272,25 @@ fn in_a_row_after<S: Supply>(first: fn(&S)) -> usize {
 }
 
 #[test]
-fn only_a_thread_buys_overtakes_in_bulk_and_only_from_an_unbounded_channel() {
+fn only_a_thread_buys_overtakes_in_bulk() {
     fn thread(supply: &impl Supply) {
         assert!(supply.take_within(Duration::ZERO));
     }
     assert_eq!(in_a_row_after::<Values<false>>(thread), 1023);
     assert_eq!(in_a_row_after::<Values<false>>(|supply| block_on(supply.take())), OVERTAKES);
-    assert_eq!(in_a_row_after::<Values>(thread), OVERTAKES - 1);
-    assert_eq!(in_a_row_after::<Semaphore>(thread), OVERTAKES - 1);
+    assert_eq!(in_a_row_after::<Values>(thread), 1023);
+    assert_eq!(in_a_row_after::<Semaphore>(thread), 1023);
+}
+
+#[test]
+fn a_forced_send_uses_up_an_overtake() {
+    let slots = Slots::new(100);
+    let mut first = Task::pending(slots.take());
+    overtake(&slots, || at_once(&slots));
+    (0..99).for_each(|_| slots.give());
+    assert!(slots.take_within(Duration::ZERO));
+    (0..98).for_each(|_| assert_eq!(slots.0.0.force_send(()), Ok(None)));
+    assert!(!slots.take_within(Duration::ZERO) && first.poll().is_ready());
 }
 
 #[test]

@@ -46,6 +46,19 @@ fn a_spare_permit_reaches_a_thread_and_a_task_behind_an_idle_waiter() {
 }
 
 #[test]
+fn a_try_uses_up_the_overtake_that_its_permit_bought() {
+    model(|| {
+        let semaphore = Semaphore::new(0);
+        let mut first = overtaken(&semaphore);
+        semaphore.add_permits(3);
+        semaphore.acquire().forget();
+        threads!(semaphore.try_acquire().unwrap().forget(), semaphore.add_permits(1));
+        semaphore.try_acquire().unwrap().forget();
+        assert!(semaphore.acquire_timeout(FINITE).is_none() && poll(&mut first).is_ready());
+    });
+}
+
+#[test]
 fn a_cancelled_waiter_passes_on_what_was_kept() {
     model(|| {
         let semaphore = Semaphore::new(0);
