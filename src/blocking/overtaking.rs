@@ -11,9 +11,10 @@
 //!
 //! A thread that waits costs a context switch, and the system shares the cores out among threads. A
 //! task costs little, and nothing else makes it share. So tasks are stricter: each leaves a unit for
-//! every waiter ahead of it, and one that is served may go on only for a small part of what is left.
+//! every waiter ahead of it, none spends what a thread has bought in bulk, and one that is served may
+//! go on only for a small part of what is left.
 
-use crate::sys::Ordering::Relaxed;
+use crate::sys::Ordering::{Acquire, Relaxed, Release};
 use crate::sys::{AtomicUsize, MODEL};
 
 /// The overtakes that are free, and the most that a task buys at once.
@@ -42,9 +43,12 @@ pub(super) enum Standing {
     Robbed,
 }
 
-/// The count for the first in line, which runs out at `BULK`. Relaxed: it decides who may try, and
-/// guards no data.
+/// The count for the first in line, which runs out at `BULK`. Relaxed, but for a purchase: it decides
+/// who may try, and guards no data.
 pub(super) struct Overtakes(AtomicUsize);
+
+/// The count, from before the units for a purchase were counted.
+pub(super) struct Reading(usize);
 
 impl Overtakes {
     pub(super) const fn new() -> Self {
@@ -57,21 +61,30 @@ impl Overtakes {
         self.0.store(BULK - LIMIT, Relaxed);
     }
 
+    /// Whether some are left, and no more than the `most` that the caller could have bought.
     #[inline]
-    pub(super) fn are_allowed(&self) -> bool {
-        self.0.load(Relaxed) < BULK
+    pub(super) fn are_allowed(&self, most: usize) -> bool {
+        (BULK - most..BULK).contains(&self.0.load(Relaxed))
     }
 
+    /// For a caller that has taken a unit.
     #[inline]
     pub(super) fn count_one(&self) {
-        self.0.fetch_add(1, Relaxed);
+        // Release: pairs with `read`.
+        self.0.fetch_add(1, Release);
     }
 
-    /// From now on, allows only as many as there are `spare` units, up to `BULK`.
-    pub(super) fn allow(&self, standing: &mut Standing, spare: usize) {
+    pub(super) fn read(&self) -> Reading {
+        // Acquire: the units of the calls that this includes are then seen to have gone.
+        Reading(self.0.load(Acquire))
+    }
+
+    /// Allows only as many as there are `spare` units, up to `BULK`, less the calls that have been counted
+    /// `since`. The list's mutex must have been held all that time.
+    pub(super) fn allow(&self, standing: &mut Standing, since: Reading, spare: usize) {
         if *standing != Standing::Robbed {
             *standing = Standing::Owed;
-            self.0.store(BULK.saturating_sub(spare), Relaxed);
+            self.0.fetch_add(BULK.saturating_sub(spare).wrapping_sub(since.0), Relaxed);
         }
     }
 
@@ -89,11 +102,22 @@ mod tests {
     use super::*;
 
     #[test]
+    fn calls_that_are_counted_during_a_purchase_are_taken_off_it() {
+        let overtakes = Overtakes::new();
+        (0..5000).for_each(|_| overtakes.count_one());
+        let before = overtakes.read();
+        (0..90).for_each(|_| overtakes.count_one());
+        overtakes.allow(&mut Standing::default(), before, 100);
+        let left = (0..BULK).take_while(|_| overtakes.are_allowed(BULK));
+        assert_eq!(left.inspect(|_| overtakes.count_one()).count(), 10);
+    }
+
+    #[test]
     fn none_is_sold_after_the_kept_unit_was_lost_until_another_waiter_is_first() {
         let (overtakes, mut standing) = (Overtakes::new(), Standing::default());
         let buy = |standing: &mut Standing| {
-            overtakes.allow(standing, 5);
-            overtakes.are_allowed()
+            overtakes.allow(standing, overtakes.read(), 5);
+            overtakes.are_allowed(BULK)
         };
         overtakes.disappoint(&mut standing);
         assert!(buy(&mut standing));

@@ -162,10 +162,10 @@ impl Signal {
         list.with(|list| work(&mut Locked { signal: self, overtakes, list }))
     }
 
-    /// The count for the first in line, if there is a line.
+    /// The count for the first in line, if there is a line. It does not allocate.
     #[inline]
     pub(super) fn overtakes(&self) -> Option<&Overtakes> {
-        self.occupied.load(Relaxed).then(|| &self.room().overtakes)
+        self.occupied.load(Relaxed).then(|| self.room.get())?.map(|room| &room.overtakes)
     }
 
     /// Gives a place up, and passes on a wake-up that it has not used.

@@ -52,7 +52,7 @@ impl Signal {
         deadline: impl FnOnce() -> Deadline,
         mut claim: C,
     ) -> Result<C::Outcome, C> {
-        match self.arrive(&mut claim) {
+        match self.arrive(Caller::Thread, &mut claim) {
             Ok(outcome) => Ok(outcome),
             Err(refusal) => {
                 // Moved, so that the common case can keep it in registers.
@@ -75,14 +75,14 @@ impl Signal {
     /// that unit would be left over, and get the kept one.
     #[inline(always)]
     pub(super) fn count_barger(&self) {
-        self.overtakes().filter(|left| left.are_allowed()).inspect(|left| left.count_one());
+        self.overtakes().inspect(|overtakes| overtakes.count_one());
     }
 
     /// A newcomer's attempt, without the mutex.
     #[inline(always)]
-    fn arrive<C: Claim>(&self, claim: &mut C) -> Result<C::Outcome, Refusal> {
+    fn arrive<C: Claim>(&self, caller: Caller, claim: &mut C) -> Result<C::Outcome, Refusal> {
         let overtakes = self.overtakes();
-        if overtakes.is_some_and(|overtakes| !overtakes.are_allowed()) {
+        if overtakes.is_some_and(|overtakes| !overtakes.are_allowed(caller.most())) {
             return Err(Refusal::Kept);
         }
         let outcome = claim.attempt().ok_or(Refusal::Nothing)?;
@@ -114,7 +114,7 @@ impl Signal {
             Spinner::give_head_start();
         }
         let polled = self.take_spare(refusal, claim).or_else(|| {
-            self.spinner.poll(deadline, || match self.arrive(claim) {
+            self.spinner.poll(deadline, || match self.arrive(Caller::Thread, claim) {
                 Ok(outcome) => Some(outcome),
                 Err(refusal) => self.take_spare(refusal, claim),
             })
@@ -154,6 +154,17 @@ enum Caller {
     Task,
 }
 
+impl Caller {
+    /// How many overtakes it may buy at once.
+    #[inline(always)]
+    fn most(self) -> usize {
+        match self {
+            Self::Thread => BULK,
+            Self::Task => LIMIT,
+        }
+    }
+}
+
 impl Locked<'_> {
     /// An attempt by the holder of `ticket`, or by a newcomer, unless all that there is is kept.
     fn attempt<C: Claim>(
@@ -169,13 +180,10 @@ impl Locked<'_> {
             }
             return outcome;
         }
-        if !self.overtakes.are_allowed() {
-            let spare = self.spare(caller, ticket, claim)?;
-            let most = match caller {
-                Caller::Thread => BULK,
-                Caller::Task => LIMIT,
-            };
-            self.overtakes.allow(&mut self.list.standing, spare.min(most));
+        let most = caller.most();
+        if !self.overtakes.are_allowed(most) {
+            let (before, spare) = (self.overtakes.read(), self.spare(caller, ticket, claim)?);
+            self.overtakes.allow(&mut self.list.standing, before, spare.min(most));
         }
         claim.attempt().inspect(|_| self.overtakes.count_one())
     }
@@ -193,7 +201,8 @@ impl Locked<'_> {
     fn finish(&mut self, caller: Caller, ticket: Ticket, claim: &impl Claim) {
         self.leave(ticket);
         if let (Caller::Task, waiters @ 1..) = (caller, self.list.len()) {
-            self.overtakes.allow(&mut self.list.standing, turn(claim.available(), waiters));
+            let (before, turn) = (self.overtakes.read(), turn(claim.available(), waiters));
+            self.overtakes.allow(&mut self.list.standing, before, turn);
         }
     }
 }
@@ -216,7 +225,7 @@ impl Place {
         waker: &Waker,
         claim: &mut C,
     ) -> Poll<C::Outcome> {
-        let refusal = match self.ticket.is_none().then(|| signal.arrive(claim)) {
+        let refusal = match self.ticket.is_none().then(|| signal.arrive(Caller::Task, claim)) {
             Some(Ok(outcome)) => return Poll::Ready(outcome),
             refused => refused.and_then(Result::err),
         };

@@ -10,8 +10,8 @@ const LOOKAHEAD: usize = 32;
 
 const LINE: usize = 64;
 
-/// Which of `capacity` slots or cells of a `T` to fetch at `index`: one in each line of a later stretch.
-/// A line beyond them may be anybody's. The capacity must be one that is prefetched.
+/// Which of `capacity` slots or cells of a `T` to fetch at `index`: one for each line in which those of a
+/// later stretch begin. A line beyond them may be anybody's. The capacity must be one that is prefetched.
 #[inline(always)]
 pub(super) fn ahead<T>(index: usize, capacity: usize) -> impl Iterator<Item = usize> {
     let size = size_of::<T>().clamp(size_of::<u64>(), LINE);

@@ -175,6 +175,9 @@ fn a_waiter_that_finds_its_unit_gone_keeps_the_next<S: Supply>() {
     while supply.try_take() {}
     assert!(first.poll().is_pending());
     assert_eq!(overtake(&supply, || at_once(&supply)), 0);
+    // Spare units can still be had, but buy no more.
+    (0..8).for_each(|_| supply.give());
+    assert!(supply.take_within(Duration::ZERO) && !at_once(&supply));
 }
 
 /// The other thread takes every unit that it can, and is never far from the core.
@@ -272,14 +275,14 @@ fn in_a_row_after<S: Supply>(first: fn(&S)) -> usize {
 }
 
 #[test]
-fn only_a_thread_buys_overtakes_in_bulk() {
+fn a_task_does_not_spend_the_overtakes_that_a_thread_has_bought_in_bulk() {
     fn thread(supply: &impl Supply) {
         assert!(supply.take_within(Duration::ZERO));
     }
-    assert_eq!(in_a_row_after::<Values<false>>(thread), 1023);
+    assert_eq!(in_a_row_after::<Values<false>>(thread), 0);
     assert_eq!(in_a_row_after::<Values<false>>(|supply| block_on(supply.take())), OVERTAKES);
-    assert_eq!(in_a_row_after::<Values>(thread), 1023);
-    assert_eq!(in_a_row_after::<Semaphore>(thread), 1023);
+    assert_eq!(in_a_row_after::<Values>(thread), 0);
+    assert_eq!(in_a_row_after::<Semaphore>(thread), 0);
 }
 
 #[test]

@@ -51,9 +51,7 @@ fn a_try_uses_up_the_overtake_that_its_permit_bought() {
         let semaphore = Semaphore::new(0);
         let mut first = overtaken(&semaphore);
         semaphore.add_permits(3);
-        semaphore.acquire().forget();
-        threads!(semaphore.try_acquire().unwrap().forget(), semaphore.add_permits(1));
-        semaphore.try_acquire().unwrap().forget();
+        threads!(semaphore.acquire().forget(), semaphore.try_acquire().unwrap().forget());
         assert!(semaphore.acquire_timeout(FINITE).is_none() && poll(&mut first).is_ready());
     });
 }
