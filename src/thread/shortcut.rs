@@ -55,6 +55,7 @@ local! {
 }
 
 #[inline(always)]
+#[allow(clippy::modulo_one, reason = "a model has one place")]
 fn place_of(key: u64) -> usize {
     (key / STEP) as usize % PLACES
 }
