@@ -1,9 +1,9 @@
 //! Finding a thread's seat by the name of its identity.
 //!
 //! The first two users have entries in the directory itself. The rest are in a hash table, which
-//! is replaced by a copy of twice the size when a name finds no room near its place. Old tables
-//! stay until the directory is dropped, so nothing needs protecting, and an entry that the copy
-//! missed is still found there.
+//! is replaced by a copy of twice the size when a name finds no room near its place, unless it
+//! is still sparse. Old tables stay until the directory is dropped, so nothing needs protecting, and
+//! an entry that the copy missed is still found there.
 //!
 //! Only a name's holder adds it or looks for it, and a change of holder is ordered by the identity.
 //! So entries are Relaxed.
@@ -74,7 +74,7 @@ impl<S> Entry<S> {
     }
 }
 
-/// How far from its place a name may be.
+/// How far from its place a name may be, unless the table is sparse.
 const REACH: usize = if MODEL { 1 } else { 8 };
 
 /// A pointer to a table's entries, with the shift that turns a hash into a place in its low bits.
@@ -161,8 +161,17 @@ impl<S> Table<S> {
     }
 
     fn insert(self, name: Name, seat: NonNull<S>) -> bool {
-        let near = &self.entries()[name.hash() >> self.shift()..][..REACH];
-        near.iter().any(|entry| entry.claim(name, seat))
+        let onward = &self.entries()[name.hash() >> self.shift()..self.places() + REACH - 1];
+        let (near, far) = onward.split_at(REACH);
+        let claim = |entry: &Entry<S>| entry.claim(name, seat);
+        // Some layouts of the heap make names cluster. Growing for that would leave memory to luck.
+        near.iter().any(claim) || self.is_sparse() && far.iter().any(claim)
+    }
+
+    #[cold]
+    fn is_sparse(self) -> bool {
+        let taken = self.entries().iter().filter(|entry| entry.name() != Name::VACANT);
+        taken.count() < self.places() / 4
     }
 
     /// Returns the previous table.
@@ -305,6 +314,18 @@ mod tests {
     use super::*;
 
     #[test]
+    fn names_that_cluster_do_not_make_a_sparse_table_grow() {
+        let (directory, seat) = (Directory::<u8>::new(), NonNull::dangling());
+        let names = || (1..=1000).map(|n| Name(((n % 20) << (usize::BITS - 5)) | (2 * n)));
+        names().for_each(|name| directory.insert(name, seat));
+        // SAFETY: this thread stands for every name's holder.
+        let find =
+            |name| unsafe { directory.find(name).or_else(|| directory.find_left_behind(name)) };
+        assert!(names().all(|name| find(name) == Some(seat)));
+        assert_eq!(directory.table().unwrap().places(), 4096);
+    }
+
+    #[test]
     fn ten_thousand_names_are_found_in_a_table_of_a_few_times_their_number() {
         let chunks =
             Vec::from_iter((0..160).map(|_| Vec::from_iter((0..63).map(|_| Tenure::held()))));
@@ -316,6 +337,6 @@ mod tests {
             |name| unsafe { directory.find(name).or_else(|| directory.find_left_behind(name)) };
         assert!(identities().all(|(name, seat)| find(name) == Some(seat)));
         assert_eq!(find(Name::NOBODY), None);
-        assert!(directory.table().unwrap().places() <= 1 << 17);
+        assert!(directory.table().unwrap().places() <= 1 << 16);
     }
 }
