@@ -165,6 +165,8 @@ fn a_stale_walk_reaches_a_node_that_was_only_just_made() {
 #[test]
 fn pushes_pops_and_empty_answers_are_in_one_total_order() {
     is_sequentially_consistent(Stack::new, |stack| stack.push(()), |stack| !stack.is_empty());
+    let pop = |stack: &Stack<()>| stack.pop().unwrap();
+    is_sequentially_consistent(|| Stack::from([()]), pop, Stack::is_empty);
     let push = |stack: &EpochStack<()>| stack.push(());
     is_sequentially_consistent(EpochStack::new, push, |stack| !stack.is_empty());
     is_sequentially_consistent(EpochStack::new, push, |stack| stack.pop().is_some());
