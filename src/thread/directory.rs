@@ -2,8 +2,8 @@
 //!
 //! The first two users have entries in the directory itself. The rest are in a hash table, which
 //! is replaced by a copy of twice the size when a name finds no room near its place, unless it
-//! is still sparse. Old tables stay until the directory is dropped, so nothing needs protecting, and
-//! an entry that the copy missed is still found there.
+//! is still sparse and has room further on. Old tables stay until the directory is dropped, so nothing
+//! needs protecting, and an entry that the copy missed is still found there.
 //!
 //! Only a name's holder adds it or looks for it, and a change of holder is ordered by the identity.
 //! So entries are Relaxed.
@@ -160,12 +160,21 @@ impl<S> Table<S> {
         }
     }
 
+    /// The entries in which a search would find `name`.
+    fn onward(&self, name: Name) -> &[Entry<S>] {
+        &self.entries()[name.hash() >> self.shift()..self.places() + REACH - 1]
+    }
+
+    fn insert_near(self, name: Name, seat: NonNull<S>) -> bool {
+        self.onward(name)[..REACH].iter().any(|entry| entry.claim(name, seat))
+    }
+
+    /// It may read the whole table.
     fn insert(self, name: Name, seat: NonNull<S>) -> bool {
-        let onward = &self.entries()[name.hash() >> self.shift()..self.places() + REACH - 1];
-        let (near, far) = onward.split_at(REACH);
-        let claim = |entry: &Entry<S>| entry.claim(name, seat);
+        let far = &self.onward(name)[REACH..];
         // Some layouts of the heap make names cluster. Growing for that would leave memory to luck.
-        near.iter().any(claim) || self.is_sparse() && far.iter().any(claim)
+        self.insert_near(name, seat)
+            || self.is_sparse() && far.iter().any(|entry| entry.claim(name, seat))
     }
 
     #[cold]
@@ -239,7 +248,8 @@ impl<S> Directory<S> {
         let (age, seat) =
             tables.find_map(|(age, table)| Some((age, unsafe { table.find(name) }?)))?;
         if age > 0 {
-            newest.insert(name, seat);
+            // A name that does not fit comes here on every call.
+            newest.insert_near(name, seat);
         }
         Some(seat)
     }
