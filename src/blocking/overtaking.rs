@@ -11,8 +11,8 @@
 //!
 //! A thread that waits costs a context switch, and the system shares the cores out among threads. A
 //! task costs little, and nothing else makes it share. So tasks are stricter: each leaves a unit for
-//! every waiter ahead of it, none spends what a thread has bought in bulk, and one that is served may
-//! go on only for a small part of what is left.
+//! every waiter ahead of it, none spends more than the last `LIMIT` of what a thread has bought in bulk,
+//! and one that is served may go on only for a small part of what is left.
 
 use crate::sys::Ordering::{Acquire, Relaxed, Release};
 use crate::sys::{AtomicUsize, MODEL};

@@ -212,7 +212,8 @@ impl Ring {
     #[inline(always)]
     fn slot_of(&self, cursor: &Cursor) -> (Position, &AtomicU64) {
         let at = cursor.get();
-        // SAFETY: only `cursors` and `ahead` make indices, and a buffer has one ring to use them on.
+        // SAFETY: only `cursors`, `ahead` and `step` make indices, a cursor's stop is never beyond the
+        // capacity, and a buffer has one ring to use them on.
         (at, unsafe { self.slots.get_unchecked(at.index) })
     }
 
