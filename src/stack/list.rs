@@ -49,6 +49,11 @@ impl<T> Link<T> {
     }
 
     #[inline]
+    pub(super) fn address(self) -> usize {
+        self.0.addr().get()
+    }
+
+    #[inline]
     fn into_raw(link: Option<Self>) -> *mut Node<T> {
         link.map_or(ptr::null_mut(), |link| link.0.as_ptr())
     }

@@ -68,9 +68,13 @@ impl<T> List<T> {
         }
         if let Some(trace) = trace
             && let Some((head, probed)) = trace.guess()
-            && let Some(left) = self.try_push(head, node, node, Some(probed))
         {
-            return trace.top.set(left.ptr().addr());
+            // Before the CAS, so that the next one has no store to wait for. If it fails, `note` cannot
+            // have found this node at the head, and forgets it.
+            trace.top.set(node.address());
+            if self.try_push(head, node, node, Some(probed)).is_some() {
+                return;
+            }
         }
         self.push_and_note(trace, node);
     }
