@@ -164,11 +164,14 @@ impl Slot {
         // Acquire: pairs with the swap or CAS that published the object. The guess may point to a
         // dead one at the same address, so this is the pointer to use.
         let confirm = || Some(cell.load(Acquire)).filter(|&seen| seen == guess.0);
-        self.announce(source(), guess);
         if !guess.is_young() {
+            self.announce(source(), guess);
             return confirm().map(|object| Seen { object, is_settled: true });
         }
+        core::hint::cold_path();
+        // Before the fence, so that the swap that leaves has no store to wait for.
         let is_sampled = settle::roll();
+        self.announce(source(), guess);
         let seen = Published(confirm()?);
         if is_sampled {
             sampled(seen);
