@@ -63,8 +63,7 @@ impl Salt {
 #[inline]
 fn scramble(word: u64) -> u64 {
     const GOLDEN: u64 = 0x9E37_79B9_7F4A_7C15;
-    let once = word.wrapping_mul(GOLDEN);
-    (once ^ once >> 32).wrapping_mul(GOLDEN)
+    word.wrapping_mul(GOLDEN).rotate_left(32).wrapping_mul(GOLDEN)
 }
 
 impl Depth {
@@ -133,5 +132,28 @@ impl Tag {
     #[inline]
     pub(super) fn place(self, places: usize) -> usize {
         ((self.0 as u64 * places as u64) >> TAG_BITS) as usize
+    }
+}
+
+#[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle))))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn hashes_that_are_evenly_spaced_spread_over_the_children_and_over_a_leaf() {
+        const KEYS: u64 = 1 << 12;
+        const PLACES: usize = 1 << BRANCH_BITS;
+        let mut rng = fastrand::Rng::with_seed(1);
+        let strides = (0..=52).flat_map(|shift| [1 << shift, (1 << shift) + 1, 3 << shift]);
+        for stride in strides.chain([10, 1000, 1_000_000, 1_000_000_000]) {
+            let salt = Salt(AtomicUsize::new(rng.usize(..) | 1));
+            let (mut children, mut homes) = ([0; PLACES], [0; PLACES]);
+            for hash in (0..KEYS).map(|key| Hash::mix(key.wrapping_mul(stride), &salt)) {
+                children[hash.child(Depth::ROOT)] += 1;
+                homes[hash.tag(Depth::ROOT.below()).place(PLACES)] += 1;
+            }
+            let fullest = children.into_iter().chain(homes).max().unwrap();
+            assert!(fullest < 2 * KEYS / PLACES as u64, "{fullest} at a stride of {stride}");
+        }
     }
 }
