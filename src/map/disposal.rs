@@ -10,14 +10,9 @@ use super::hash::Hash;
 use super::protocol::{Core, Fresh};
 use super::visit::{MapDesk, SLOTS, Station};
 use crate::reclaim::{Bins, Stamp};
-use crate::sys::MODEL;
-
-/// The largest plain entry, in bytes. It bounds what a desk keeps. A model's are padded.
-const LARGEST_PLAIN: usize = if MODEL { 1024 } else { 128 };
 
 impl<K, V> Core<K, V> {
-    const IS_PLAIN: bool =
-        !std::mem::needs_drop::<(K, V)>() && size_of::<Entry<K, V>>() <= LARGEST_PLAIN;
+    const IS_PLAIN: bool = Entry::<K, V>::IS_PLAIN;
 
     #[inline(always)]
     pub(super) fn fresh(&self, hash: Hash, key: K, value: V) -> Fresh<K, V> {
@@ -102,19 +97,17 @@ impl<K, V> Core<K, V> {
     /// `desk` is the caller's.
     #[inline]
     fn bins<'a>(&'a self, desk: Option<&'a MapDesk>) -> Bins<'a, Entry<K, V>, Station, SLOTS> {
-        // SAFETY: only `dispose` fills a bin, with plain entries that have been unlinked.
+        // SAFETY: only `dispose` fills a bin, with plain entries that have been unlinked, and it
+        // retires those in no other way.
         unsafe { Bins::new(&self.grace, &self.container, desk) }
     }
 
     pub(super) fn synchronize(&self) {
-        let hurry = |start| {
-            if Self::IS_PLAIN {
-                self.bins(None).empty_before(start);
-            }
-            // No one entry is linked in place of all the others.
-            ptr::null_mut()
-        };
-        let waited = self.grace.wait(&self.container, hurry, None);
+        if Self::IS_PLAIN {
+            return self.bins(None).wait();
+        }
+        // No one entry is linked in place of all the others.
+        let waited = self.grace.wait(&self.container, ptr::null_mut, None);
         waited.expect("a map uses no heavy barrier, so nothing is stranded");
     }
 

@@ -1,11 +1,15 @@
 //! An entry, which never changes, and a reader's hold on one.
 
-use std::mem::ManuallyDrop;
+use std::mem::{ManuallyDrop, needs_drop};
 use std::ops::Deref;
 use std::ptr::NonNull;
 
 use super::hash::Hash;
 use crate::reclaim::{Slot, Tally, Vacancy};
+use crate::sys::MODEL;
+
+/// The largest plain entry, in bytes. It bounds what a desk keeps. A model's are padded.
+const LARGEST_PLAIN: usize = if MODEL { 1024 } else { 128 };
 
 /// Aligned for a word's flags and a slot's. What a lookup reads comes first, in one cache line.
 #[repr(C, align(4))]
@@ -17,6 +21,9 @@ pub(super) struct Entry<K, V> {
 }
 
 impl<K, V> Entry<K, V> {
+    /// Whether nobody can tell when it goes.
+    pub(super) const IS_PLAIN: bool = !needs_drop::<(K, V)>() && size_of::<Self>() <= LARGEST_PLAIN;
+
     #[inline]
     pub(super) fn new(hash: Hash, key: K, value: V) -> Self {
         Self { key, value, shares: Tally::new(hash.label()) }
@@ -95,22 +102,13 @@ impl<'a, K, V> Held<'a, K, V> {
     /// It must be the caller's to end, and the slot must be one for entries of this type.
     #[inline(always)]
     pub(super) unsafe fn leave(slot: &'a Slot) {
-        if let Some(entry) = slot.leave(Vacancy::UNSIGNED) {
-            std::hint::cold_path();
-            // SAFETY: such a slot is paid only with a share of such an entry.
-            unsafe { Self::give_up(entry) };
-        }
-    }
-
-    /// # Safety
-    ///
-    /// The caller must have a share of the entry.
-    #[inline]
-    unsafe fn give_up(entry: NonNull<Entry<K, V>>) {
-        // SAFETY: the caller's share. With the last one, the box is the caller's too.
+        // SAFETY: such a slot is paid only with a share of such an entry, and by a deposit if that is plain.
         unsafe {
-            if let Some(retirement) = (*entry.as_ptr()).shares.give_up() {
-                retirement.finish(Box::from_raw(entry.as_ptr()));
+            if Entry::<K, V>::IS_PLAIN {
+                slot.withdraw();
+                slot.collect::<Entry<K, V>>();
+            } else if let Some(entry) = slot.leave(Vacancy::UNSIGNED) {
+                Tally::let_go::<Entry<K, V>>(entry);
             }
         }
     }
@@ -133,7 +131,7 @@ impl<K, V> Drop for Held<'_, K, V> {
         unsafe {
             match self.slot {
                 Some(slot) => Self::leave(slot),
-                None => Self::give_up(self.entry),
+                None => Tally::let_go::<Entry<K, V>>(self.entry.cast()),
             }
         }
     }

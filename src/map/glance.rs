@@ -13,32 +13,41 @@ use super::group::{self, Group, Place};
 use super::hash::{Depth, Hash, Tag};
 use super::leaf::{self, Leaf, prefetch};
 use super::protocol::Core;
-use super::trie::Node;
+use super::trie::{Link, Node};
 use super::visit::MapDesk;
 use super::word::Word;
 use crate::reclaim::Slot;
 
+/// Where a search begins.
+struct Start<'a> {
+    /// The calling thread's own, which has no visit.
+    desk: &'a MapDesk,
+    /// The leaf, which the desk pins.
+    node: Node,
+    tag: Tag,
+    home: *mut Place,
+}
+
 impl<K, V> Core<K, V> {
     #[inline(always)]
     pub(super) fn get(&self, hash: Hash, is_it: impl Fn(&K) -> bool) -> Option<Held<'_, K, V>> {
-        let (link, depth, guess, tag) = match self.root.descend(hash) {
-            Ok(found) => found,
-            // A thread's first call is the one that may allocate, whatever it finds.
-            Err(_) if self.idle_desk().is_none() => return self.get_in_general(hash, is_it),
-            Err(_) => return None,
+        let top = self.root.load();
+        let start = if top.is_leaf() {
+            self.start_in_only_leaf(top, hash.tag(Depth::ROOT))
+        } else {
+            match self.root.descend_from(top, hash) {
+                Ok((link, _, guess, tag)) => self.start_in(link, guess, tag),
+                // A thread's first call is the one that may allocate, whatever it finds.
+                Err(_) if self.idle_desk().is_none() => None,
+                Err(_) => return None,
+            }
         };
-        let home = Leaf::address(guess.0, leaf::likely_home(guess.0, tag));
-        prefetch(home);
-        // Only now, so that it is done while that line is on its way.
-        let Some(desk) = self.idle_desk() else { return self.get_in_general(hash, is_it) };
-        // Among several leaves the pin seldom stays, and a load of it would wait for the previous swap.
-        let stays = depth == Depth::ROOT && desk.pins(guess);
-        let Some(node) = (if stays { Some(guess) } else { desk.move_pin(link, guess) }) else {
+        let Some(Start { desk, node, tag, home }) = start else {
             return self.get_in_general(hash, is_it);
         };
         // SAFETY: it is a group of the pinned leaf. The desk is this thread's and has no visit, and
         // none can begin while the leaf is still in use here.
-        let group = unsafe { &*confirmed(home, node.0).cast::<Group>() };
+        let group = unsafe { &*home.cast::<Group>() };
         // A narrower address leaves no room for a tag.
         if usize::BITS >= 64
             && let Some(place) = group::likely(group, tag).map(|lane| &group.0[lane])
@@ -57,6 +66,25 @@ impl<K, V> Core<K, V> {
         }
         // SAFETY: as for the group.
         unsafe { self.get_further(desk, node, tag, hash, is_it) }
+    }
+
+    /// A map's only leaf stays pinned from one call to the next.
+    #[inline(always)]
+    fn start_in_only_leaf(&self, node: Node, tag: Tag) -> Option<Start<'_>> {
+        let home = Leaf::address(node.0, leaf::likely_home(node.0, tag));
+        let desk = self.idle_desk().filter(|desk| desk.pins(node))?;
+        Some(Start { desk, node, tag, home })
+    }
+
+    /// Among several leaves the pin seldom stays, and a load of it would wait for the previous swap.
+    #[inline(always)]
+    fn start_in(&self, link: &Link, guess: Node, tag: Tag) -> Option<Start<'_>> {
+        let home = Leaf::address(guess.0, leaf::likely_home(guess.0, tag));
+        prefetch(home);
+        // Only now, so that it is done while that line is on its way.
+        let desk = self.idle_desk()?;
+        let node = desk.move_pin(link, guess)?;
+        Some(Start { desk, node, tag, home: confirmed(home, node.0) })
     }
 
     /// For a key that is absent, away from its home or not plain, or a thread that has a guard already.

@@ -45,6 +45,9 @@ impl Node {
     }
 }
 
+/// A link at which the branches end, and its depth. Unless it has nothing, also its leaf and the tag.
+type End<'a> = Result<(&'a Link, Depth, Node, Tag), (&'a Link, Depth)>;
+
 pub(super) struct Link(AtomicPtr<()>);
 
 impl Link {
@@ -73,13 +76,11 @@ impl Link {
         is_linked
     }
 
-    /// The link at which the branches end for `hash`, and its depth. Unless it has nothing, also its
-    /// leaf and the tag.
+    /// Follows `hash` to where the branches end. `node` must have been loaded from this link.
     #[inline(always)]
-    pub(super) fn descend(&self, hash: Hash) -> Result<(&Self, Depth, Node, Tag), (&Self, Depth)> {
+    pub(super) fn descend_from(&self, mut node: Node, hash: Hash) -> End<'_> {
         let (mut link, mut depth, mut rest) = (self, Depth::ROOT, hash);
         loop {
-            let node = link.load();
             if node.is_leaf() {
                 return Ok((link, depth, node, rest.tag(Depth::ROOT)));
             } else if node == Node::NOTHING {
@@ -89,6 +90,7 @@ impl Link {
             // SAFETY: a linked branch is freed only by `take`, which borrows the root exclusively.
             link = &unsafe { &*node.0.cast::<Branch>() }.0[rest.child(Depth::ROOT)];
             (depth, rest) = (depth.below(), Hash(rest.0 << BRANCH_BITS));
+            node = link.load();
         }
     }
 

@@ -62,6 +62,8 @@ impl AsRef<Bin> for Station {
 }
 
 impl Belongings for Station {
+    const TAKES_DEPOSITS: bool = true;
+
     fn is_idle(&self) -> bool {
         self.bin.is_empty()
     }
@@ -138,7 +140,7 @@ impl<'a, K, V> Visit<'a, K, V> {
     pub(super) fn pin(&mut self, hash: Hash) -> Pinned<'_, 'a, K, V> {
         let Self { core, desk, .. } = *self;
         loop {
-            let (link, depth, guess, tag) = match core.root.descend(hash) {
+            let (link, depth, guess, tag) = match core.root.descend_from(core.root.load(), hash) {
                 Ok(found) => found,
                 Err((link, depth)) => {
                     return Pinned {

@@ -208,7 +208,7 @@ impl<T> Core<T> {
     /// See `Grace::wait`.
     pub(super) fn wait(&self, deadline: Option<Instant>) -> io::Result<bool> {
         // SeqCst: see there.
-        let linked = |_| Published(self.current.load(SeqCst)).object().cast();
+        let linked = || Published(self.current.load(SeqCst)).object().cast();
         self.commons().grace.wait(&self.resident.container, linked, deadline)
     }
 

@@ -9,11 +9,12 @@
 
 use core::array;
 use core::marker::PhantomData;
+use core::ptr::{self, NonNull};
 
 use super::domain::{Belongings, Desk};
 use super::grace::{Container, Grace, Records, Write};
 use super::record::Stamp;
-use super::slot::Published;
+use super::slot::Slot;
 use super::tally::Tally;
 use crate::sys::Ordering::{Acquire, Relaxed, Release};
 use crate::sys::{AtomicPtr, AtomicU64, MODEL, Patience};
@@ -145,7 +146,7 @@ impl<'a, T: AsRef<Tally>, B: Belongings + AsRef<Bin>, const SLOTS: usize> Bins<'
     ///
     /// The bins at these desks, and no others, may be given to it. They must be filled only with the
     /// container's objects, each a box of a `T` that it has unlinked for good. Dropping one must run no
-    /// user code.
+    /// user code. Their readers get deposits, and nothing else may pay the desks' slots.
     #[inline]
     pub(crate) unsafe fn new(
         grace: &'a Grace<B, SLOTS>,
@@ -203,8 +204,19 @@ impl<'a, T: AsRef<Tally>, B: Belongings + AsRef<Bin>, const SLOTS: usize> Bins<'
         }
     }
 
+    /// As [`Grace::wait`], which alone would wait for ever for what is in a bin or a deposit.
+    pub(crate) fn wait(&self) {
+        let wait = self.grace.begin_wait(self.container, ptr::null_mut);
+        self.empty_before(wait.start);
+        let mut patience = Patience::default();
+        let collect = |desk: &Desk<Records<B>, SLOTS>| desk.slots().for_each(Self::collect);
+        while !self.grace.is_over(self.container, &wait, collect).expect("no bin is stranded") {
+            patience.wait();
+        }
+    }
+
     /// Waits until nothing that was unlinked before `start` is in a bin, or on its way to one.
-    pub(crate) fn empty_before(&self, start: Stamp) {
+    fn empty_before(&self, start: Stamp) {
         let mut early = Vec::new();
         self.grace
             .domain
@@ -220,6 +232,8 @@ impl<'a, T: AsRef<Tally>, B: Belongings + AsRef<Bin>, const SLOTS: usize> Bins<'
         }
     }
 
+    /// It also collects the deposits that readers have missed.
+    ///
     /// # Safety
     ///
     /// `find` must give only objects of which the caller has the container's share.
@@ -228,13 +242,22 @@ impl<'a, T: AsRef<Tally>, B: Belongings + AsRef<Bin>, const SLOTS: usize> Bins<'
         self.grace.domain.scan(|desk| {
             for slot in desk.slots() {
                 if let Some(object) = slot.announced().and_then(&find) {
-                    // SAFETY: that share keeps it.
-                    let tally = unsafe { (*object.cast::<T>()).as_ref() };
-                    let (add, undo) = (|| tally.pay(), || tally.take_back());
-                    slot.pay(self.container.source, Published(object), add, undo);
+                    // SAFETY: the container's share keeps it, and the slot gets the new one.
+                    unsafe {
+                        (*object.cast::<T>()).as_ref().pay();
+                        slot.deposit::<T>(object);
+                    }
+                } else {
+                    Self::collect(slot);
                 }
             }
         });
+    }
+
+    #[inline(always)]
+    fn collect(slot: &Slot) {
+        // SAFETY: it is a slot at these desks, which only `pay_readers` pays.
+        unsafe { slot.collect::<T>() };
     }
 
     /// # Safety
@@ -256,9 +279,7 @@ impl<'a, T: AsRef<Tally>, B: Belongings + AsRef<Bin>, const SLOTS: usize> Bins<'
             }
             core::hint::cold_path();
             tally.move_to_box(write.linger_in_book(self.container, object, unlinked));
-            if let Some(retirement) = tally.give_up() {
-                retirement.finish(Box::from_raw(object.cast::<T>()));
-            }
+            Tally::let_go::<T>(NonNull::new_unchecked(object));
         }
     }
 }

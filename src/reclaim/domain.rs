@@ -20,6 +20,9 @@ pub(crate) trait Belongings: Default + Send + Sync {
     /// So many desks are quicker to scan than to check for threads that have gone, and keep little.
     const FEW: usize = 2;
 
+    /// Whether the desk's slots may have deposits, and otherwise have the source that they were made with.
+    const TAKES_DEPOSITS: bool = false;
+
     /// Whether scans need not visit it. Only the desk's thread may make this false again.
     fn is_idle(&self) -> bool {
         true
@@ -94,7 +97,9 @@ impl<B: Belongings, const SLOTS: usize> Desk<B, SLOTS> {
     }
 
     fn is_idle(&self) -> bool {
-        self.slots().all(Slot::is_free) && self.belongings.is_idle()
+        self.slots().all(Slot::is_free)
+            && self.belongings.is_idle()
+            && !(B::TAKES_DEPOSITS && self.slots().any(Slot::has_deposit))
     }
 }
 

@@ -89,6 +89,7 @@ impl<B> Records<B> {
 
 impl<B: Belongings> Belongings for Records<B> {
     const FEW: usize = B::FEW;
+    const TAKES_DEPOSITS: bool = B::TAKES_DEPOSITS;
 
     fn is_idle(&self) -> bool {
         self.records.iter().all(|record| record.is(Stage::Free)) && self.own.is_idle()
@@ -315,8 +316,7 @@ impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
     }
 
     /// Waits until the objects that were unlinked before this call are gone, or the deadline has
-    /// passed. `linked` is first told when the wait began, and gives the one object that is linked, if
-    /// there is such a thing.
+    /// passed. `linked` gives the one object that is linked, or null if there is no such thing.
     ///
     /// # Errors
     ///
@@ -324,28 +324,46 @@ impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
     pub(crate) fn wait(
         &self,
         container: &Container,
-        linked: impl FnOnce(Stamp) -> *mut (),
+        linked: impl FnOnce() -> *mut (),
         deadline: Option<Instant>,
     ) -> io::Result<bool> {
-        // SeqCst, with `linked`'s load: what is linked after that was born at this start or later,
-        // unless its writer was under way.
-        let start = Stamp(self.clock.fetch_add(1, SeqCst) + 1);
-        let wait = Wait { source: container.source, start, linked: linked(start) };
-        let mut patience = Patience::default();
+        let (wait, mut patience) = (self.begin_wait(container, linked), Patience::default());
         loop {
-            let mut verdict = Verdict::Clear;
-            self.domain.scan(|desk| {
-                verdict = desk.records.iter().map(|r| r.judge(&wait)).fold(verdict, Verdict::max);
-            });
-            if let Some(book) = container.overflow.book().filter(|_| verdict < Verdict::Pending) {
-                verdict = verdict.max(book.judge(&wait));
-            }
-            let is_over = verdict.is_over()?;
+            let is_over = self.is_over(container, &wait, |_| ())?;
             if is_over || deadline.is_some_and(|deadline| Instant::now() >= deadline) {
                 return Ok(is_over);
             }
             patience.wait();
         }
+    }
+
+    pub(super) fn begin_wait(
+        &self,
+        container: &Container,
+        linked: impl FnOnce() -> *mut (),
+    ) -> Wait {
+        // SeqCst, with `linked`'s load: what is linked after that was born at this start or later,
+        // unless its writer was under way.
+        let start = Stamp(self.clock.fetch_add(1, SeqCst) + 1);
+        Wait { source: container.source, start, linked: linked() }
+    }
+
+    /// One look. `visit` gets each desk on the way.
+    pub(super) fn is_over(
+        &self,
+        container: &Container,
+        wait: &Wait,
+        visit: impl Fn(&Desk<Records<B>, SLOTS>),
+    ) -> io::Result<bool> {
+        let mut verdict = Verdict::Clear;
+        self.domain.scan(|desk| {
+            visit(desk);
+            verdict = desk.records.iter().map(|r| r.judge(wait)).fold(verdict, Verdict::max);
+        });
+        if let Some(book) = container.overflow.book().filter(|_| verdict < Verdict::Pending) {
+            verdict = verdict.max(book.judge(wait));
+        }
+        verdict.is_over()
     }
 
     /// The objects that are stranded, or that forgotten guards have kept. They are now the caller's.

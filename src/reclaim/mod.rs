@@ -15,12 +15,14 @@
 //! | `slot` | announcing, leaving and paying |
 //! | `domain`, `roster` | each thread's slots, and which of them a scan visits |
 //! | `grace`, `record`, `overflow`, `book` | shares, and waiting until unlinked objects are gone |
-//! | `tally`, `bin` | shares in one word, and retiring a few objects with one scan |
+//! | `sole`, `tally` | slots for one container, and shares in one word |
+//! | `bin`, `deposit` | for objects with no destructor: retiring a few with one scan, and leaving without a swap |
 //! | `commons`, `home`, `settle` | the domain that cells share, a reader's way into it, and reading without a fence |
 
 mod bin;
 mod book;
 mod commons;
+mod deposit;
 mod domain;
 mod grace;
 mod home;

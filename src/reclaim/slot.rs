@@ -91,7 +91,8 @@ impl<T> Published<T> {
 #[derive(Default)]
 #[repr(C)]
 pub(crate) struct Slot {
-    /// It comes first, because assembly that is given its address cannot add an offset for nothing.
+    /// A `Source`, or a `deposit`. It comes first, because assembly that is given its address cannot add
+    /// an offset for nothing.
     pub(super) source: AtomicUsize,
     /// A `Vacancy`, a reader's `Published`, or a writer's pointer with `PAID`.
     pub(super) word: AtomicPtr<()>,

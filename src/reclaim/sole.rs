@@ -36,7 +36,8 @@ impl Slot {
         Some(self.word.load(Acquire)).filter(|word| !word.is_null())
     }
 
-    /// Frees a slot whose object the caller has itself unlinked, so that nobody else can pay it.
+    /// Frees a slot that nobody can mark as paid: the caller has itself unlinked the object, or its
+    /// readers get deposits.
     #[inline]
     pub(crate) fn withdraw(&self) {
         self.vacate(Vacancy::UNSIGNED);

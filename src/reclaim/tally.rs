@@ -120,7 +120,7 @@ impl Tally {
     ///
     /// The caller must have a share, and the object's container must outlive `'a`.
     #[inline]
-    pub(crate) unsafe fn give_up<'a>(&self) -> Option<Retirement<'a>> {
+    unsafe fn give_up<'a>(&self) -> Option<Retirement<'a>> {
         // While it is counting, the container's share is there too.
         let word = self.change(|word| word - ONE).err()?;
         if word & STATE == ALONE {
@@ -131,6 +131,23 @@ impl Tally {
         unsafe {
             let is_last = (*company).shares.fetch_sub(1, AcqRel) == 1;
             is_last.then(|| Retirement::of(Box::from_raw(company).record))
+        }
+    }
+
+    /// Gives up a share of `object`, a boxed `T`, and drops that if the share was the last.
+    ///
+    /// # Safety
+    ///
+    /// The caller must have the share, and the object's container must still be there.
+    #[cold]
+    #[inline(never)]
+    pub(crate) unsafe fn let_go<T: AsRef<Self>>(object: NonNull<()>) {
+        let object = object.cast::<T>();
+        // SAFETY: the caller's share. With the last one, the box is the caller's too.
+        unsafe {
+            if let Some(retirement) = object.as_ref().as_ref().give_up() {
+                retirement.finish(Box::from_raw(object.as_ptr()));
+            }
         }
     }
 

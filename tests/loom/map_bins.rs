@@ -24,6 +24,10 @@ impl Scene {
         assert!(self.map.insert(key, Recycled(value)).is_some());
     }
 
+    fn put_new(&self, key: u8) {
+        assert!(self.map.insert(key, Recycled(key)).is_none());
+    }
+
     /// Replaces key 1's entry until those that this thread took out before have been overwritten.
     fn churn(&self) {
         (10..14).for_each(|value| self.put(1, value));
@@ -117,7 +121,14 @@ fn synchronize_sees_an_entry_on_its_way_out_of_a_bin() {
                 scene.put(1, 8);
             }
         };
-        race(fill, [&|| _ = (scene.put(1, 7), scene.check(guard.take())), &|| scene.wait()]);
+        let write = || {
+            scene.put(1, 7);
+            loom::thread::yield_now();
+            // The waiter has had its turn. Other models have its polling.
+            loom::skip_branch();
+            scene.check(guard.take());
+        };
+        race(fill, [&write, &|| scene.wait()]);
     });
 }
 
@@ -129,5 +140,42 @@ fn synchronize_finds_an_entry_that_a_thread_left_in_its_bin_when_it_went() {
         // Its scan would clear that desk, if the bin were empty.
         scene.churn();
         race(cold, [&|| scene.wait(), &|| scene.check(guard.take())]);
+    });
+}
+
+/// A scan may see the slot's first guard, and come to pay it only when the second has been paid.
+#[test]
+fn a_late_deposit_does_not_displace_one_that_is_needed() {
+    check(1, |scene| {
+        let (first, turn) = (Cell::new(None), Cell::new(0));
+        let prepare = || match turn.replace(1) {
+            0 => first.set(scene.map.get(&1)),
+            _ => (7..9).for_each(|value| scene.put(1, value)),
+        };
+        let read_on = || {
+            drop(first.take());
+            let second = scene.map.insert(0, Recycled(9)).unwrap();
+            (10..12).for_each(|value| scene.put(1, value));
+            loom::thread::yield_now();
+            loom::skip_branch();
+            // These take whatever has been freed.
+            (2..6).for_each(|key| scene.put_new(key));
+            assert_eq!((*Guard::key(&second), second.0), (0, 0));
+        };
+        race(prepare, [&read_on, &|| scene.put(1, 6)]);
+    });
+}
+
+/// The reader may miss it, and then exit. A rebuild's scan collects nothing, and may clear desks.
+#[test]
+fn a_deposit_that_an_exited_reader_missed_is_collected() {
+    check(2, |scene| {
+        let (guard, turn) = (Cell::new(None), Cell::new(0));
+        let prepare = || match turn.replace(1) {
+            0 => guard.set(scene.map.get(&0)),
+            _ => _ = (scene.put(0, 9), scene.put(1, 8)),
+        };
+        race(prepare, [&|| drop(guard.take()), &|| scene.put(1, 7)]);
+        (2..5).for_each(|key| scene.put_new(key));
     });
 }
