@@ -94,6 +94,19 @@ impl<K, V> Core<K, V> {
         }
     }
 
+    /// For a scan, which could not otherwise take that `desk` off the roster.
+    ///
+    /// # Safety
+    ///
+    /// It must be one of this map's.
+    #[inline]
+    pub(super) unsafe fn collect_deposits(desk: &MapDesk) {
+        if Self::IS_PLAIN {
+            // SAFETY: its slots are paid only by `Bins`, with this map's entries.
+            desk.slots().for_each(|slot| unsafe { slot.collect::<Entry<K, V>>() });
+        }
+    }
+
     /// `desk` is the caller's.
     #[inline]
     fn bins<'a>(&'a self, desk: Option<&'a MapDesk>) -> Bins<'a, Entry<K, V>, Station, SLOTS> {

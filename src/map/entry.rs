@@ -44,7 +44,7 @@ impl<K, V> AsRef<Tally> for Entry<K, V> {
 }
 
 /// Keeps an entry of a map that outlives `'a`, by a slot or else by a share. Dropping the last one
-/// on a retired entry drops the entry.
+/// on a retired entry drops the entry, though a plain one may be left to a later scan.
 pub(super) struct Held<'a, K, V> {
     entry: NonNull<Entry<K, V>>,
     slot: Option<&'a Slot>,

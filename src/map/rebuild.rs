@@ -6,6 +6,7 @@
 
 use super::hash::{Depth, Hash, Tag};
 use super::leaf::{self, Header, Leaf};
+use super::protocol::Core;
 use super::trie::{CHILDREN, Node};
 use super::visit::{Moved, Pinned};
 use super::word::Word;
@@ -47,12 +48,14 @@ impl<K, V> Pinned<'_, '_, K, V> {
         fence_after_rmw(); // W
         let header = Leaf::header_of(self.node.0);
         // SAFETY: the trie's share is this thread's now, and keeps the leaf until it is given up.
-        // The pin kept the address unique, and `rebuild` has consumed the last use of that.
+        // The pin kept the address unique, and `rebuild` has consumed the last use of that. The
+        // desks are this map's.
         unsafe {
             self.desk.pin.withdraw();
             let (add, undo) = (|| (*header).add_share(), || (*header).take_back_share());
             self.core.grace.domain.scan(|desk| {
                 desk.pin.pay(Source::ONLY, Published(header), add, undo);
+                Core::<K, V>::collect_deposits(desk);
             });
             Header::give_up(header);
         }

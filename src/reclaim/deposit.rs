@@ -2,7 +2,7 @@
 //!
 //! That store would wipe out a mark in the slot's word. So the share is *deposited* beside it, in place
 //! of the source, and any thread may *collect* it once the slot no longer announces its object. The reader
-//! does so as it leaves. Having no fence it can miss one, which then waits for the next scan, so this is
+//! does so as it leaves. Having no fence it can miss one, which then waits for a later scan, so this is
 //! only for objects that have no destructor.
 //!
 //! A deposit is taken out before it is judged, since otherwise its address could pass to another object
@@ -11,9 +11,12 @@
 
 use core::ptr::{self, NonNull};
 
-use super::slot::Slot;
+use super::slot::{Slot, Source};
 use super::tally::Tally;
 use crate::sys::Ordering::{AcqRel, Relaxed, Release};
+
+// A slot that has no deposit still has the source that it was made with.
+const _: () = assert!(Source::ONLY.0 == 0);
 
 impl Slot {
     /// Leaves the caller's share of `object` here, unless that is null, and gives up each share that is

@@ -86,7 +86,7 @@ impl<B: Belongings, const SLOTS: usize> Desk<B, SLOTS> {
 
     /// The slots that may be taken.
     #[inline]
-    pub(super) fn slots(&self) -> impl Iterator<Item = &Slot> {
+    pub(crate) fn slots(&self) -> impl Iterator<Item = &Slot> {
         // Acquire: pairs with `use_up_to` and `clear`.
         self.slots.iter().take(self.used.load(Acquire))
     }

@@ -366,7 +366,8 @@ impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
         verdict.is_over()
     }
 
-    /// The objects that are stranded, or that forgotten guards have kept. They are now the caller's.
+    /// The objects that are stranded, or that forgotten guards or missed deposits have kept. They are
+    /// now the caller's.
     ///
     /// # Safety
     ///

@@ -7,8 +7,8 @@ use crate::sys::Ordering::{Acquire, Relaxed, SeqCst};
 use crate::sys::fence_after_rmw;
 
 impl Slot {
-    /// Leaves and announces in one step, and makes the fence R. The slot keeps the source that it was
-    /// made with. If it was paid, returns the object that the caller now has a share of.
+    /// Leaves and announces in one step, and makes the fence R. It leaves the source alone.
+    /// If it was paid, returns the object that the caller now has a share of.
     #[inline(always)]
     pub(crate) fn replace<T>(&self, guess: *mut T) -> Option<NonNull<T>> {
         // Acquire pairs with `pay`. SeqCst makes it R on x86.

@@ -151,7 +151,7 @@ impl Tally {
         }
     }
 
-    /// Frees what forgotten guards have kept.
+    /// Frees what forgotten guards or missed deposits have kept.
     ///
     /// # Safety
     ///
