@@ -10,6 +10,7 @@ use super::domain::Desk;
 use super::grace::{Container, Grace, Records};
 use super::settle::{Heat, Settling};
 use super::slot::{Published, Slot, Source};
+use super::streak::Sample;
 use crate::sys::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use crate::sys::{AtomicPtr, AtomicU64, AtomicUsize, CachePadded, MODEL, OnceBox, global};
 use crate::thread;
@@ -131,7 +132,8 @@ impl Commons {
 
     /// Counts a sampled read of `seen`, and settles it if it has had enough.
     pub(crate) fn count_read<T>(&self, heat: &Heat, cell: &AtomicPtr<T>, seen: Published<T>) {
-        if self.settling.warm(heat) {
+        let sample = Sample { cell: ptr::from_ref(cell).addr(), version: seen.0.addr() };
+        if self.settling.warm(heat, sample) {
             // SeqCst, like every write to a cell: see `Slot::protect`. Failure means that the object has
             // been replaced or settled already.
             let _ = cell.compare_exchange(seen.0, seen.object(), SeqCst, Relaxed);

@@ -9,6 +9,7 @@
 //! object, the writer adds a share and marks the slot as paid, by CAS. A reader leaves by a swap,
 //! which tells it whether it has a share to give up. Whoever gives up the last drops the object. A
 //! *counted* guard takes a share at once and frees its slot, so a thread needs only a few slots.
+//! `deposit` pays and leaves in another way, for objects that need not go at once.
 //!
 //! | file | has |
 //! | --- | --- |
@@ -17,7 +18,8 @@
 //! | `grace`, `record`, `overflow`, `book` | shares, and waiting until unlinked objects are gone |
 //! | `sole`, `tally` | slots for one container, and shares in one word |
 //! | `bin`, `deposit` | for objects with no destructor: retiring a few with one scan, and leaving without a swap |
-//! | `commons`, `home`, `settle` | the domain that cells share, a reader's way into it, and reading without a fence |
+//! | `commons`, `home` | the domain that cells share, and a reader's way into it |
+//! | `settle`, `streak` | deciding to read without a fence, and counting reads for that |
 
 mod bin;
 mod book;
@@ -32,6 +34,7 @@ mod roster;
 mod settle;
 mod slot;
 mod sole;
+mod streak;
 mod tally;
 
 pub(crate) use bin::{BATCH, Bin, Bins};

@@ -10,6 +10,7 @@ use std::io;
 use std::time::{Duration, Instant};
 
 use super::commons::Commons;
+use super::streak::{Sample, Streak};
 use crate::sys::Ordering::Relaxed;
 use crate::sys::{AtomicBool, AtomicU32, MODEL, barrier, local};
 
@@ -86,15 +87,20 @@ impl Settling {
     }
 
     /// Counts a read, and says whether the version should now settle.
-    pub(super) fn warm(&self, heat: &Heat) -> bool {
+    pub(super) fn warm(&self, heat: &Heat, sample: Sample) -> bool {
         if !EAGER {
             wind_up(GAP / 2);
         }
         if !self.is_on.load(Relaxed) || barrier::is_off() {
             return false;
         }
-        let counted = heat.0.fetch_add(SAMPLE, Relaxed).saturating_add(SAMPLE);
-        if counted == Threshold::LOWEST.0 {
+        let units = SAMPLE * if EAGER { 1 } else { add_to_streak(sample) };
+        if units == 0 {
+            return false;
+        }
+        let before = heat.0.fetch_add(units, Relaxed);
+        let counted = before.saturating_add(units);
+        if (before..counted).contains(&(Threshold::LOWEST.0 - 1)) {
             self.change(Threshold::eased);
         }
         counted >= self.threshold().0
@@ -137,6 +143,21 @@ local! {
 local! {
     /// Young reads until one is due to be counted.
     static COUNTDOWN: Cell<i32> = Cell::new(0);
+}
+
+local! {
+    static STREAK: Cell<Streak> = Cell::new(Streak::NONE);
+}
+
+/// Returns how many samples to count now.
+fn add_to_streak(sample: Sample) -> u32 {
+    let add = |kept: &Cell<Streak>| {
+        let mut streak = kept.get();
+        let due = streak.add(sample, Instant::now);
+        kept.set(streak);
+        due
+    };
+    STREAK.try_with(add).unwrap_or(1)
 }
 
 /// The linear congruential generator of Numerical Recipes. Its high bits are the good ones.
@@ -201,7 +222,8 @@ mod tests {
 
     /// Which of so many reads are counted.
     fn count(settling: &Settling, reads: u32) -> Vec<u32> {
-        Vec::from_iter((0..reads).filter(|_| roll()).inspect(|_| _ = settling.warm(&Heat::new())))
+        let warm = |_: &u32| _ = settling.warm(&Heat::new(), Sample { cell: 1, version: 1 });
+        Vec::from_iter((0..reads).filter(|_| roll()).inspect(warm))
     }
 
     #[test]
