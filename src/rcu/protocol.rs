@@ -43,6 +43,8 @@ pub(super) struct Reading<'a, T> {
 #[must_use]
 pub(super) struct Replaced<'a, T> {
     core: &'a Core<T>,
+    /// The cell's. By now another writer may have the cell's cache line.
+    commons: &'static Commons,
     write: Write<'a, ()>,
     old: Published<Version<T>>,
 }
@@ -163,22 +165,21 @@ impl<T> Core<T> {
 
     /// Allocates first, so that a waiter does not have to count the allocator as part of the write.
     #[inline(always)]
-    fn begin(&self, value: T) -> (Write<'_, ()>, *mut Version<T>) {
-        let room = Box::new_uninit();
-        let write =
-            self.commons().grace.begin(self.commons().writing_desk(), &self.resident.container);
+    fn begin(&self, value: T) -> (&'static Commons, Write<'_, ()>, *mut Version<T>) {
+        let (room, commons) = (Box::new_uninit(), self.commons());
+        let write = commons.grace.begin(commons.writing_desk(), &self.resident.container);
         let new = Box::write(room, Version::new(value, write.began));
-        (write, Box::into_raw(new))
+        (commons, write, Box::into_raw(new))
     }
 
     #[inline(always)]
     pub(super) fn replace(&self, value: T) -> Replaced<'_, T> {
-        let (write, new) = self.begin(value);
+        let (commons, write, new) = self.begin(value);
         // Release publishes the new version to `read`, and Acquire receives the old one. SeqCst
         // makes it W on x86.
         let old = Published(self.current.swap(Published::young(new).0, SeqCst));
         fence_after_rmw(); // W, if the old version is young
-        Replaced { core: self, write, old }
+        Replaced { core: self, commons, write, old }
     }
 
     /// Replaces the version only if it is `expected`, whose address that reference keeps unique.
@@ -188,14 +189,14 @@ impl<T> Core<T> {
         expected: &Snapshot<T>,
         value: T,
     ) -> Result<Replaced<'_, T>, T> {
-        let (expected, (write, new)) = (Snapshot::as_raw(expected), self.begin(value));
+        let (expected, (commons, write, new)) = (Snapshot::as_raw(expected), self.begin(value));
         // The version can only go from young to settled, so two attempts in that order are enough.
         for form in [Published::young(expected).0, expected] {
             // As in `replace`. On failure the caller may act on the fact that there was a write.
             match self.current.compare_exchange(form, Published::young(new).0, SeqCst, Acquire) {
                 Ok(old) => {
                     fence_after_rmw(); // W, if the old version is young
-                    return Ok(Replaced { core: self, write, old: Published(old) });
+                    return Ok(Replaced { core: self, commons, write, old: Published(old) });
                 }
                 Err(actual) if actual != expected => break,
                 Err(_settled) => {}
@@ -285,7 +286,7 @@ impl<T> Replaced<'_, T> {
     /// Lets go of the version now if nobody reads it, and otherwise leaves that to its last reader.
     #[inline(always)]
     pub(super) fn retire(self) {
-        let Self { core, write, old } = self;
+        let Self { core, commons, write, old } = self;
         // SAFETY: `self` has the cell's share.
         let (shares, heat) = unsafe { (&(*old.object()).shares, &(*old.object()).heat) };
         if std::mem::needs_drop::<T>() {
@@ -294,14 +295,14 @@ impl<T> Replaced<'_, T> {
         let unlinked = Unlinked { object: old, shares, born: Stamp::from_word(shares.word()) };
         // W, if the version is settled.
         if !old.is_young()
-            && let Err(cause) = core.commons().heavy_fence()
+            && let Err(cause) = commons.heavy_fence()
         {
-            return core.commons().grace.strand(&core.resident.container, write, unlinked, &cause);
+            return commons.grace.strand(&core.resident.container, write, unlinked, &cause);
         }
         // SAFETY: this write replaced the version, and has made W.
         unsafe {
             if let Some(retirement) =
-                core.commons().grace.retire(&core.resident.container, write, unlinked)
+                commons.grace.retire(&core.resident.container, write, unlinked)
             {
                 let_go(retirement, old.object());
             }

@@ -172,6 +172,8 @@ impl Drop for Retirement<'_> {
 pub(crate) struct Write<'a, B> {
     retirement: Retirement<'a>,
     desk: &'a Records<B>,
+    /// The container's, whose cache line another writer may have by the time of the scan.
+    pub(super) source: Source,
     pub(crate) began: Stamp,
 }
 
@@ -234,10 +236,11 @@ impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
         desk: Option<&'a Desk<Records<B>, SLOTS>>,
         container: &Container,
     ) -> Write<'a, B> {
+        let source = container.source;
         let (record, desk) = desk
-            .and_then(|desk| desk.hold(container.source, began))
-            .unwrap_or_else(|| self.hold_elsewhere(container.source, began));
-        Write { retirement: Retirement::of(record.into()), desk, began }
+            .and_then(|desk| desk.hold(source, began))
+            .unwrap_or_else(|| self.hold_elsewhere(source, began));
+        Write { retirement: Retirement::of(record.into()), desk, source, began }
     }
 
     #[cold]
@@ -263,7 +266,7 @@ impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
     ) -> Option<Retirement<'a>> {
         // Relaxed: the container's share is still there.
         let undo = move || _ = shares.count.fetch_sub(1, Relaxed);
-        let paid = self.domain.pay_readers(container.source, object, move || shares.add(), undo);
+        let paid = self.domain.pay_readers(write.source, object, move || shares.add(), undo);
         // Acquire: pairs with `give_up`. The scan has acquired every counted guard's share.
         if shares.count.load(Acquire) == 1 {
             if core::mem::needs_drop::<T>() {

@@ -197,7 +197,7 @@ impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
         tally: &Tally,
     ) {
         let (add, undo) = (move || tally.pay(), move || tally.take_back());
-        self.domain.pay_readers(container.source, Published(object), add, undo);
+        self.domain.pay_readers(write.source, Published(object), add, undo);
         let began = write.began;
         let record = self.linger(container, write, true, object.cast(), began);
         if tally.is_alone() {
