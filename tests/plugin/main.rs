@@ -120,6 +120,16 @@ fn a_map_grows_and_shrinks_under_both_copies() {
 }
 
 #[test]
+fn each_copy_pays_the_others_readers_of_plain_entries() {
+    in_every_direction(|all, [first, second]| {
+        let count = |side: &Side| (0..ROUNDS).for_each(|_| (side.count_plainly)(all));
+        side_by_side(|| count(first), || count(second));
+        all.plain_map.synchronize();
+        assert_eq!(all.plain_map.get(&0).as_deref(), Some(&(2 * ROUNDS)));
+    });
+}
+
+#[test]
 fn a_version_lasts_exactly_as_long_as_the_other_copys_guards() {
     in_every_direction(|all, [reader, writer]| {
         for reads in [0, 200_000] {

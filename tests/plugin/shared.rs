@@ -46,6 +46,8 @@ pub struct Shared {
     pub buffer: Buffer<Value>,
     pub queue: Queue<Value>,
     pub map: Map<u64, Value>,
+    /// Its entries have no destructor.
+    pub plain_map: Map<u8, u64>,
     pub stack: Stack<Value>,
     pub epoch_stack: EpochStack<Value>,
     pub sum: ShardedCounter,
@@ -87,6 +89,8 @@ pub struct Side {
     /// Adds one to the number under a key.
     pub tally: fn(&Shared, u64),
     pub remove: fn(&Shared, u64) -> Option<u64>,
+    /// Adds one to the plain map's only number, under a guard on an earlier one.
+    pub count_plainly: fn(&Shared),
     /// Waits until the turn has this parity, and passes it on.
     pub take_turn: fn(&Shared, u64),
 }
@@ -101,6 +105,7 @@ pub static SIDE: Side = Side {
             buffer: Buffer::new(8),
             queue: Queue::new(),
             map: Map::new(),
+            plain_map: Map::new(),
             stack: Stack::new(),
             epoch_stack: EpochStack::new(),
             sum: ShardedCounter::new(),
@@ -156,6 +161,11 @@ pub static SIDE: Side = Side {
     load: |all| all.swap.load(),
     tally: |all, key| drop(all.map.upsert(key, |old| all.value(old.map_or(0, Value::number) + 1))),
     remove: |all, key| all.map.remove(&key).map(|value| value.number()),
+    count_plainly: |all| {
+        let earlier = all.plain_map.get(&0).map(|guard| (*guard, guard));
+        all.plain_map.upsert(0, |old| old.map_or(1, |old| old + 1));
+        assert!(earlier.is_none_or(|(number, guard)| number == *std::hint::black_box(&*guard)));
+    },
     add: |all| {
         all.sum.add(1);
         *all.count.lock() += 1;
