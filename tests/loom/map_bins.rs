@@ -9,7 +9,7 @@ use unlatched::map::Guard;
 
 use crate::allocator::Recycled;
 use crate::map::Identity;
-use crate::race::{Count, Visitor, bump, cold, race};
+use crate::race::{Count, Visitor, bump, cold, once, race};
 use crate::support::bounded_model;
 
 /// Key 0 has the value 0 at first, and key 1 the value 1.
@@ -166,16 +166,18 @@ fn a_late_deposit_does_not_displace_one_that_is_needed() {
     });
 }
 
-/// The reader may miss it, and then exit. A rebuild's scan collects nothing, and may clear desks.
+/// It may go between the scan that paid it and that scan's look for desks to clear.
 #[test]
 fn a_deposit_that_an_exited_reader_missed_is_collected() {
-    check(2, |scene| {
-        let (guard, turn) = (Cell::new(None), Cell::new(0));
-        let prepare = || match turn.replace(1) {
-            0 => guard.set(scene.map.get(&0)),
-            _ => _ = (scene.put(0, 9), scene.put(1, 8)),
+    check(1, |scene| {
+        let (guard, is_first) = (Cell::new(None), Cell::new(true));
+        let reader = Visitor::new(|| guard.set(scene.map.get(&0)));
+        let fill = || {
+            if is_first.replace(false) {
+                scene.put(0, 9);
+                scene.put(1, 8);
+            }
         };
-        race(prepare, [&|| drop(guard.take()), &|| scene.put(1, 7)]);
-        (2..5).for_each(|key| scene.put_new(key));
+        race(fill, [&|| scene.put(1, 7), &once(|| _ = (drop(guard.take()), reader.leave()))]);
     });
 }

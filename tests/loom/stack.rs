@@ -134,7 +134,7 @@ const FIVE: &[Op] = &[Push(1), Push(2), Push(3), Push(4), Push(5)];
 
 #[test]
 fn one_cache_drains_while_another_refills() {
-    check::<Stack<_>, 2>(FIVE, [&[TakeAll, Push(9)], &[Push(6), Push(7), Push(8)]]);
+    check::<Stack<_>, 2>(FIVE, [&[TakeAll, Push(9), Push(10)], &[Push(6), Push(7), Push(8)]]);
 }
 
 /// A refill that loses walks on through nodes that are in use by then.
