@@ -44,7 +44,8 @@ use crate::sys::{Backoff, try_reserve};
 /// Entries of up to 128 bytes with no destructor are quicker to write, if guards on them are
 /// short-lived. Sixteen removals share one look at the other threads, and the memory serves the
 /// thread's next insertions. So the map keeps the memory of up to 32 of them for each thread that
-/// writes, and now and then of one that a reader has only just let go of. Later writes free that once the thread has gone, unless the map has had only two users.
+/// writes, and now and then of one that a reader has only just let go of. Later writes free
+/// that once the thread has gone, unless the map has had only two users.
 ///
 /// A key whose `Hash` or `Eq` is inconsistent gives wrong answers, as in the standard map, and never
 /// undefined behaviour. Keys with equal hashes are searched one by one.
