@@ -1,7 +1,7 @@
 //! How a hash is spent: from the top, a few bits for each branch, and then a tag within the leaf.
 
 use crate::reclaim::Tally;
-use crate::sys::Ordering::Relaxed;
+use crate::sys::Ordering::{Relaxed, SeqCst};
 use crate::sys::{AtomicUsize, MODEL, global};
 
 /// As many as an entry has room for.
@@ -30,8 +30,8 @@ pub(super) struct Tag(pub(super) usize);
 /// Gives each map an order of its own. Otherwise one that is filled from another's iteration, with
 /// the same hasher, would get its keys sorted, and pile them up at one place in each leaf.
 ///
-/// It is zero until its first use, so that a map can be a `static`. Relaxed: it changes only once,
-/// and publishes nothing.
+/// It is zero until a call that may write, so that a map can be a `static`. SeqCst: a lookup that finds
+/// it zero comes before every insertion.
 pub(super) struct Salt(AtomicUsize);
 
 impl Salt {
@@ -40,8 +40,13 @@ impl Salt {
     }
 
     #[inline]
+    fn peek(&self) -> usize {
+        self.0.load(SeqCst)
+    }
+
+    #[inline]
     fn get(&self) -> usize {
-        match self.0.load(Relaxed) {
+        match self.peek() {
             0 => self.choose(),
             salt => salt,
         }
@@ -56,7 +61,7 @@ impl Salt {
         // numbers would take a system call, which a sandbox may refuse.
         let count = CHOSEN.fetch_add(1, Relaxed) as u64;
         let new = scramble(scramble(std::ptr::from_ref(self).addr() as u64) ^ count) as usize | 1;
-        self.0.compare_exchange(0, new, Relaxed, Relaxed).err().unwrap_or(new)
+        self.0.compare_exchange(0, new, SeqCst, SeqCst).err().unwrap_or(new)
     }
 }
 
@@ -90,11 +95,23 @@ impl Hash {
     /// Makes the top bits depend on all the others, so that an identity hasher works.
     #[inline]
     pub(super) fn mix(hash: u64, salt: &Salt) -> Self {
+        Self::salted(hash, || salt.get())
+    }
+
+    /// For a call that only reads. If the salt has yet to be chosen this is some other hash. But the
+    /// map was empty then, so it is right to find nothing, and whatever is found has been confirmed.
+    #[inline]
+    pub(super) fn mix_to_read(hash: u64, salt: &Salt) -> Self {
+        Self::salted(hash, || salt.peek())
+    }
+
+    #[inline]
+    fn salted(hash: u64, salt: impl FnOnce() -> usize) -> Self {
         if MODEL {
             // A model chooses where its keys go, by their low bits.
             return Self::from_label(hash.reverse_bits());
         }
-        Self::from_label(scramble(hash ^ salt.get() as u64))
+        Self::from_label(scramble(hash ^ salt() as u64))
     }
 
     #[inline]

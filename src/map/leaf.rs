@@ -24,7 +24,7 @@ pub(super) const CLASS_MASK: usize = 15;
 const OVERSIZE: usize = CLASS_MASK;
 
 /// A search of so many steps may prompt a count.
-const LONG: usize = 7;
+const LONG: usize = 8;
 /// So does a stretch of so many slots with no entry.
 const BARE: usize = 24;
 
@@ -40,12 +40,15 @@ const GROUPS: [u16; CLASS_MASK + 1] = {
 
 const _: () = assert!(GROUP <= SIZES[0] as usize && SIZES.len() < OVERSIZE);
 
+/// At how many places in its allocation a header may be.
+const SKIPS: usize = 4;
+
 /// The slots follow it at once, so it is placed to end at a multiple of `GROUP_BYTES`.
 #[repr(align(16))]
 pub(super) struct Header {
     /// One for the trie, and one for each paid slot.
     shares: AtomicUsize,
-    /// Twice the number of slots, and one more if it is not at the start of its allocation.
+    /// The number of slots times [`SKIPS`], plus how many headers would fit before it in its allocation.
     extent: usize,
 }
 
@@ -100,7 +103,7 @@ pub(super) fn are_too_many(entries: usize) -> bool {
     class_for(entries).0 == OVERSIZE
 }
 
-/// A new leaf with `room` for so many entries, among them these. Returns its address and class.
+/// A new leaf with `room` for so many entries, among them these. Returns its slots' address and its class.
 pub(super) fn build(room: usize, entries: impl IntoIterator<Item = (*mut (), Tag)>) -> *mut () {
     let (class, size) = class_for(room);
     let layout = layout(size);
@@ -113,7 +116,10 @@ pub(super) fn build(room: usize, entries: impl IntoIterator<Item = (*mut (), Tag
     let leaf = Leaf { header, size, _slots: PhantomData };
     // SAFETY: the layout has room for the header and the slots.
     unsafe {
-        header.write(Header { shares: 1.into(), extent: 2 * size + usize::from(skipped > 0) });
+        header.write(Header {
+            shares: 1.into(),
+            extent: size * SKIPS + skipped / align_of::<Header>(),
+        });
         (0..size).for_each(|index| leaf.first().add(index).write(Word::VACANT.0.into()));
     }
     for (entry, tag) in entries {
@@ -122,17 +128,17 @@ pub(super) fn build(room: usize, entries: impl IntoIterator<Item = (*mut (), Tag
         let vacant = slots.find(|slot| slot.load(Relaxed).is_null()).expect("there is room");
         vacant.store(Word::new(entry, tag).0, Relaxed);
     }
-    header.map_addr(|at| at | class).cast()
+    leaf.first().map_addr(|at| at | class).cast()
 }
 
 impl<'a> Leaf<'a> {
     /// Stands for a child that has no leaf.
     pub(super) const ABSENT: Self = Self { header: ptr::null_mut(), size: 0, _slots: PhantomData };
 
-    /// The address, without the class, of what `build` returned.
+    /// The header of what `build` returned, with or without its class.
     #[inline]
     pub(super) fn header_of(leaf: *mut ()) -> *mut Header {
-        leaf.map_addr(|at| at & !CLASS_MASK).cast()
+        Self::address(leaf, 0).cast::<Header>().wrapping_sub(1)
     }
 
     /// # Safety
@@ -154,7 +160,7 @@ impl<'a> Leaf<'a> {
     /// Where a slot is in what `build` returned, which need not be alive.
     #[inline(always)]
     pub(super) fn address(leaf: *mut (), index: usize) -> *mut Place {
-        Self::header_of(leaf).wrapping_add(1).cast::<Place>().wrapping_add(index)
+        leaf.map_addr(|at| at & !CLASS_MASK).cast::<Place>().wrapping_add(index)
     }
 
     #[inline]
@@ -209,14 +215,17 @@ impl<'a> Leaf<'a> {
         let home = self.home(tag);
         // SAFETY: a home leaves room for a group in every size.
         let group = unsafe { &*self.first().add(home).cast::<Group>() };
-        let likely =
-            group::likely(group, tag).map(|lane| (home + lane, group::load(&group.0[lane])));
-        likely.filter(|(_, word)| word.is_entry()).map_or_else(|| self.first_with(tag), Ok)
+        match group.likely(tag).map(|lane| (home + lane, group::load(&group.0[lane]))) {
+            Some(likely) if likely.1.is_entry() => Ok(likely),
+            _ => group
+                .vacancy(tag)
+                .map_or_else(|| self.first_with(tag), |lane| Err(Some(home + lane))),
+        }
     }
 
     /// Like `candidate`, and it is the first from the tag's home that may have the tag.
     #[inline(always)]
-    pub(super) fn first_with(self, tag: Tag) -> Result<(usize, Word), Option<usize>> {
+    fn first_with(self, tag: Tag) -> Result<(usize, Word), Option<usize>> {
         for index in self.search(tag) {
             match self.load(index) {
                 word if word.may_have(tag) => return Ok((index, word)),
@@ -291,13 +300,13 @@ impl<'a> Leaf<'a> {
 
 impl Header {
     fn size(&self) -> usize {
-        self.extent / 2
+        self.extent / SKIPS
     }
 
     /// How far into its allocation it is.
     fn skipped(&self) -> usize {
-        const { assert!(GROUP_BYTES <= 2 * align_of::<Self>()) };
-        self.extent % 2 * align_of::<Self>()
+        const { assert!(GROUP_BYTES <= SKIPS * align_of::<Self>()) };
+        self.extent % SKIPS * align_of::<Self>()
     }
 
     /// For the thread that has the trie's share. Relaxed: that share is given up after this.

@@ -39,7 +39,7 @@ impl<K, V> Pinned<'_, '_, K, V> {
     #[cold]
     #[inline(never)]
     fn rebuild_now(&self) {
-        debug_assert!(self.node.is_leaf());
+        debug_assert!(self.node != Node::NOTHING);
         let Ok(new) = self.successor() else { return };
         // SAFETY: it was built just now.
         if !unsafe { self.link.exchange(self.node, new) } {
@@ -47,6 +47,7 @@ impl<K, V> Pinned<'_, '_, K, V> {
         }
         fence_after_rmw(); // W
         let header = Leaf::header_of(self.node.0);
+        let pinned = Published(Leaf::address(self.node.0, 0));
         // SAFETY: the trie's share is this thread's now, and keeps the leaf until it is given up.
         // The pin kept the address unique, and `rebuild` has consumed the last use of that. The
         // desks are this map's.
@@ -54,7 +55,7 @@ impl<K, V> Pinned<'_, '_, K, V> {
             self.desk.pin.withdraw();
             let (add, undo) = (|| (*header).add_share(), || (*header).take_back_share());
             self.core.grace.domain.scan(|desk| {
-                desk.pin.pay(Source::ONLY, Published(header), add, undo);
+                desk.pin.pay(Source::ONLY, pinned, add, undo);
                 Core::<K, V>::collect_deposits(desk);
             });
             Header::give_up(header);

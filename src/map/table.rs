@@ -194,7 +194,7 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
         Hash::mix(self.hasher.hash_one(key), &self.salt)
     }
 
-    #[inline]
+    #[inline(always)]
     fn find<Q: Eq + ?Sized>(&self, hash: Hash, key: &Q) -> Option<Held<'_, K, V>>
     where
         K: Borrow<Q>,
@@ -207,13 +207,13 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
     ///
     /// While six of a thread's guards on this map are alive, further ones write to a count in their
     /// entries. It panics if one entry has over a hundred million guards.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn get<Q: hash::Hash + Eq + ?Sized>(&self, key: &Q) -> Option<Guard<'_, K, V>>
     where
         K: Borrow<Q>,
     {
-        self.find(self.hash(key), key).map(Guard)
+        self.find(Hash::mix_to_read(self.hasher.hash_one(key), &self.salt), key).map(Guard)
     }
 
     /// Whether [`get`](Self::get) finds the key.

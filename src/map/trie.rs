@@ -16,16 +16,17 @@ pub(super) const CHILDREN: usize = 1 << BRANCH_BITS;
 #[repr(align(16))]
 struct Branch([Link; CHILDREN]);
 
-/// Null, a branch's address, or a leaf's address and class.
+/// A branch's address, a leaf's address and class, or nothing.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Node(pub(super) *mut ());
 
 impl Node {
-    pub(super) const NOTHING: Self = Self(ptr::null_mut());
+    /// It has a class, so that a descent asks only one question at each step.
+    pub(super) const NOTHING: Self = Self(ptr::without_provenance_mut(CLASS_MASK));
 
     #[inline]
-    pub(super) fn is_leaf(self) -> bool {
-        self.0.addr() & CLASS_MASK != 0
+    pub(super) fn is_branch(self) -> bool {
+        self.0.addr() & CLASS_MASK == 0
     }
 
     pub(super) fn branch(mut child: impl FnMut(usize) -> Self) -> Self {
@@ -80,18 +81,16 @@ impl Link {
     #[inline(always)]
     pub(super) fn descend_from(&self, mut node: Node, hash: Hash) -> End<'_> {
         let (mut link, mut depth, mut rest) = (self, Depth::ROOT, hash);
-        loop {
-            if node.is_leaf() {
-                return Ok((link, depth, node, rest.tag(Depth::ROOT)));
-            } else if node == Node::NOTHING {
-                std::hint::cold_path();
-                return Err((link, depth));
-            }
+        while node.is_branch() {
             // SAFETY: a linked branch is freed only by `take`, which borrows the root exclusively.
             link = &unsafe { &*node.0.cast::<Branch>() }.0[rest.child(Depth::ROOT)];
-            (depth, rest) = (depth.below(), Hash(rest.0 << BRANCH_BITS));
-            node = link.load();
+            (node, depth, rest) = (link.load(), depth.below(), Hash(rest.0 << BRANCH_BITS));
         }
+        if node == Node::NOTHING {
+            std::hint::cold_path();
+            return Err((link, depth));
+        }
+        Ok((link, depth, node, rest.tag(Depth::ROOT)))
     }
 
     /// Everything under the link, which is left with nothing.
@@ -123,7 +122,7 @@ impl Iterator for Ruin {
 
     fn next(&mut self) -> Option<*mut ()> {
         while self.entries.is_empty() && self.next != Node::NOTHING {
-            if self.next.is_leaf() {
+            if !self.next.is_branch() {
                 // SAFETY: the leaf has the trie's share, and no readers.
                 unsafe {
                     let words = Leaf::at(self.next.0).words().filter(|word| word.is_entry());

@@ -35,19 +35,26 @@ pub(super) struct Station {
 }
 
 impl Station {
+    #[inline(always)]
+    fn has_no_visit(&self) -> bool {
+        !self.is_busy.load(Relaxed)
+    }
+
     /// For the desk's thread: whether the leaf `guess`, which it has just found linked, is pinned already.
     #[inline(always)]
     pub(super) fn pins(&self, guess: Node) -> bool {
-        self.pin.names(Leaf::header_of(guess.0))
+        self.pin.names(Leaf::address(guess.0, 0))
     }
 
     /// Pins the leaf `guess`, and returns it if it was still linked after the pin's R. For the desk's
-    /// thread, when it is done with the leaf that was pinned before.
+    /// thread, when it is done with the leaf that was pinned before. It also fails if that one has been
+    /// unlinked, so that the caller need keep nothing in its registers across the call that frees it.
     #[inline(always)]
     pub(super) fn move_pin(&self, link: &Link, guess: Node) -> Option<Node> {
-        if let Some(previous) = self.pin.replace(Leaf::header_of(guess.0)) {
+        if let Some(previous) = self.pin.replace(Leaf::address(guess.0, 0)) {
             // SAFETY: a pin is paid only with a share of a leaf.
-            unsafe { Header::give_up(previous.as_ptr()) };
+            unsafe { Header::give_up(Leaf::header_of(previous.as_ptr().cast())) };
+            return None;
         }
         // The guess may point to a dead leaf at the same address, so this is the one to use.
         Some(link.load()).filter(|&node| node == guess)
@@ -73,7 +80,7 @@ impl Belongings for Station {
         unsafe { self.spares.free_all() };
         if let Some(leaf) = self.pin.leave(Vacancy::UNSIGNED) {
             // SAFETY: a pin is paid only with a share of a leaf.
-            unsafe { Header::give_up(leaf.as_ptr()) };
+            unsafe { Header::give_up(Leaf::header_of(leaf.as_ptr())) };
         }
     }
 }
@@ -111,7 +118,13 @@ impl<K, V> Core<K, V> {
     /// The calling thread's own desk, if that is quick to find and has no visit. Wait-free.
     #[inline(always)]
     pub(super) fn idle_desk(&self) -> Option<&MapDesk> {
-        self.grace.domain.ready().filter(|desk| !desk.is_busy.load(Relaxed))
+        self.grace.domain.ready().filter(|desk| desk.has_no_visit())
+    }
+
+    /// Like `idle_desk`, but it makes no search, and so no call.
+    #[inline(always)]
+    pub(super) fn known_idle_desk(&self) -> Option<&MapDesk> {
+        self.grace.domain.known().filter(|desk| desk.has_no_visit())
     }
 }
 
@@ -132,7 +145,10 @@ impl<'a, K, V> Visit<'a, K, V> {
     #[cold]
     #[inline(never)]
     fn find_desk(core: &'a Core<K, V>) -> Mine<'a, MapDesk> {
-        core.grace.domain.desk(|desk| !desk.is_busy.load(Relaxed))
+        let desk = core.grace.domain.desk(|desk| desk.has_no_visit());
+        // It leaves a shortcut, so that the thread's very next lookup is a glance.
+        core.grace.domain.ready();
+        desk
     }
 
     /// The leaf for `hash`. Lock-free.

@@ -23,7 +23,8 @@ pub(super) struct Word(pub(super) *mut ());
 
 impl Word {
     pub(super) const VACANT: Self = Self(ptr::null_mut());
-    pub(super) const TOMBSTONE: Self = Self(ptr::without_provenance_mut(UNTAGGED));
+    /// No address, and no flag. Its tag only tells it from a vacant one.
+    pub(super) const TOMBSTONE: Self = Self(ptr::without_provenance_mut(1 << TAG_SHIFT));
 
     /// `entry` must be aligned to four bytes.
     #[inline]
@@ -42,14 +43,19 @@ impl Word {
 
     #[inline]
     pub(super) fn is_entry(self) -> bool {
-        self.0.addr() > UNTAGGED
+        self.0.addr() << TAG_BITS > FROZEN << TAG_BITS
     }
 
-    /// Its entry, if it has one with a tag, and is not frozen.
+    /// Whether it is an entry that has its tag, and is not frozen.
     #[inline(always)]
-    pub(super) fn plain_entry(self) -> Option<*mut ()> {
-        let entry = self.0.map_addr(|at| at & usize::MAX >> TAG_BITS);
-        (self.0.addr() & (FROZEN | UNTAGGED) == 0 && !entry.is_null()).then_some(entry)
+    pub(super) fn is_ordinary(self) -> bool {
+        self.0.addr() & (FROZEN | UNTAGGED) == 0 && !self.likely_entry().is_null()
+    }
+
+    /// Its entry if it is ordinary, and otherwise any address.
+    #[inline(always)]
+    pub(super) fn likely_entry(self) -> *mut () {
+        self.0.map_addr(|at| at & usize::MAX >> TAG_BITS)
     }
 
     #[inline]
@@ -72,6 +78,16 @@ impl Word {
     #[inline]
     pub(super) fn may_have(self, tag: Tag) -> bool {
         self.tag().is_none_or(|own| own == tag) && self.is_entry()
+    }
+
+    /// If this is true, none [may have](Self::may_have) the tag. It makes no branch.
+    #[inline(always)]
+    pub(super) fn all_rule_out(words: impl Iterator<Item = Self>, tag: Tag) -> bool {
+        let (mut nearest, mut flags) = (usize::MAX, 0);
+        for word in words.map(|word| word.0.addr()) {
+            (nearest, flags) = (nearest.min(word ^ tag.0 << TAG_SHIFT), flags | word);
+        }
+        (nearest >> TAG_SHIFT != 0) & (flags & UNTAGGED == 0)
     }
 
     /// Whether its top bits are `tag`, whatever it is.
@@ -104,13 +120,14 @@ mod tests {
                 for word in [word, word.frozen()] {
                     assert_eq!(word.entry().addr(), address);
                     assert!(word.may_have(tag) && !word.is_vacant());
-                    let is_plain = word.tag().is_some() && !word.is_frozen();
-                    assert_eq!(word.plain_entry(), is_plain.then(|| word.entry()));
+                    assert_eq!(word.is_ordinary(), word.tag().is_some() && !word.is_frozen());
+                    assert!(!word.is_ordinary() || word.likely_entry() == word.entry());
                 }
             }
         }
         let others = [Word::VACANT, Word::VACANT.frozen(), Word::TOMBSTONE];
-        assert!(others.iter().all(|word| word.entry().is_null() && !word.may_have(Tag(0))));
-        assert_eq!(others.map(Word::plain_entry), [None; 3]);
+        assert!(others.iter().all(|word| word.entry().is_null() && !word.is_entry()));
+        assert!(others.iter().all(|word| !word.may_have(Tag(0)) && !word.may_have(Tag(1))));
+        assert_eq!(others.map(Word::is_ordinary), [false; 3]);
     }
 }

@@ -137,6 +137,13 @@ impl<B: Belongings, const SLOTS: usize> Domain<B, SLOTS> {
         unsafe { self.shortcut.or_search(search) }
     }
 
+    /// What [`Self::ready`] has given this thread before, if it still has a shortcut to that.
+    #[inline(always)]
+    pub(crate) fn known(&self) -> Option<&Desk<B, SLOTS>> {
+        // SAFETY: only `ready` searches.
+        unsafe { self.shortcut.known() }
+    }
+
     /// A desk on the roster that `suits`, as a new one must: the thread's own if that does, and
     /// otherwise a borrowed one. Lock-free; may allocate.
     #[inline]

@@ -93,6 +93,17 @@ impl Shortcut {
         }
     }
 
+    /// What a search has left, unless that has been displaced. Wait-free, and it calls nothing.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Self::or_search`].
+    #[inline(always)]
+    pub(crate) unsafe fn known<T>(&self) -> Option<&T> {
+        // SAFETY: as there.
+        recall(self.0.load(Relaxed)).map(|seat| unsafe { seat.cast().as_ref() })
+    }
+
     /// Gives the structure its key. Wait-free; the first call may allocate.
     #[inline]
     pub(crate) fn prepare(&self) {
