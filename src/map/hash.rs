@@ -157,6 +157,14 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_read_chooses_no_salt_and_agrees_with_writes_once_there_is_one() {
+        let salt = Salt::new();
+        Hash::mix_to_read(7, &salt);
+        assert_eq!(salt.peek(), 0);
+        assert!(Hash::mix(7, &salt) == Hash::mix_to_read(7, &salt) && salt.peek() != 0);
+    }
+
+    #[test]
     fn hashes_that_are_evenly_spaced_spread_over_the_children_and_over_a_leaf() {
         const KEYS: u64 = 1 << 12;
         const PLACES: usize = 1 << BRANCH_BITS;

@@ -156,6 +156,15 @@ fn a_counted_guard_keeps_its_entry() {
     });
 }
 
+/// A third would have no slot to be taken through.
+#[test]
+fn a_second_guard_does_not_stay_in_the_last_slot() {
+    check(&[ROOMY], |scene| {
+        let read = || Vec::from_iter([(); 3].map(|()| scene.map.get(&0)).map(id));
+        assert_eq!(scene.race([&read]), [[Some(0); 3]]);
+    });
+}
+
 #[test]
 fn a_counted_guard_leaves_while_its_entry_is_retired() {
     check(&[&[]], |scene| {
@@ -193,6 +202,27 @@ fn racing_insertions_of_one_key_meet() {
         let [first, second] = scene.race([&|| claim(10), &|| claim(20)]);
         assert_eq!(first, second);
         scene.ends_with(&[], &[first]);
+    });
+}
+
+/// One may come between the other's two looks at a group, and leave a vacant slot after it.
+#[test]
+fn racing_insertions_of_one_key_meet_in_an_empty_group() {
+    bounded_model(2, || {
+        let map = Map::with_capacity_and_hasher(1, BuildHasherDefault::default());
+        let scene = Scene { map, ledger: Ledger::new(), keys: &[] };
+        let olds = scene.race([&|| scene.put(1, 10), &|| scene.put(1, 20)]);
+        assert_eq!((sorted(olds).len(), scene.values().len()), (1, 1));
+    });
+}
+
+/// Key 2 is beyond its full group, and key 3 has no tag. The reader comes last, so it has the pin.
+#[test]
+fn a_key_that_its_group_does_not_show_is_not_absent() {
+    check(&[&[0, 4, 2], &[3]], |scene| {
+        let key = *scene.keys.last().unwrap();
+        let [_, seen] = scene.race([&|| scene.take(0), &|| scene.get(key)]);
+        assert_eq!(seen, Some(key.into()));
     });
 }
 
@@ -364,13 +394,17 @@ impl Hash for Nosy<'_> {
     }
 }
 
+type Nest = Map<Nosy<'static>, u8, BuildHasherDefault<Identity>>;
+
+fn key(number: u8) -> Nosy<'static> {
+    Nosy(number, Cell::new(None))
+}
+
 /// The leaf that the removal has pinned is rebuilt until a later one could have its memory.
 #[test]
 fn calls_from_within_eq_leave_the_callers_leaf_pinned() {
     bounded_model(1, || {
-        type Nest = Map<Nosy<'static>, u8, BuildHasherDefault<Identity>>;
-        let (map, key): (&'static Nest, _) =
-            (Box::leak(Box::default()), |n| Nosy(n, Cell::new(None)));
+        let map: &'static Nest = Box::leak(Box::default());
         assert!(map.insert(key(0), 0).is_none());
         let churn = move || {
             for n in [4, 8, 12, 16] {
@@ -380,5 +414,23 @@ fn calls_from_within_eq_leave_the_callers_leaf_pinned() {
         };
         let removed = map.remove(&Nosy(0, Cell::new(Some(Box::leak(Box::new(churn))))));
         assert_eq!((removed.as_deref(), map.len(), map.iter().count()), (Some(&0), 0, 0));
+    });
+}
+
+/// The same under a branch, after a lookup in another leaf.
+#[test]
+fn nor_does_a_lookup_from_within_eq_move_the_pin() {
+    bounded_model(1, || {
+        let map: &'static Nest = Box::leak(Box::default());
+        BRANCHED.iter().for_each(|&n| assert!(map.insert(key(n), n).is_none()));
+        let churn = move || {
+            assert_eq!(map.get(&key(0)).as_deref(), Some(&0));
+            for n in [5, 9, 13, 17] {
+                assert!(map.insert(key(n), n).is_none());
+                assert_eq!(map.remove(&key(n)).as_deref(), Some(&n));
+            }
+        };
+        let removed = map.remove(&Nosy(1, Cell::new(Some(Box::leak(Box::new(churn))))));
+        assert_eq!((removed.as_deref(), map.len(), map.iter().count()), (Some(&1), 3, 3));
     });
 }
