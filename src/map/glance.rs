@@ -11,7 +11,7 @@ use std::{mem, ptr};
 
 use super::entry::Held;
 use super::group::{self, Group, Place};
-use super::hash::{Hash, Tag};
+use super::hash::{Depth, Hash, Tag};
 use super::leaf::{self, Leaf, prefetch};
 use super::protocol::Core;
 use super::trie::{Link, Node};
@@ -24,8 +24,16 @@ struct Start<'a> {
     /// The calling thread's own, which has no visit.
     desk: &'a MapDesk,
     tag: Tag,
-    /// A group of the leaf that the desk pins.
+    /// The tag's group, in the leaf that the desk pins.
     home: *mut Place,
+}
+
+/// A word, where it was, and its entry.
+struct Seen {
+    /// Not a reference, since user code may free the leaf before a call that has this returns.
+    place: *const Place,
+    word: Word,
+    entry: *mut (),
 }
 
 impl<K, V> Core<K, V> {
@@ -33,68 +41,123 @@ impl<K, V> Core<K, V> {
     pub(super) fn get(&self, hash: Hash, is_it: impl Fn(&K) -> bool) -> Option<Held<'_, K, V>> {
         'unusual: {
             let top = self.root.load();
-            let start = match self.root.descend_from(top, hash) {
-                Ok((link, _, guess, tag)) if top.is_branch() => self.start_in(link, guess, tag),
-                Ok((_, _, node, tag)) => self.start_in_only_leaf(node, tag),
-                // A thread's first call is the one that may allocate, whatever it finds.
-                Err(_) if self.known_idle_desk().is_none() => None,
-                Err(_) => return None,
+            let start = if top.is_branch() {
+                let (link, _, guess, tag) = self.root.descend_from(top, hash);
+                self.start_in(link, guess, tag)
+            } else {
+                self.start_in_only_leaf(top, hash.tag(Depth::ROOT))
             };
             let Some(Start { desk, tag, home }) = start else { break 'unusual };
             // SAFETY: it is a group of the pinned leaf. The desk is this thread's and has no visit, and
             // none can begin while the leaf is still in use here.
             let group = unsafe { &*home.cast::<Group>() };
-            let Some(place) = group.likely(tag).map(|lane| &group.0[lane]) else {
-                if group.lacks(tag) {
+            // A narrower address leaves no room for a tag.
+            let Some(lane) = group.likely(tag).filter(|_| usize::BITS >= 64) else {
+                if usize::BITS >= 64 && group.lacks(tag) {
                     return None;
                 }
                 break 'unusual;
             };
-            let word = group::load(place);
+            let (place, word) = (&raw const group.0[lane], group::load(&group.0[lane]));
             // Before any check, since a few instructions decide whether an earlier call's wait hides this one.
             prefetch(word.likely_entry());
             if !word.is_ordinary() {
                 std::hint::cold_path();
                 break 'unusual;
             }
-            let place = ptr::from_ref(place);
+            let seen = Seen { place, word, entry: word.likely_entry() };
             return match desk.first_slot() {
-                // SAFETY: as for the group. The word is ordinary, and a guard may stay in the first slot.
-                Some(slot) => unsafe { self.get_through(slot, place, word, hash, is_it) },
-                None => aside(move || match desk.free_slot() {
-                    // SAFETY: the same, and one may stay in any but the last.
-                    Some((slot, 1..)) => unsafe {
-                        self.get_through(slot, place, word, hash, is_it)
-                    },
-                    _ => self.get_in_general(hash, is_it),
-                }),
+                // SAFETY: as for the group. An ordinary word is not frozen, and a guard may stay in that slot.
+                Some(slot) => unsafe { self.get_through(slot, seen, hash, is_it) },
+                // SAFETY: the same.
+                None => aside(move || unsafe { self.get_at(desk, seen, hash, is_it) }),
             };
         }
-        aside(move || self.get_in_general(hash, is_it))
+        aside(move || self.get_further(hash, is_it))
     }
 
-    /// Holds `word`'s entry if `place` still has that word and it is the key's. Otherwise begins again.
+    /// A map's only leaf stays pinned from one call to the next.
+    #[inline(always)]
+    fn start_in_only_leaf(&self, node: Node, tag: Tag) -> Option<Start<'_>> {
+        let home = leaf::home_by_class(node.0, tag)?;
+        let desk = self.known_idle_desk().filter(|desk| desk.pins(node))?;
+        Some(Start { desk, tag, home })
+    }
+
+    /// Among several leaves the pin seldom stays, and a load of it would wait for the previous swap.
+    #[inline(always)]
+    fn start_in(&self, link: &Link, guess: Node, tag: Tag) -> Option<Start<'_>> {
+        let home = leaf::home_by_class(guess.0, tag)?;
+        prefetch(home);
+        // Only now, so that it is done while that line is on its way.
+        let desk = self.known_idle_desk()?;
+        let node = desk.move_pin(link, guess)?;
+        Some(Start { desk, tag, home: confirmed(home, node.0) })
+    }
+
+    /// For a key that has no leaf or an oversize one, or whose group is full or has words with no tag,
+    /// or a thread that has no shortcut. It finds the leaf again, so that `get` need not keep that.
+    #[inline(always)]
+    fn get_further(&self, hash: Hash, is_it: impl Fn(&K) -> bool) -> Option<Held<'_, K, V>> {
+        // A thread's first call is the one that may allocate, whatever it finds.
+        let Some(desk) = self.idle_desk() else { return self.get_in_general(hash, is_it) };
+        let (_, _, node, tag) = self.root.descend_from(self.root.load(), hash);
+        if node == Node::NOTHING {
+            return None;
+        } else if !desk.pins(node) {
+            return self.get_in_general(hash, is_it);
+        }
+        // SAFETY: the desk pins it and has no visit, and none can begin while it is still in use here.
+        let leaf = unsafe { Leaf::at(node.0) };
+        let (index, word) = leaf.first_with(tag).ok()?;
+        if word.is_frozen() {
+            return self.get_in_general(hash, is_it);
+        }
+        let seen = Seen { place: leaf.slot(index), word, entry: word.entry() };
+        // SAFETY: as for the leaf, and only an entry may have a tag.
+        unsafe { self.get_at(desk, seen, hash, is_it) }
+    }
+
+    /// Like `get_through`, with any slot of the `desk`.
     ///
     /// # Safety
     ///
-    /// `word` must be ordinary, and `slot` a free one of the caller's own desk, in which a guard may
-    /// stay. `place` must be alive until `is_it` runs, which may free it.
+    /// As for that.
+    #[inline(always)]
+    unsafe fn get_at<'a>(
+        &'a self,
+        desk: &'a MapDesk,
+        seen: Seen,
+        hash: Hash,
+        is_it: impl Fn(&K) -> bool,
+    ) -> Option<Held<'a, K, V>> {
+        match desk.free_slot() {
+            // SAFETY: the caller's promise, and a guard may stay in any slot but the last.
+            Some((slot, 1..)) => unsafe { self.get_through(slot, seen, hash, is_it) },
+            _ => self.get_in_general(hash, is_it),
+        }
+    }
+
+    /// Holds the entry that was `seen` if it is still there and is the key's. Otherwise begins again.
+    ///
+    /// # Safety
+    ///
+    /// The word must be an entry that is not frozen, and `slot` a free one of the caller's own desk, in
+    /// which a guard may stay. That desk must have no visit, and pin the leaf.
     #[inline(always)]
     unsafe fn get_through<'a>(
         &'a self,
         slot: &'a Slot,
-        place: *const Place,
-        word: Word,
+        Seen { place, word, entry }: Seen,
         hash: Hash,
         is_it: impl Fn(&K) -> bool,
     ) -> Option<Held<'a, K, V>> {
-        slot.replace(word.likely_entry());
-        // SAFETY: the caller's promise.
+        slot.replace(entry);
+        // SAFETY: the leaf is pinned.
         let now = group::load(unsafe { &*place });
         if now == word {
-            let entry = confirmed(word.likely_entry(), now.0);
             // SAFETY: the entry was in the map after R, so whoever unlinks it will pay the slot.
-            let held = unsafe { Held::<K, V>::new(entry, Some(slot)) };
+            let held = unsafe { Held::<K, V>::new(confirmed(entry, now.0), Some(slot)) };
             if is_it(&held.key) {
                 return Some(held);
             }
@@ -105,25 +168,6 @@ impl<K, V> Core<K, V> {
             unsafe { Held::<K, V>::leave(slot) };
             self.get_in_general(hash, is_it)
         })
-    }
-
-    /// A map's only leaf stays pinned from one call to the next.
-    #[inline(always)]
-    fn start_in_only_leaf(&self, node: Node, tag: Tag) -> Option<Start<'_>> {
-        let home = Leaf::address(node.0, leaf::likely_home(node.0, tag));
-        let desk = self.known_idle_desk().filter(|desk| desk.pins(node))?;
-        Some(Start { desk, tag, home })
-    }
-
-    /// Among several leaves the pin seldom stays, and a load of it would wait for the previous swap.
-    #[inline(always)]
-    fn start_in(&self, link: &Link, guess: Node, tag: Tag) -> Option<Start<'_>> {
-        let home = Leaf::address(guess.0, leaf::likely_home(guess.0, tag));
-        prefetch(home);
-        // Only now, so that it is done while that line is on its way.
-        let desk = self.known_idle_desk()?;
-        let node = desk.move_pin(link, guess)?;
-        Some(Start { desk, tag, home: confirmed(home, node.0) })
     }
 }
 
@@ -147,4 +191,25 @@ fn aside<R>(case: impl FnOnce() -> Option<R>) -> Option<R> {
 fn confirmed<T>(guess: *mut T, now: *mut ()) -> *mut T {
     now.expose_provenance();
     ptr::with_exposed_provenance_mut(guess.addr())
+}
+
+#[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle))))]
+mod tests {
+    use super::*;
+
+    /// No hasher can be made to give these, because of the salt.
+    #[test]
+    fn keys_are_found_throughout_an_oversize_leaf() {
+        const KEYS: usize = 5000;
+        // The branches' bits are all zero, and the rest are evenly spread.
+        let hash = |key: usize| Hash(key.reverse_bits() >> 18);
+        let core = Core::new(Node::NOTHING);
+        assert!((0..KEYS).all(|key| core.insert(hash(key), key, key).is_none()));
+        let (_, _, leaf, tag) = core.root.descend_from(core.root.load(), hash(0));
+        assert!(leaf != Node::NOTHING && leaf::home_by_class(leaf.0, tag).is_none());
+        for key in 0..2 * KEYS {
+            let found = core.get(hash(key), |&own| own == key).map(|held| held.value);
+            assert_eq!(found, (key < KEYS).then_some(key));
+        }
+    }
 }

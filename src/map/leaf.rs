@@ -21,7 +21,7 @@ const SIZES: &[u16] = match () {
 };
 pub(super) const CLASS_MASK: usize = 15;
 /// The size is only in the header. It takes a poor hasher to make one.
-const OVERSIZE: usize = CLASS_MASK;
+pub(super) const OVERSIZE: usize = CLASS_MASK;
 
 /// A search of so many steps may prompt a count.
 const LONG: usize = 8;
@@ -86,10 +86,11 @@ fn size_by_class(leaf: *mut ()) -> Option<usize> {
     SIZES.get((leaf.addr() & CLASS_MASK).wrapping_sub(1)).map(|&size| size.into())
 }
 
-/// The tag's home in what `build` returned, which need not be alive. In an oversize leaf, zero.
+/// The tag's home in what `build` returned, which need not be alive. `None` if that is oversize.
 #[inline(always)]
-pub(super) fn likely_home(leaf: *mut (), tag: Tag) -> usize {
-    tag.place(GROUPS[leaf.addr() & CLASS_MASK].into()) * GROUP
+pub(super) fn home_by_class(leaf: *mut (), tag: Tag) -> Option<*mut Place> {
+    let class = Some(leaf.addr() & CLASS_MASK).filter(|&class| class != OVERSIZE)?;
+    Some(Leaf::address(leaf, tag.place(GROUPS[class].into()) * GROUP))
 }
 
 /// The class and size of a leaf that so many entries fill to a half at most.
@@ -225,7 +226,7 @@ impl<'a> Leaf<'a> {
 
     /// Like `candidate`, and it is the first from the tag's home that may have the tag.
     #[inline(always)]
-    fn first_with(self, tag: Tag) -> Result<(usize, Word), Option<usize>> {
+    pub(super) fn first_with(self, tag: Tag) -> Result<(usize, Word), Option<usize>> {
         for index in self.search(tag) {
             match self.load(index) {
                 word if word.may_have(tag) => return Ok((index, word)),

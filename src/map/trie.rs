@@ -6,7 +6,7 @@
 use std::{array, mem, ptr};
 
 use super::hash::{BRANCH_BITS, Depth, Hash, Tag};
-use super::leaf::{self, CLASS_MASK, Header, Leaf};
+use super::leaf::{self, CLASS_MASK, Header, Leaf, OVERSIZE};
 use crate::sys::AtomicPtr;
 use crate::sys::Ordering::{Relaxed, SeqCst};
 
@@ -21,8 +21,8 @@ struct Branch([Link; CHILDREN]);
 pub(super) struct Node(pub(super) *mut ());
 
 impl Node {
-    /// It has a class, so that a descent asks only one question at each step.
-    pub(super) const NOTHING: Self = Self(ptr::without_provenance_mut(CLASS_MASK));
+    /// It looks like an oversize leaf, so that a descent and a glance need no test of their own for it.
+    pub(super) const NOTHING: Self = Self(ptr::without_provenance_mut(OVERSIZE));
 
     #[inline]
     pub(super) fn is_branch(self) -> bool {
@@ -46,8 +46,8 @@ impl Node {
     }
 }
 
-/// A link at which the branches end, and its depth. Unless it has nothing, also its leaf and the tag.
-type End<'a> = Result<(&'a Link, Depth, Node, Tag), (&'a Link, Depth)>;
+/// A link at which the branches end, its depth, its leaf or nothing, and the tag there.
+type End<'a> = (&'a Link, Depth, Node, Tag);
 
 pub(super) struct Link(AtomicPtr<()>);
 
@@ -86,11 +86,7 @@ impl Link {
             link = &unsafe { &*node.0.cast::<Branch>() }.0[rest.child(Depth::ROOT)];
             (node, depth, rest) = (link.load(), depth.below(), Hash(rest.0 << BRANCH_BITS));
         }
-        if node == Node::NOTHING {
-            std::hint::cold_path();
-            return Err((link, depth));
-        }
-        Ok((link, depth, node, rest.tag(Depth::ROOT)))
+        (link, depth, node, rest.tag(Depth::ROOT))
     }
 
     /// Everything under the link, which is left with nothing.

@@ -8,7 +8,7 @@
 use super::census::Census;
 use super::entry::Held;
 use super::hash::{Depth, Hash};
-use super::leaf::{Header, Leaf, likely_home, prefetch};
+use super::leaf::{Header, Leaf, home_by_class, prefetch};
 use super::protocol::Core;
 use super::spares::Spares;
 use super::trie::{Link, Node};
@@ -156,20 +156,15 @@ impl<'a, K, V> Visit<'a, K, V> {
     pub(super) fn pin(&mut self, hash: Hash) -> Pinned<'_, 'a, K, V> {
         let Self { core, desk, .. } = *self;
         loop {
-            let (link, depth, guess, tag) = match core.root.descend_from(core.root.load(), hash) {
-                Ok(found) => found,
-                Err((link, depth)) => {
-                    return Pinned {
-                        core,
-                        desk,
-                        link,
-                        depth,
-                        node: Node::NOTHING,
-                        leaf: Leaf::ABSENT,
-                    };
+            let (link, depth, guess, tag) = core.root.descend_from(core.root.load(), hash);
+            match home_by_class(guess.0, tag) {
+                Some(home) => prefetch(home),
+                None if guess == Node::NOTHING => {
+                    std::hint::cold_path();
+                    return Pinned { core, desk, link, depth, node: guess, leaf: Leaf::ABSENT };
                 }
-            };
-            prefetch(Leaf::address(guess.0, likely_home(guess.0, tag)));
+                None => {}
+            }
             let is_pinned = desk.pins(guess);
             if let Some(node) = if is_pinned { Some(guess) } else { desk.move_pin(link, guess) } {
                 // SAFETY: the desk is this visit's, so the pin stays while that is borrowed.

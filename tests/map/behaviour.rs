@@ -61,9 +61,15 @@ fn equal_hashes_are_slow_but_right() {
     agrees_with_the_standard_map(Numbered::<u64, 0>::default(), 100);
     agrees_with_the_standard_map(Numbered::<u64, 7>::default(), 300);
     // Enough to outgrow the largest leaf.
-    let map = Numbered::<u64, 0>::from_iter((0..1400).map(|key| (key, key)));
-    assert_eq!(keys(&map), Vec::from_iter(0..1400));
-    assert!((0..1400).step_by(97).all(|key| *map.remove(&key).unwrap() == key));
+    const KEYS: u64 = 3000;
+    let map = Numbered::<u64, 0>::from_iter((0..KEYS).map(|key| (key, key)));
+    assert_eq!(keys(&map), Vec::from_iter(0..KEYS));
+    for key in (0..KEYS).step_by(97) {
+        assert_eq!(
+            [map.get(&key), map.remove(&key)].map(|found| found.map(|value| *value)),
+            [Some(key); 2]
+        );
+    }
 }
 
 #[test]
