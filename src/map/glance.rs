@@ -14,7 +14,7 @@ use super::group::{self, Group, Place};
 use super::hash::{Depth, Hash, Tag};
 use super::leaf::{self, Leaf, prefetch};
 use super::protocol::Core;
-use super::trie::{Link, Node};
+use super::trie::Node;
 use super::visit::MapDesk;
 use super::word::Word;
 use crate::reclaim::Slot;
@@ -26,6 +26,12 @@ struct Start<'a> {
     tag: Tag,
     /// The tag's group, in the leaf that the desk pins.
     home: *mut Place,
+}
+
+/// Why it cannot begin.
+enum Snag {
+    NoShortcut,
+    Other,
 }
 
 /// A word, where it was, and its entry.
@@ -40,14 +46,14 @@ impl<K, V> Core<K, V> {
     #[inline(always)]
     pub(super) fn get(&self, hash: Hash, is_it: impl Fn(&K) -> bool) -> Option<Held<'_, K, V>> {
         'unusual: {
-            let top = self.root.load();
-            let start = if top.is_branch() {
-                let (link, _, guess, tag) = self.root.descend_from(top, hash);
-                self.start_in(link, guess, tag)
-            } else {
-                self.start_in_only_leaf(top, hash.tag(Depth::ROOT))
+            let Start { desk, tag, home } = loop {
+                match self.start(hash) {
+                    Ok(start) => break start,
+                    // Beginning again keeps less alive across that call than going on would.
+                    Err(Snag::NoShortcut) if self.grace.domain.learn() => {}
+                    Err(_) => break 'unusual,
+                }
             };
-            let Some(Start { desk, tag, home }) = start else { break 'unusual };
             // SAFETY: it is a group of the pinned leaf. The desk is this thread's and has no visit, and
             // none can begin while the leaf is still in use here.
             let group = unsafe { &*home.cast::<Group>() };
@@ -76,27 +82,31 @@ impl<K, V> Core<K, V> {
         aside(move || self.get_further(hash, is_it))
     }
 
-    /// A map's only leaf stays pinned from one call to the next.
     #[inline(always)]
-    fn start_in_only_leaf(&self, node: Node, tag: Tag) -> Option<Start<'_>> {
-        let home = leaf::home_by_class(node.0, tag)?;
-        let desk = self.known_idle_desk().filter(|desk| desk.pins(node))?;
-        Some(Start { desk, tag, home })
-    }
-
-    /// Among several leaves the pin seldom stays, and a load of it would wait for the previous swap.
-    #[inline(always)]
-    fn start_in(&self, link: &Link, guess: Node, tag: Tag) -> Option<Start<'_>> {
-        let home = leaf::home_by_class(guess.0, tag)?;
+    fn start(&self, hash: Hash) -> Result<Start<'_>, Snag> {
+        let idle_desk = || {
+            let desk = self.grace.domain.known().ok_or(Snag::NoShortcut)?;
+            if desk.has_no_visit() { Ok(desk) } else { Err(Snag::Other) }
+        };
+        let top = self.root.load();
+        if !top.is_branch() {
+            // A map's only leaf stays pinned from one call to the next.
+            let (desk, tag) = (idle_desk()?, hash.tag(Depth::ROOT));
+            let home = leaf::home_by_class(top.0, tag).filter(|_| desk.pins(top));
+            return Ok(Start { desk, tag, home: home.ok_or(Snag::Other)? });
+        }
+        let (link, _, guess, tag) = self.root.descend_from(top, hash);
+        let home = leaf::home_by_class(guess.0, tag).ok_or(Snag::Other)?;
         prefetch(home);
         // Only now, so that it is done while that line is on its way.
-        let desk = self.known_idle_desk()?;
-        let node = desk.move_pin(link, guess)?;
-        Some(Start { desk, tag, home: confirmed(home, node.0) })
+        let desk = idle_desk()?;
+        // Among several leaves the pin seldom stays, and a load of it would wait for the previous swap.
+        let node = desk.move_pin(link, guess).ok_or(Snag::Other)?;
+        Ok(Start { desk, tag, home: confirmed(home, node.0) })
     }
 
-    /// For a key that has no leaf or an oversize one, or whose group is full or has words with no tag,
-    /// or a thread that has no shortcut. It finds the leaf again, so that `get` need not keep that.
+    /// For a key that has no leaf or an oversize one, or whose group is full or has words with no tag.
+    /// It finds the leaf again, so that `get` need not keep that.
     #[inline(always)]
     fn get_further(&self, hash: Hash, is_it: impl Fn(&K) -> bool) -> Option<Held<'_, K, V>> {
         // A thread's first call is the one that may allocate, whatever it finds.

@@ -35,8 +35,9 @@ pub(super) struct Station {
 }
 
 impl Station {
+    /// For the desk's thread.
     #[inline(always)]
-    fn has_no_visit(&self) -> bool {
+    pub(super) fn has_no_visit(&self) -> bool {
         !self.is_busy.load(Relaxed)
     }
 
@@ -120,12 +121,6 @@ impl<K, V> Core<K, V> {
     pub(super) fn idle_desk(&self) -> Option<&MapDesk> {
         self.grace.domain.ready().filter(|desk| desk.has_no_visit())
     }
-
-    /// Like `idle_desk`, but it makes no search, and so no call.
-    #[inline(always)]
-    pub(super) fn known_idle_desk(&self) -> Option<&MapDesk> {
-        self.grace.domain.known().filter(|desk| desk.has_no_visit())
-    }
 }
 
 impl<'a, K, V> Visit<'a, K, V> {
@@ -145,10 +140,7 @@ impl<'a, K, V> Visit<'a, K, V> {
     #[cold]
     #[inline(never)]
     fn find_desk(core: &'a Core<K, V>) -> Mine<'a, MapDesk> {
-        let desk = core.grace.domain.desk(|desk| desk.has_no_visit());
-        // It leaves a shortcut, so that the thread's very next lookup is a glance.
-        core.grace.domain.ready();
-        desk
+        core.grace.domain.desk(|desk| desk.has_no_visit())
     }
 
     /// The leaf for `hash`. Lock-free.

@@ -129,19 +129,30 @@ impl<B: Belongings, const SLOTS: usize> Domain<B, SLOTS> {
     /// The calling thread's own desk, if it is quick to find and on the roster. Wait-free.
     #[inline(always)]
     pub(crate) fn ready(&self) -> Option<&Desk<B, SLOTS>> {
+        // SAFETY: such a desk stays on the roster while the thread has its identity.
+        unsafe { self.shortcut.or_search(move || self.search()) }
+    }
+
+    /// The same, if the thread has a shortcut to it. It calls nothing.
+    #[inline(always)]
+    pub(crate) fn known(&self) -> Option<&Desk<B, SLOTS>> {
+        // SAFETY: as in `ready`.
+        unsafe { self.shortcut.known() }
+    }
+
+    /// Tries to leave the thread that shortcut, and returns whether it has it now. Wait-free.
+    #[cold]
+    #[inline(never)]
+    pub(crate) fn learn(&self) -> bool {
+        self.search().is_some_and(|desk| self.shortcut.leave_to(desk))
+    }
+
+    #[inline(always)]
+    fn search(&self) -> Option<&Desk<B, SLOTS>> {
         // Relaxed: only this thread can have written that number.
         let has_moved_in =
             |seat: &&Seat<Desk<B, SLOTS>>| seat.tenant.load(Relaxed) == seat.tenure();
-        let search = move || self.seats.ready().filter(has_moved_in).map(Deref::deref);
-        // SAFETY: such a desk stays on the roster while the thread has its identity.
-        unsafe { self.shortcut.or_search(search) }
-    }
-
-    /// What [`Self::ready`] has given this thread before, if it still has a shortcut to that.
-    #[inline(always)]
-    pub(crate) fn known(&self) -> Option<&Desk<B, SLOTS>> {
-        // SAFETY: only `ready` searches.
-        unsafe { self.shortcut.known() }
+        self.seats.ready().filter(has_moved_in).map(Deref::deref)
     }
 
     /// A desk on the roster that `suits`, as a new one must: the thread's own if that does, and

@@ -79,7 +79,8 @@ impl Shortcut {
     /// # Safety
     ///
     /// All searches must be for one `T`. What one finds must belong to the calling thread's identity,
-    /// and stay right for as long as the thread has that and the shortcut lasts.
+    /// and stay right for as long as the thread has that and the shortcut lasts. The same goes for
+    /// what is given to [`Self::leave_to`].
     #[inline(always)]
     pub(crate) unsafe fn or_search<'a, T>(
         &'a self,
@@ -102,6 +103,12 @@ impl Shortcut {
     pub(crate) unsafe fn known<T>(&self) -> Option<&T> {
         // SAFETY: as there.
         recall(self.0.load(Relaxed)).map(|seat| unsafe { seat.cast().as_ref() })
+    }
+
+    /// Leaves the thread a shortcut to `seat`, and returns whether it could. Wait-free.
+    #[inline(always)]
+    pub(crate) fn leave_to<T>(&self, seat: &T) -> bool {
+        remember(self.0.load(Relaxed), NonNull::from(seat).cast())
     }
 
     /// Gives the structure its key. Wait-free; the first call may allocate.
@@ -130,18 +137,17 @@ fn recall(key: u64) -> Option<NonNull<()>> {
 #[cold]
 #[inline(never)]
 fn learn<'a, T>(key: u64, search: impl FnOnce() -> Option<&'a T>) -> Option<&'a T> {
-    search().inspect(|&seat| remember(key, NonNull::from(seat).cast()))
+    search().inspect(|&seat| _ = remember(key, NonNull::from(seat).cast()))
 }
 
 #[inline(always)]
-fn remember(key: u64, seat: NonNull<()>) {
-    if key > NO_KEY {
-        let _ = SHORTCUTS.try_with(|all| {
-            let place = &all[place_of(key)];
-            place.key.set(key);
-            place.seat.set(seat);
-        });
-    }
+fn remember(key: u64, seat: NonNull<()>) -> bool {
+    let note = |all: &[Place; PLACES]| {
+        let place = &all[place_of(key)];
+        place.key.set(key);
+        place.seat.set(seat);
+    };
+    key > NO_KEY && SHORTCUTS.try_with(note).is_ok()
 }
 
 #[cold]
@@ -191,6 +197,16 @@ mod tests {
         std::thread::scope(|s| _ = s.spawn(|| assert_eq!(find(&shortcut, None), None)));
         forget_all();
         assert_eq!(find(&shortcut, None), None);
+    }
+
+    #[test]
+    fn one_is_left_only_with_a_key_and_is_known_from_then_on() {
+        let shortcut = Shortcut::new();
+        // SAFETY: what is left is a constant.
+        let known = || unsafe { shortcut.known::<u8>() }.copied();
+        assert_eq!((shortcut.leave_to(&7_u8), known()), (false, None));
+        shortcut.prepare();
+        assert_eq!((known(), shortcut.leave_to(&8_u8), known()), (None, true, Some(8)));
     }
 
     #[test]
