@@ -105,8 +105,8 @@ impl<K, V> Core<K, V> {
         Ok(Start { desk, tag, home: confirmed(home, node.0) })
     }
 
-    /// For a key that has no leaf or an oversize one, or whose group is full or has words with no tag.
-    /// It finds the leaf again, so that `get` need not keep that.
+    /// For whatever `get` cannot do, such as a key outside its group or a word with no tag. It assumes
+    /// nothing of the desk, and finds the leaf again so that `get` need not keep that.
     #[inline(always)]
     fn get_further(&self, hash: Hash, is_it: impl Fn(&K) -> bool) -> Option<Held<'_, K, V>> {
         // A thread's first call is the one that may allocate, whatever it finds.
@@ -152,8 +152,8 @@ impl<K, V> Core<K, V> {
     ///
     /// # Safety
     ///
-    /// The word must be an entry that is not frozen, and `slot` a free one of the caller's own desk, in
-    /// which a guard may stay. That desk must have no visit, and pin the leaf.
+    /// The word must be that entry's and not frozen, and `slot` a free one of the caller's own desk, in
+    /// which a guard may stay. That desk must have no visit, and pin the leaf that the place is in.
     #[inline(always)]
     unsafe fn get_through<'a>(
         &'a self,

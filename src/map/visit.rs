@@ -48,8 +48,8 @@ impl Station {
     }
 
     /// Pins the leaf `guess`, and returns it if it was still linked after the pin's R. For the desk's
-    /// thread, when it is done with the leaf that was pinned before. It also fails if that one has been
-    /// unlinked, so that the caller need keep nothing in its registers across the call that frees it.
+    /// thread, when it is done with the leaf that was pinned before. It also fails if that pin has been
+    /// paid, so that the caller need keep nothing in its registers across the call that gives the share up.
     #[inline(always)]
     pub(super) fn move_pin(&self, link: &Link, guess: Node) -> Option<Node> {
         if let Some(previous) = self.pin.replace(Leaf::address(guess.0, 0)) {
