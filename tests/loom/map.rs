@@ -216,11 +216,11 @@ fn racing_insertions_of_one_key_meet_in_an_empty_group() {
     });
 }
 
-/// Key 2 is beyond its full group, key 3 has no tag, and key 52 is in an oversize leaf whose first group
+/// Key 2 is beyond its full group, key 3 has no tag, and key 50 is in an oversize leaf whose first group
 /// is vacant. The reader comes last, so it has the pin.
 #[test]
 fn a_key_that_its_group_does_not_show_is_not_absent() {
-    check(&[&[0, 4, 2], &[3], &[4, 20, 36, 52]], |scene| {
+    check(&[&[0, 4, 2], &[3], &[2, 18, 34, 50]], |scene| {
         let key = *scene.keys.last().unwrap();
         let [_, seen] = scene.race([&|| scene.take(0), &|| scene.get(key)]);
         assert_eq!(seen, Some(key.into()));
