@@ -63,7 +63,7 @@ cfg_select! {
         target_feature = "sse2",
         not(any(miri, unlatched_loom, unlatched_shuttle))
     ) => {
-        /// A whole cache line, which leaves about one key in seventy outside its group.
+        /// A whole cache line. Among two million keys it leaves one in seventy outside its group, and half a line one in 22.
         const LANES: usize = 8;
 
         #[inline(always)]
