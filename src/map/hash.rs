@@ -68,7 +68,11 @@ impl Salt {
 #[inline]
 fn scramble(word: u64) -> u64 {
     const GOLDEN: u64 = 0x9E37_79B9_7F4A_7C15;
-    word.wrapping_mul(GOLDEN).rotate_left(32).wrapping_mul(GOLDEN)
+    let word = word.wrapping_mul(GOLDEN);
+    // A rotation is two instructions shorter, but for one stride and salt in a thousand it gives some
+    // child twice its share, which is ten times as often. Where a word is two registers, it saves nothing.
+    let folded = if usize::BITS >= 64 { word.rotate_left(32) } else { word ^ word >> 32 };
+    folded.wrapping_mul(GOLDEN)
 }
 
 impl Depth {
