@@ -144,7 +144,8 @@ impl<B: Belongings, const SLOTS: usize> Domain<B, SLOTS> {
     #[cold]
     #[inline(never)]
     pub(crate) fn learn(&self) -> bool {
-        self.search().is_some_and(|desk| self.shortcut.leave_to(desk))
+        // SAFETY: as in `ready`.
+        self.search().is_some_and(|desk| unsafe { self.shortcut.leave_to(desk) })
     }
 
     #[inline(always)]

@@ -78,9 +78,7 @@ impl Shortcut {
     ///
     /// # Safety
     ///
-    /// All searches must be for one `T`. What one finds must belong to the calling thread's identity,
-    /// and stay right for as long as the thread has that and the shortcut lasts. The same goes for
-    /// what is given to [`Self::leave_to`].
+    /// As for [`Self::known`], and what the search finds must be fit for [`Self::leave_to`].
     #[inline(always)]
     pub(crate) unsafe fn or_search<'a, T>(
         &'a self,
@@ -98,16 +96,21 @@ impl Shortcut {
     ///
     /// # Safety
     ///
-    /// As for [`Self::or_search`].
+    /// Every use of this shortcut must be for one `T`.
     #[inline(always)]
     pub(crate) unsafe fn known<T>(&self) -> Option<&T> {
-        // SAFETY: as there.
+        // SAFETY: it is a `T`, and whoever left it for this identity said that it stays right.
         recall(self.0.load(Relaxed)).map(|seat| unsafe { seat.cast().as_ref() })
     }
 
     /// Leaves the thread a shortcut to `seat`, and returns whether it could. Wait-free.
+    ///
+    /// # Safety
+    ///
+    /// The seat must belong to the calling thread's identity, and stay right for as long as the thread
+    /// has that and the shortcut lasts.
     #[inline(always)]
-    pub(crate) fn leave_to<T>(&self, seat: &T) -> bool {
+    pub(crate) unsafe fn leave_to<T>(&self, seat: &T) -> bool {
         remember(self.0.load(Relaxed), NonNull::from(seat).cast())
     }
 
@@ -202,11 +205,13 @@ mod tests {
     #[test]
     fn one_is_left_only_with_a_key_and_is_known_from_then_on() {
         let shortcut = Shortcut::new();
-        // SAFETY: what is left is a constant.
+        // SAFETY: only a `u8` is left.
         let known = || unsafe { shortcut.known::<u8>() }.copied();
-        assert_eq!((shortcut.leave_to(&7_u8), known()), (false, None));
+        // SAFETY: it is a constant.
+        let leave_to = |seat: &'static u8| unsafe { shortcut.leave_to(seat) };
+        assert_eq!((leave_to(&7), known()), (false, None));
         shortcut.prepare();
-        assert_eq!((known(), shortcut.leave_to(&8_u8), known()), (None, true, Some(8)));
+        assert_eq!((known(), leave_to(&8), known()), (None, true, Some(8)));
     }
 
     #[test]
