@@ -335,6 +335,29 @@ mod tests {
         assert_eq!(directory.table().unwrap().places(), 4096);
     }
 
+    /// To go further it would have to count the table, which costs too much for every call.
+    #[test]
+    fn a_name_that_was_left_behind_is_added_again_only_near_its_place() {
+        for (rivals, is_added) in [(REACH - 1, true), (REACH, false)] {
+            let (directory, seat) = (Directory::<u8>::new(), NonNull::dangling());
+            // All of these have the first place.
+            let name = |number: usize| Name(2 * number + 2);
+            directory.reserve(1);
+            let old = directory.table().unwrap();
+            directory.reserve(1000);
+            let newest = directory.table().unwrap();
+            assert!(old.insert(name(rivals), seat));
+            assert!(
+                (0..rivals).all(|rival| newest.insert(name(rival), seat)) && newest.is_sparse()
+            );
+            // SAFETY: this thread stands for the name's holder.
+            unsafe {
+                assert_eq!(directory.find_left_behind(name(rivals)), Some(seat));
+                assert_eq!(directory.find(name(rivals)).is_some(), is_added);
+            }
+        }
+    }
+
     #[test]
     fn ten_thousand_names_are_found_in_a_table_of_a_few_times_their_number() {
         let chunks =
