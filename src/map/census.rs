@@ -21,10 +21,13 @@ impl Census {
         self.added.store(self.added.load(Relaxed).wrapping_add(1), Relaxed);
     }
 
+    /// Returns how many this desk has subtracted.
     #[inline]
-    pub(super) fn subtract(&self) {
+    pub(super) fn subtract(&self) -> usize {
+        let subtracted = self.subtracted.load(Relaxed).wrapping_add(1);
         // Release: pairs with `total`.
-        self.subtracted.store(self.subtracted.load(Relaxed).wrapping_add(1), Release);
+        self.subtracted.store(subtracted, Release);
+        subtracted
     }
 
     /// `desks` gives those that there are when it is called.

@@ -66,7 +66,7 @@ impl Salt {
 }
 
 #[inline]
-fn scramble(word: u64) -> u64 {
+pub(super) fn scramble(word: u64) -> u64 {
     const GOLDEN: u64 = 0x9E37_79B9_7F4A_7C15;
     let word = word.wrapping_mul(GOLDEN);
     // A rotation is two instructions shorter, but for one stride and salt in a thousand it gives some
@@ -89,7 +89,14 @@ impl Depth {
         self.below().0 <= Self::DEEPEST
     }
 
+    /// The mask of the bits in which the hashes under one node here differ.
+    #[inline]
+    pub(super) fn unspent(self) -> usize {
+        usize::MAX >> self.0
+    }
+
     /// The bits that neither the branches nor the tag use.
+    #[inline]
     fn spare_bits(self) -> u32 {
         usize::BITS - self.0 - TAG_BITS
     }
@@ -138,15 +145,21 @@ impl Hash {
         Tag(self.0 << depth.0 >> (usize::BITS - TAG_BITS))
     }
 
-    /// The least hash in this one's leaf whose tag is above `tag`, or else the next leaf's least.
-    /// `None` after the last leaf.
-    pub(super) fn after(self, depth: Depth, tag: Tag) -> Option<Self> {
-        let leaf = self.0 & !(usize::MAX >> depth.0);
-        (leaf | tag.0 << depth.spare_bits()).checked_add(1 << depth.spare_bits()).map(Self)
+    /// The least and the greatest hash that have `tag` in this one's leaf.
+    #[inline]
+    pub(super) fn with_tag(self, depth: Depth, tag: Tag) -> (Self, Self) {
+        let least = self.0 & !depth.unspent() | tag.0 << depth.spare_bits();
+        (Self(least), Self(least | depth.unspent() >> TAG_BITS))
+    }
+
+    #[inline]
+    pub(super) fn next(self) -> Option<Self> {
+        self.0.checked_add(1).map(Self)
     }
 }
 
 impl Tag {
+    #[cfg(test)]
     pub(super) const LAST: Self = Self((1 << TAG_BITS) - 1);
 
     /// Which of so many `places` it falls in. A greater tag's is never earlier.

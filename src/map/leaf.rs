@@ -19,6 +19,7 @@ const SIZES: &[u16] = match () {
     () if cfg!(unlatched_stress) => &[8, 12, 20, 32],
     () => &[8, 16, 24, 40, 64, 104, 168, 272, 432, 696, 1112, 1768, 2680, 4088],
 };
+pub(super) const LARGEST: usize = SIZES[SIZES.len() - 1] as usize;
 pub(super) const CLASS_MASK: usize = 15;
 /// The size is only in the header. It takes a poor hasher to make one.
 pub(super) const OVERSIZE: usize = CLASS_MASK;
@@ -82,7 +83,7 @@ pub(super) fn prefetch<T>(_address: *mut T) {
 
 /// The size of what `build` returned, unless it is oversize.
 #[inline]
-fn size_by_class(leaf: *mut ()) -> Option<usize> {
+pub(super) fn size_by_class(leaf: *mut ()) -> Option<usize> {
     SIZES.get((leaf.addr() & CLASS_MASK).wrapping_sub(1)).map(|&size| size.into())
 }
 

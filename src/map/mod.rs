@@ -14,6 +14,7 @@ mod iter;
 mod leaf;
 mod protocol;
 mod rebuild;
+mod route;
 #[cfg(feature = "serde")]
 mod serde_impls;
 mod spares;

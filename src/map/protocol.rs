@@ -15,6 +15,7 @@ use super::census::Census;
 use super::entry::{Entry, Held};
 use super::hash::Hash;
 use super::leaf;
+use super::route::Shuffle;
 use super::trie::{Link, Node};
 use super::visit::{Moved, Pinned, SLOTS, Station, Visit};
 use super::word::Word;
@@ -25,6 +26,7 @@ pub(super) struct Core<K, V> {
     pub(super) root: Link,
     pub(super) grace: Grace<Station, SLOTS>,
     pub(super) container: Container,
+    pub(super) shuffle: Shuffle,
     /// Invariant, since a shared map takes keys and values in.
     _entries: PhantomData<*mut Entry<K, V>>,
 }
@@ -59,6 +61,7 @@ impl<K, V> Core<K, V> {
             root: Link::new(root),
             grace: Grace::new(),
             container: Container::new(Source::ONLY),
+            shuffle: Shuffle::new(),
             _entries: PhantomData,
         }
     }
@@ -323,7 +326,7 @@ impl<'a, K, V> Pinned<'_, 'a, K, V> {
         let outcome = self.unlink(index, word, old, Word::TOMBSTONE);
         let must_rebuild = match &outcome {
             Ok(_) => {
-                self.desk.census.subtract();
+                self.core.shuffle.note(self.desk.census.subtract());
                 // W came first, so of two that empty a leaf between them, one sees it empty.
                 !self.is_least_root() && self.leaf.is_sparse(index)
             }

@@ -45,7 +45,8 @@ use crate::sys::{Backoff, try_reserve};
 /// short-lived. Sixteen removals share one look at the other threads, and the memory serves the
 /// thread's next insertions. So the map keeps the memory of up to 32 of them for each thread that
 /// writes, and now and then of one that a reader has only just let go of. Later writes free
-/// that once the thread has gone, unless the map has had only two users.
+/// that once the thread has gone, unless the map has had only two users. A removal that empties an
+/// array takes a look of its own, as most do in a large map that is now nearly empty.
 ///
 /// A key whose `Hash` or `Eq` is inconsistent gives wrong answers, as in the standard map, and never
 /// undefined behaviour. Keys with equal hashes are searched one by one.
@@ -125,8 +126,8 @@ impl<K, V, S> Map<K, V, S> {
         self.len() == 0
     }
 
-    /// Guards on the entries, in an order that may differ between maps and runs, whatever the hasher.
-    /// Each step is lock-free, and may allocate.
+    /// Guards on the entries. Their order may differ between maps and runs, whatever the hasher, and
+    /// changes with insertions and removals. Each step is lock-free, and may allocate.
     ///
     /// It meets each key that stays in the map exactly once, and any other once at most. Between
     /// steps it keeps no entry alive, but for those whose hashes agree with the last one's in 32 bits

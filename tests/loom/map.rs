@@ -350,6 +350,17 @@ fn iteration_meets_each_steady_key_once_during_a_rebuild() {
     });
 }
 
+/// The leaf that it has measured becomes a larger one, or a branch, before it looks inside.
+#[test]
+fn iteration_meets_each_steady_key_once_in_a_leaf_that_has_grown() {
+    fn beside(scene: &Scene, newcomers: Keys) {
+        let iterate = || assert!(scene.values().into_iter().filter(|&id| id == 1).eq([1]));
+        scene.race([&iterate, &|| newcomers.iter().for_each(|&key| _ = scene.add(key))]);
+    }
+    check_large(&[&[1]], |scene| beside(scene, &[5, 0]));
+    check_large(&[&[1]], |scene| beside(scene, &[0, 4, STRAW]));
+}
+
 #[test]
 fn iteration_meets_a_key_that_comes_back_once_at_most() {
     check_large(&[ROOMY, &[0, 128]], |scene| {

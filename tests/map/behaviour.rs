@@ -161,6 +161,16 @@ fn maps_with_one_hasher_have_orders_of_their_own() {
 }
 
 #[test]
+fn the_order_stays_while_the_keys_do() {
+    let map = Numbered::<_>::from_iter((0..5000).map(|key| (key, key)));
+    let order = || Vec::from_iter(map.iter().map(|value| *value));
+    map.retain(|key, _| key % 3 > 0);
+    let first = order();
+    (&map).extend(first.iter().map(|&key| (key, key)));
+    assert_eq!(order(), first);
+}
+
+#[test]
 fn the_standard_traits_work() {
     let mut map = Map::<u64, &str>::from_iter([(1, "old"), (1, "one")]);
     assert_eq!(format!("{map:?} {0} {0:?}", map.get(&1).unwrap()), r#"{1: "one"} one "one""#);
