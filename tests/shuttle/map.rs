@@ -64,6 +64,16 @@ fn nor_does_one_that_is_frozen_while_it_fills_or_empties_its_bin() {
 }
 
 #[test]
+fn nor_does_one_that_is_frozen_in_a_walk() {
+    let fill = calls(INSERT, 0..KEYS);
+    // The entry that it has found, and one whose hash it is reading. `Meet` also holds its answer.
+    for (op, kept) in [(Op::Purge as fn(u8) -> Op, 2), (Op::Meet, 3)] {
+        let survey = sweep::<Table>(&fill, calls(op, [0]), Vec::new());
+        assert_eq!(survey.most_alive, kept, "{:?}", op(0));
+    }
+}
+
+#[test]
 fn a_frozen_call_keeps_few_entries_alive() {
     let setup = calls(INSERT, [0, 1]);
     for (op, kept) in [(Op::Get as fn(u8) -> Op, 1), (Op::Remove, 1), (INSERT, 2), (UPSERT, 2)] {
