@@ -24,13 +24,16 @@ pub trait Table: Contender {
     fn take(&self, key: u64) -> Option<u64>;
 
     fn count(&self) -> usize;
+
+    /// Adds up the values, by iterating over them.
+    fn sum(&self) -> u64;
 }
 
 /// Implements `Table` from one expression for each operation.
 macro_rules! table {
     (
         $ty:ident, $name:expr, |$map:ident, $key:ident, $value:ident|
-        find: $find:expr, put: $put:expr, take: $take:expr
+        find: $find:expr, put: $put:expr, take: $take:expr, sum: $sum:expr
     ) => {
         impl<K: Key> Contender for $ty<K> {
             const NAME: Name = $name;
@@ -62,6 +65,11 @@ macro_rules! table {
             fn count(&self) -> usize {
                 self.len()
             }
+
+            fn sum(&self) -> u64 {
+                let $map = self;
+                $sum
+            }
         }
     };
 }
@@ -69,22 +77,33 @@ macro_rules! table {
 table!(Ours, Name::ours("Map", Optimistic), |map, key, value|
     find: map.get(key).map(|found| *found),
     put: map.insert(key, value).map(|old| *old),
-    take: map.remove(key).map(|old| *old));
+    take: map.remove(key).map(|old| *old),
+    sum: map.iter().map(|entry| *entry).sum());
 
 table!(Papaya, Name::peer("papaya", Optimistic), |map, key, value|
     find: map.pin().get(key).copied(),
     put: map.pin().insert(key, value).copied(),
-    take: map.pin().remove(key).copied());
+    take: map.pin().remove(key).copied(),
+    sum: map.pin().values().sum());
 
 table!(Dash, Name::peer("dashmap", SleepingLock), |map, key, value|
     find: map.get(key).map(|found| *found),
     put: map.insert(key, value),
-    take: map.remove(key).map(|(_, old)| old));
+    take: map.remove(key).map(|(_, old)| old),
+    sum: map.iter().map(|entry| *entry).sum());
 
 table!(Scc, Name::peer("scc", SleepingLock), |map, key, value|
-    find: map.read_sync(key, |_, found| *found),
-    put: map.upsert_sync(key, value),
-    take: map.remove_sync(key).map(|(_, old)| old));
+find: map.read_sync(key, |_, found| *found),
+put: map.upsert_sync(key, value),
+take: map.remove_sync(key).map(|(_, old)| old),
+sum: {
+    let mut sum = 0;
+    map.iter_sync(|_, value| {
+        sum += value;
+        true
+    });
+    sum
+});
 
 impl<L: Lock, K: Key> Table for Locked<L, Plain<K>> {
     fn empty() -> Self {
@@ -109,5 +128,9 @@ impl<L: Lock, K: Key> Table for Locked<L, Plain<K>> {
 
     fn count(&self) -> usize {
         L::with_shared(&self.0, Plain::<K>::len)
+    }
+
+    fn sum(&self) -> u64 {
+        L::with_shared(&self.0, |map: &Plain<K>| map.values().sum())
     }
 }

@@ -3,7 +3,7 @@
 use crate::contenders::keys::{Hashing, Key};
 use crate::contenders::maps::{Dash, Table};
 use crate::contenders::{Approach, Contender, Name};
-use crate::workloads::maps::{BATCH, Mix, churn, footprint, growth, mixes};
+use crate::workloads::maps::{BATCH, Mix, churn, footprint, growth, iteration, mixes};
 use std::collections::HashSet;
 use std::hash::BuildHasher;
 
@@ -34,6 +34,10 @@ impl<const CHANGES: bool> Table for Faulty<CHANGES> {
     fn count(&self) -> usize {
         self.0.count()
     }
+
+    fn sum(&self) -> u64 {
+        self.0.sum()
+    }
 }
 
 /// Whether it passes the mix, the churn, the growth and the count of bytes.
@@ -52,6 +56,15 @@ fn every_map_passes_and_a_faulty_one_does_not() {
     assert_eq!(maps!(passes(), String), [[true; 4]; 7]);
     assert_eq!(passes::<Faulty<false>>(), [false; 4]);
     assert_eq!(passes::<Faulty<true>>(), [false, false, true, false], "growth reads no value");
+}
+
+#[test]
+fn iteration_must_meet_every_value() {
+    fn is_timed<T: Table>() -> bool {
+        iteration::<T>(100, 2).1().is_ok_and(|time| time > 0.0)
+    }
+    assert_eq!(maps!(is_timed(), String), [true; 7]);
+    assert!(!is_timed::<Faulty<false>>() && !is_timed::<Faulty<true>>());
 }
 
 #[test]

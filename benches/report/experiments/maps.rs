@@ -8,7 +8,7 @@ use crate::harness::{Stop, os};
 use crate::output::number::grouped;
 use crate::plan::Length;
 use crate::results::{Better, Figure};
-use crate::workloads::maps::{Mix, Mixer, Recipe, churn, footprint, growth, mixes};
+use crate::workloads::maps::{Mix, Mixer, Recipe, churn, footprint, growth, iteration, mixes};
 
 const SMALL: u64 = 1_000;
 const MEDIUM: u64 = 100_000;
@@ -52,6 +52,15 @@ pub const SPECS: &[Spec] = &[
             lab.plan.threads.dedup();
             lab.by_threads(|_| maps!(churn(SMALL), u64))
         },
+    },
+    Spec {
+        name: "map-iteration",
+        title: "Map iteration",
+        method: "One thread adds up the values of a map of u64 to u64 that nobody writes to. papaya \
+            is pinned, and a lock round a HashMap is held, for a whole pass.",
+        subject: Some("Map"),
+        axis: Axis::Cases("size"),
+        run: passes,
     },
     Spec {
         name: "map-growth",
@@ -143,6 +152,15 @@ fn by_mix(
 
 fn size(keys: u64) -> String {
     format!("{} keys", grouped(keys))
+}
+
+fn passes(lab: &mut Lab) -> Result<(), Stop> {
+    const TIME: Quantity = Quantity("time", "ns an entry", Better::Lower);
+    os::pin(lab.plan.cpus[0]);
+    let trials = lab.plan.pick(1, 9, 25);
+    [SMALL, MEDIUM].into_iter().try_for_each(|keys| {
+        lab.trials(TIME, &at(size(keys), 1), trials, maps!(iteration(keys, MEDIUM / keys), u64))
+    })
 }
 
 fn fills(lab: &mut Lab) -> Result<(), Stop> {

@@ -4,9 +4,10 @@ use super::pools::{Ledger, first_number};
 use crate::contenders::Name;
 use crate::contenders::maps::Table;
 use crate::harness::allocator;
-use crate::harness::entry::{Entry, expect};
+use crate::harness::entry::{Entry, Trial, expect};
 use crate::harness::lap::Lap;
 use crossbeam_utils::CachePadded;
+use std::hint::black_box;
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::Instant;
@@ -102,6 +103,20 @@ pub fn churn<T: Table>(keys: u64) -> Entry {
         ledger.close(operations)
     };
     Entry::new(T::NAME, filled::<T>(keys), work, move |table, _| check_length(table, keys))
+}
+
+/// Goes through a map of so many keys, so many times. Gives the nanoseconds for an entry.
+pub fn iteration<T: Table>(keys: u64, passes: u64) -> Trial {
+    let table = filled::<T>(keys);
+    let trial = move || {
+        let pass = || expect("the sum of the values", black_box(&table).sum(), (0..keys).sum());
+        // The last contender's trial has had the cache.
+        pass()?;
+        let began = Instant::now();
+        (0..passes).try_for_each(|_| pass())?;
+        Ok(began.elapsed().as_secs_f64() * 1e9 / (keys * passes) as f64)
+    };
+    (T::NAME, Box::new(trial))
 }
 
 /// Inserts between two readings of the clock, which would otherwise cost a third of an insert.
