@@ -83,7 +83,7 @@ pub(super) fn prefetch<T>(_address: *mut T) {
 
 /// The size of what `build` returned, unless it is oversize.
 #[inline]
-pub(super) fn size_by_class(leaf: *mut ()) -> Option<usize> {
+fn size_by_class(leaf: *mut ()) -> Option<usize> {
     SIZES.get((leaf.addr() & CLASS_MASK).wrapping_sub(1)).map(|&size| size.into())
 }
 
@@ -286,8 +286,8 @@ impl<'a> Leaf<'a> {
     pub(super) fn is_sparse(self, index: usize) -> bool {
         let reach = BARE.min(self.size / 2);
         let is_bare = |from| !(from..from + reach).any(|at| self.load(self.wrap(at)).is_entry());
-        // `retain` leaves its bare stretches behind it, and need not count at every step.
-        // It also has the entries ahead of it, so counting from here ends soonest.
+        // Removals that work their way along leave bare stretches behind them, and need not count at
+        // every step. They also have the entries ahead of them, so counting from here ends soonest.
         let ahead = (index..self.size).chain(0..index).map(|at| self.load(at));
         let looks_back = self.size > BARE && self.is_chosen(index);
         (is_bare(index + 1) || looks_back && is_bare(self.wrap(index + self.size - reach)))

@@ -9,7 +9,8 @@
 
 use super::hash::{Depth, Hash, TAG_BITS, scramble};
 use super::leaf;
-use super::trie::{Link, Node};
+use super::protocol::Core;
+use super::visit::Visit;
 use crate::sys::Ordering::Relaxed;
 use crate::sys::{AtomicUsize, MODEL};
 
@@ -67,18 +68,34 @@ impl Stretch {
 struct Leg {
     first: Hash,
     depth: Depth,
-    /// A power of two, or none if the link had nothing.
+    /// A power of two, or none if the link had no entry.
     stretches: usize,
     done: usize,
+    /// A hash of the stretch that changes places with the seed's, and so comes first.
+    lead: Hash,
 }
 
 impl Leg {
-    #[inline]
-    fn around(root: &Link, hash: Hash) -> Self {
-        let (_, depth, node, _) = root.descend_from(root.load(), hash);
-        let slots = leaf::size_by_class(node.0).unwrap_or(leaf::LARGEST);
-        let stretches = if node == Node::NOTHING { 0 } else { 1 << (slots / SLOTS).ilog2() };
-        Self { first: Hash(hash.0 & !depth.unspent()), depth, stretches, done: 0 }
+    /// It leads with an entry that lies at a slot of the seed's choosing, so a crowded stretch is the
+    /// likelier to come first. If all were as likely, eviction would let their numbers drift apart.
+    fn around<K, V>(core: &Core<K, V>, hash: Hash, seed: Hash) -> Self {
+        loop {
+            let mut visit = Visit::new(core);
+            let at = visit.pin(hash);
+            let (depth, first) = (at.depth, Hash(hash.0 & !at.depth.unspent()));
+            // Not a home, whose slot seldom has an entry that was crowded out of its own.
+            let start = seed.tag(depth).place(at.leaf.size());
+            let slots = (start..at.leaf.size()).chain(0..start);
+            let mut words = slots.map(|index| (index, at.leaf.load(index)));
+            let Some((index, word)) = words.find(|(_, word)| word.is_entry()) else {
+                return Self { first, depth, stretches: 0, done: 0, lead: first };
+            };
+            if let Ok(tag) = at.tag_at(index, word) {
+                let stretches = 1 << (at.leaf.size().min(leaf::LARGEST) / SLOTS).ilog2();
+                let lead = first.with_tag(depth, tag).0;
+                return Self { first, depth, stretches, done: 0, lead };
+            }
+        }
     }
 
     /// With its number's bits reversed, so that those which are done are always evenly spaced.
@@ -86,39 +103,44 @@ impl Leg {
     fn stretch(&self, seed: Hash) -> Stretch {
         let (unspent, within) =
             (self.depth.unspent(), self.depth.unspent() >> self.stretches.ilog2());
-        let place = (self.done.reverse_bits() >> unspent.leading_zeros()) ^ seed.0;
-        let first = self.first.0 | place & unspent & !within;
+        let first_of = |place: usize| self.first.0 | place & unspent & !within;
+        let (lead, seeds) = (first_of(self.lead.0), first_of(seed.0));
+        let first = match seeds ^ self.done.reverse_bits() >> unspent.leading_zeros() {
+            first if first == seeds => lead,
+            first if first == lead => seeds,
+            first => first,
+        };
         Stretch { first: Hash(first), last: Hash(first | within) }
     }
 }
 
-/// Stretches that have no hash twice, and leave out only the links that had nothing. It goes round the
+/// Stretches that have no hash twice, and leave out only the links that had no entry. It goes round the
 /// links from the one that has its seed.
-pub(super) struct Route<'a> {
-    root: &'a Link,
+pub(super) struct Route<'a, K, V> {
+    core: &'a Core<K, V>,
     seed: Hash,
     /// Where the first leg began, and the latest leg.
     under_way: Option<(Hash, Leg)>,
 }
 
-impl<'a> Route<'a> {
-    pub(super) fn new(root: &'a Link, seed: Hash) -> Self {
-        Self { root, seed, under_way: None }
+impl<'a, K, V> Route<'a, K, V> {
+    pub(super) fn new(core: &'a Core<K, V>, seed: Hash) -> Self {
+        Self { core, seed, under_way: None }
     }
 }
 
-impl Iterator for Route<'_> {
+impl<K, V> Iterator for Route<'_, K, V> {
     type Item = Stretch;
 
     #[inline]
     fn next(&mut self) -> Option<Stretch> {
         let (start, leg) = self.under_way.get_or_insert_with(|| {
-            let leg = Leg::around(self.root, self.seed);
+            let leg = Leg::around(self.core, self.seed, self.seed);
             (leg.first, leg)
         });
         while leg.done == leg.stretches {
             let next = Hash((leg.first.0 | leg.depth.unspent()).wrapping_add(1));
-            *leg = (next != *start).then(|| Leg::around(self.root, next))?;
+            *leg = (next != *start).then(|| Leg::around(self.core, next, self.seed))?;
         }
         let stretch = leg.stretch(self.seed);
         leg.done += 1;
@@ -126,9 +148,9 @@ impl Iterator for Route<'_> {
     }
 }
 
-#[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle))))]
+#[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle, unlatched_stress))))]
 mod tests {
-    use super::super::protocol::Core;
+    use super::super::trie::Node;
     use super::*;
 
     #[test]
@@ -143,7 +165,7 @@ mod tests {
                 hashes.iter().for_each(|&hash| drop(core.insert(hash, hash.0, ())));
                 hashes
             };
-            let (hashes, mut route) = (fill(steady), Route::new(&core.root, any()));
+            let (hashes, mut route) = (fill(steady), Route::new(&core, any()));
             let mut all = Vec::from_iter(route.by_ref().take(fastrand::usize(..40)));
             fill(later);
             all.extend(&mut route);
@@ -153,6 +175,27 @@ mod tests {
             let has = |&hash: &Hash| all[all.partition_point(|s| s.last < hash)].first <= hash;
             assert!(hashes.iter().all(has));
         }
+    }
+
+    #[test]
+    fn a_crowded_stretch_comes_first_as_often_as_it_has_slots() {
+        let (core, mut rng) = (Core::new(Node::NOTHING), fastrand::Rng::with_seed(1));
+        let crowd = Hash(usize::MAX / 2 + 1);
+        for key in 0..1000 {
+            let hash = if key % 2 == 0 { rng.usize(..) } else { crowd.0 + (rng.usize(..) >> 10) };
+            assert!(core.insert(Hash(hash), key, ()).is_none());
+        }
+        let firsts = (0..1000).filter_map(|_| Route::new(&core, Hash(rng.usize(..))).next());
+        let led = firsts.filter(|stretch| stretch.first == crowd).count();
+        // It has under a hundredth of the homes, but 500 slots.
+        let share = 1000 * 500 / Visit::new(&core).pin(crowd).leaf.size();
+        assert!(led.abs_diff(share) < share / 3, "{led}, not about {share}");
+    }
+
+    #[test]
+    fn a_leaf_with_no_entry_has_no_stretches() {
+        let core = Core::<u8, ()>::new(Node(leaf::build(1000, std::iter::empty())));
+        assert_eq!(Route::new(&core, Hash(0)).count(), 0);
     }
 
     #[test]

@@ -39,7 +39,8 @@ use crate::sys::{Backoff, try_reserve};
 /// gets under a kilobyte in it, and keeps the last array that it searched, of up to 32 KB, until
 /// its next call. A removal or replacement reads a cache line for each live thread that has used
 /// this map. An emptied map keeps its branches, of up to half a byte for each entry that it had
-/// at its peak, and iteration visits them. See also the [limits](crate#limits).
+/// at its peak. Iteration visits them, and any capacity that has not been used, and one step may pass
+/// over all of that. See also the [limits](crate#limits).
 ///
 /// Entries of up to 128 bytes with no destructor are quicker to write, if guards on them are
 /// short-lived. Sixteen removals share one look at the other threads, and the memory serves the

@@ -20,7 +20,7 @@ type Met<'a, K, V> = (Held<'a, K, V>, Hash, usize);
 
 pub(super) struct Walk<'a, K, V> {
     core: &'a Core<K, V>,
-    route: Route<'a>,
+    route: Route<'a, K, V>,
     /// What is left of the route's latest stretch, and has not been narrowed.
     wide: Option<Stretch>,
     /// The parts of it that have been.
@@ -31,7 +31,7 @@ pub(super) struct Walk<'a, K, V> {
 
 impl<'a, K, V> Walk<'a, K, V> {
     pub(super) fn new(core: &'a Core<K, V>) -> Self {
-        let route = Route::new(&core.root, core.shuffle.seed());
+        let route = Route::new(core, core.shuffle.seed());
         Self { core, route, wide: None, narrow: Vec::new(), equals: Vec::new() }
     }
 }
