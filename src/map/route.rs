@@ -10,6 +10,7 @@
 use super::hash::{Depth, Hash, TAG_BITS, scramble};
 use super::leaf;
 use super::protocol::Core;
+use super::trie::Node;
 use super::visit::Visit;
 use crate::sys::Ordering::Relaxed;
 use crate::sys::{AtomicUsize, MODEL};
@@ -76,24 +77,33 @@ struct Leg {
 }
 
 impl Leg {
-    /// It leads with an entry that lies at a slot of the seed's choosing, so a crowded stretch is the
+    fn empty(hash: Hash, depth: Depth) -> Self {
+        let first = Hash(hash.0 & !depth.unspent());
+        Self { first, depth, stretches: 0, done: 0, lead: first }
+    }
+
+    /// It leads with the first entry from a slot of the seed's choosing, so a crowded stretch is the
     /// likelier to come first. If all were as likely, eviction would let their numbers drift apart.
     fn around<K, V>(core: &Core<K, V>, hash: Hash, seed: Hash) -> Self {
+        // This needs no desk, so a map that has never had an entry is walked without allocating.
+        let (_, depth, node, _) = core.root.descend_from(core.root.load(), hash);
+        if node == Node::NOTHING {
+            return Self::empty(hash, depth);
+        }
         loop {
             let mut visit = Visit::new(core);
             let at = visit.pin(hash);
-            let (depth, first) = (at.depth, Hash(hash.0 & !at.depth.unspent()));
+            let (depth, empty) = (at.depth, Self::empty(hash, at.depth));
             // Not a home, whose slot seldom has an entry that was crowded out of its own.
             let start = seed.tag(depth).place(at.leaf.size());
             let slots = (start..at.leaf.size()).chain(0..start);
             let mut words = slots.map(|index| (index, at.leaf.load(index)));
             let Some((index, word)) = words.find(|(_, word)| word.is_entry()) else {
-                return Self { first, depth, stretches: 0, done: 0, lead: first };
+                return empty;
             };
             if let Ok(tag) = at.tag_at(index, word) {
                 let stretches = 1 << (at.leaf.size().min(leaf::LARGEST) / SLOTS).ilog2();
-                let lead = first.with_tag(depth, tag).0;
-                return Self { first, depth, stretches, done: 0, lead };
+                return Self { stretches, lead: hash.with_tag(depth, tag).0, ..empty };
             }
         }
     }
@@ -148,9 +158,8 @@ impl<K, V> Iterator for Route<'_, K, V> {
     }
 }
 
-#[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle, unlatched_stress))))]
+#[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle))))]
 mod tests {
-    use super::super::trie::Node;
     use super::*;
 
     #[test]
@@ -178,6 +187,7 @@ mod tests {
     }
 
     #[test]
+    #[cfg(not(unlatched_stress))]
     fn a_crowded_stretch_comes_first_as_often_as_it_has_slots() {
         let (core, mut rng) = (Core::new(Node::NOTHING), fastrand::Rng::with_seed(1));
         let crowd = Hash(usize::MAX / 2 + 1);

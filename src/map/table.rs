@@ -129,7 +129,7 @@ impl<K, V, S> Map<K, V, S> {
 
     /// Guards on the entries. Their order may differ between maps and runs, whatever the hasher, and
     /// changes with insertions and removals. Each step is lock-free, may allocate, and takes as long
-    /// as a few lookups.
+    /// as a few lookups if the map is not [sparse](Self#costs).
     ///
     /// It meets each key that stays in the map exactly once, and any other once at most. Between
     /// steps it keeps no entry alive, but for those whose hashes agree with the last one's in 32 bits

@@ -41,6 +41,7 @@ fn used_map<V>() -> Numbered<V> {
 #[test]
 fn an_unused_map_and_a_lookup_allocate_nothing() {
     assert_eq!(usage(Numbered::<u64>::default).0.calls, 0);
+    assert_eq!(usage(|| Numbered::<u64>::default().iter().count()).0.calls, 0);
     let map = used_map();
     (&map).extend((0..3000).map(|key| (key, key)));
     let (used, guards) =

@@ -65,6 +65,8 @@ impl Spec for Contents {
 
     const LOOK: Op = Op::Drain;
     const DRAINS: bool = true;
+    /// `Drain` goes through the whole map for each key.
+    const STEP_BOUND: usize = 10_000;
     const RELEASE: Option<Op> = Some(Op::Release(0));
 
     fn new(shape: u8) -> Self {

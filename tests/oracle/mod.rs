@@ -75,6 +75,8 @@ pub trait Spec: Clone + Debug + Eq + Hash + Send + Sync + 'static {
     const LOOK: Self::Op;
     /// Whether `LOOK` takes a value out, and is to be repeated until there is none.
     const DRAINS: bool = false;
+    /// How many steps the other threads may take between them, once one is frozen.
+    const STEP_BOUND: usize = 5000;
     /// Lets go of one thing that the thread holds.
     const RELEASE: Option<Self::Op> = None;
 

@@ -13,12 +13,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use crate::oracle::schedule::{Policy, Turns, execute};
-use crate::oracle::{Program, Subject, Trial};
+use crate::oracle::{Program, Spec, Subject, Trial};
 
 const VICTIM: usize = 1;
-
-/// How many steps the others may take between them, once the victim is frozen.
-const STEP_BOUND: usize = 5000;
 
 /// The others could not finish with the victim frozen after this many steps.
 #[derive(Debug)]
@@ -46,6 +43,7 @@ impl Survey {
                 turns: turns.clone(),
                 latecomer: program.threads.len(),
                 victim_steps: frozen_after,
+                step_bound: S::Spec::STEP_BOUND,
                 watch: Arc::clone(&watch),
                 allowed: Vec::new(),
             };
@@ -89,6 +87,7 @@ struct Freeze {
     latecomer: usize,
     /// How many the victim has left.
     victim_steps: usize,
+    step_bound: usize,
     watch: Arc<Watch>,
     allowed: Vec<usize>,
 }
@@ -103,7 +102,7 @@ impl Policy for Freeze {
             watch.frozen.store(true, Relaxed);
         }
         let frozen = watch.frozen.load(Relaxed);
-        if frozen && watch.steps.fetch_add(1, Relaxed) >= STEP_BOUND {
+        if frozen && watch.steps.fetch_add(1, Relaxed) >= self.step_bound {
             return None;
         }
         let held_back = if frozen { VICTIM } else { self.latecomer };
