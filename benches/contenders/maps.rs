@@ -93,17 +93,19 @@ table!(Dash, Name::peer("dashmap", SleepingLock), |map, key, value|
     sum: map.iter().map(|entry| *entry).sum());
 
 table!(Scc, Name::peer("scc", SleepingLock), |map, key, value|
-find: map.read_sync(key, |_, found| *found),
-put: map.upsert_sync(key, value),
-take: map.remove_sync(key).map(|(_, old)| old),
-sum: {
+    find: map.read_sync(key, |_, found| *found),
+    put: map.upsert_sync(key, value),
+    take: map.remove_sync(key).map(|(_, old)| old),
+    sum: sum_of_scc(map));
+
+fn sum_of_scc<K: Key>(map: &Scc<K>) -> u64 {
     let mut sum = 0;
     map.iter_sync(|_, value| {
         sum += value;
         true
     });
     sum
-});
+}
 
 impl<L: Lock, K: Key> Table for Locked<L, Plain<K>> {
     fn empty() -> Self {
