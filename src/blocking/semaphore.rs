@@ -1,6 +1,7 @@
 //! A count of permits, taken by CAS, and a signal for those who find none.
 
 use std::fmt;
+use std::future::poll_fn;
 use std::time::Duration;
 
 use super::signal::Signal;
@@ -78,14 +79,15 @@ impl Semaphore {
 
     /// Waits for a permit, for at most `timeout`. Blocking; allocates only to sleep.
     pub fn acquire_timeout(&self, timeout: Duration) -> Option<Permit<'_>> {
-        self.released.wait(|| Deadline::after(timeout), self).ok()
+        self.released.wait(|| Deadline::after(timeout), self)
     }
 
     /// Waits for a permit without blocking the thread. To wait, it allocates and takes a mutex.
     ///
     /// Dropping the future takes no permit, and passes one that was kept for it to the next waiter.
     pub async fn acquire_async(&self) -> Permit<'_> {
-        self.released.wait_async(self).await
+        let (mut waiter, mut claim) = (self.released.waiter(), self);
+        poll_fn(|context| waiter.poll(context.waker(), &mut claim)).await
     }
 
     /// Makes `count` more permits available. Lock-free unless there is a waiter to wake.

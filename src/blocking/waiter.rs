@@ -6,7 +6,6 @@
 //! so does a woken waiter that leaves without one. Those in line make their attempts under the
 //! list's mutex, so a waiter that is served has left before a second notification can reach it.
 
-use std::future::poll_fn;
 use std::sync::Arc;
 use std::task::{Poll, Waker};
 
@@ -17,6 +16,8 @@ use crate::sys::{Deadline, Parker, Spinner, fence};
 
 /// One call's wish for a unit.
 pub(super) trait Claim {
+    /// It passes through several layers by value, so it must hold no value of the user's: see
+    /// [`InPlace`](crate::sys::InPlace).
     type Outcome;
 
     /// Takes a unit, or finds that none will ever come. It may run under the list's mutex, so it
@@ -45,19 +46,19 @@ enum Refusal {
 }
 
 impl Signal {
-    /// Blocks until `claim` has an outcome. Returns it if the deadline passes first.
+    /// Blocks until `claim` has an outcome. Returns `None` if the deadline passes first.
     #[inline(always)]
     pub(super) fn wait<C: Claim>(
         &self,
         deadline: impl FnOnce() -> Deadline,
         mut claim: C,
-    ) -> Result<C::Outcome, C> {
+    ) -> Option<C::Outcome> {
         match self.arrive(Caller::Thread, &mut claim) {
-            Ok(outcome) => Ok(outcome),
+            Ok(outcome) => Some(outcome),
             Err(refusal) => {
                 // Moved, so that the common case can keep it in registers.
                 let mut claim = claim;
-                self.wait_slowly(refusal, deadline(), &mut claim).ok_or(claim)
+                self.wait_slowly(refusal, deadline(), &mut claim)
             }
         }
     }
@@ -134,12 +135,6 @@ impl Signal {
             }
             in_time = parker.park(deadline);
         }
-    }
-
-    /// Completes when `claim` has an outcome.
-    pub(super) async fn wait_async<C: Claim>(&self, mut claim: C) -> C::Outcome {
-        let mut waiter = self.waiter();
-        poll_fn(|context| waiter.poll(context.waker(), &mut claim)).await
     }
 
     /// A waiter that is not in line yet.
@@ -334,6 +329,6 @@ mod tests {
     #[test]
     fn a_timed_wait_looks_once_more_before_it_gives_up() {
         let deadline = Deadline::after(Duration::from_millis(50));
-        assert_eq!(Signal::new().wait(|| deadline, deadline).ok(), Some(()));
+        assert_eq!(Signal::new().wait(|| deadline, deadline), Some(()));
     }
 }

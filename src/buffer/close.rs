@@ -1,23 +1,27 @@
 //! Closing a buffer, for a channel that has lost its last receiver.
 
-use core::mem::{self, MaybeUninit};
+use core::mem;
 
 use super::Buffer;
 use super::exchange::WhenFull;
 use crate::sys::Ordering::Relaxed;
-use crate::sys::drop_each;
+use crate::sys::{InPlace, drop_each};
 
 impl<T> Buffer<T> {
-    /// Like [`force_push`](Self::force_push), for a buffer that may be closed.
-    pub(crate) fn force_push_unless_closed(&self, value: T) -> Result<Option<T>, T> {
-        let (user, value) = (self.user(), MaybeUninit::new(value));
-        let tail = self.offer(&user, &value, WhenFull::Displace, false);
-        if self.ring.is_sealed_at(tail) {
-            // SAFETY: no copy of it was published.
-            return Err(unsafe { value.assume_init_read() });
+    /// As [`force_push`](Self::force_push), leaving in `value` the one that it displaced, if any.
+    /// If the buffer is closed, it returns false and leaves `value` as it is.
+    pub(crate) fn force_push_from(&self, value: &mut InPlace<T>) -> bool {
+        let (user, mut displaced) = (self.user(), None);
+        let is_open = value.offer(|value| {
+            let tail = self.offer(&user, value, WhenFull::Displace, false);
+            displaced = (!tail.ready).then_some(tail.cell);
+            !self.ring.is_sealed_at(tail)
+        });
+        if is_open && let Some(cell) = displaced {
+            // SAFETY: this thread now owns the cell, which came from a full slot.
+            unsafe { value.fill_from(self.cell(cell)) };
         }
-        // SAFETY: this thread now owns the cell, which came from a full slot.
-        Ok((!tail.ready).then(|| unsafe { self.cell(tail.cell).take() }))
+        is_open
     }
 
     /// Refuses every push from now on, without ever making room, and drops the values. Lock-free,
@@ -81,6 +85,15 @@ mod tests {
         buffer
     }
 
+    /// The displaced value, or as an error the refused one.
+    fn force_push<T>(buffer: &Buffer<T>, value: T) -> Result<Option<T>, T> {
+        let mut value = InPlace::new(value);
+        if !buffer.force_push_from(&mut value) {
+            return Err(value.take());
+        }
+        Ok(value.take_if_full())
+    }
+
     fn close<T>(buffer: &Buffer<T>) {
         // SAFETY: each test closes a buffer once, and from then on only pushes.
         unsafe { buffer.close() }
@@ -114,7 +127,7 @@ mod tests {
                 }
                 close(&buffer);
                 for n in 0..2 {
-                    assert_eq!(buffer.force_push_unless_closed(n), Err(n), "{shape:?}");
+                    assert_eq!(force_push(&buffer, n), Err(n), "{shape:?}");
                     assert_eq!(buffer.push(n), Err(n), "{shape:?}");
                     assert_eq!(buffer.push_mut(n), Err(n), "{shape:?}");
                 }
@@ -142,7 +155,7 @@ mod tests {
         for shape @ (capacity, _, len) in shapes() {
             let buffer = filled(shape, |id| id);
             let oldest = (len == capacity).then_some(0);
-            assert_eq!(buffer.force_push_unless_closed(len), Ok(oldest), "{shape:?}");
+            assert_eq!(force_push(&buffer, len), Ok(oldest), "{shape:?}");
             assert!(buffer.into_iter().eq(usize::from(len == capacity)..=len), "{shape:?}");
         }
     }
@@ -153,7 +166,7 @@ mod tests {
             let (buffer, value, start) = (Buffer::new(capacity), Arc::new(()), Barrier::new(3));
             let push_until_closed = || {
                 start.wait();
-                while buffer.force_push_unless_closed(Arc::clone(&value)).is_ok() {
+                while force_push(&buffer, Arc::clone(&value)).is_ok() {
                     _ = buffer.push(Arc::clone(&value));
                 }
             };

@@ -14,6 +14,8 @@ use super::prefetch::ahead;
 use super::ring::{End, Ring, STRETCH, Side};
 use super::tidy::tidy;
 use super::{Buffer, User};
+#[cfg(feature = "blocking")]
+use crate::sys::InPlace;
 use crate::sys::ValueCell;
 
 #[derive(Clone, Copy)]
@@ -107,6 +109,21 @@ impl<T> Buffer<T> {
         unsafe { self.push_in_general(value, why == Miss::Lost) }
     }
 
+    /// As [`push`](Self::push), for a value that stays where it is if the buffer is full. Returns
+    /// whether it went in.
+    #[cfg(feature = "blocking")]
+    #[inline(always)]
+    pub(crate) fn push_from(&self, value: &mut InPlace<T>) -> bool {
+        value.offer(
+            #[inline(always)]
+            |value| {
+                let Err(why) = self.offer_at_once(value) else { return true };
+                core::hint::cold_path();
+                self.offer_in_general(value, why == Miss::Lost)
+            },
+        )
+    }
+
     /// The common case of `offer`, which as a rule calls nothing and so keeps the caller's registers.
     #[inline(always)]
     fn offer_at_once(&self, value: &MaybeUninit<T>) -> Result<(), Miss> {
@@ -126,14 +143,20 @@ impl<T> Buffer<T> {
     /// `value` must be initialised, and the caller's to give.
     #[inline(never)]
     unsafe fn push_in_general(&self, value: MaybeUninit<T>, lost: bool) -> Result<(), T> {
-        let user = self.user();
-        let offer = |lost| self.offer(&user, &value, WhenFull::Refuse, lost);
-        if self.with_headway(&user, Side::Tail, lost, offer).ready {
+        if self.offer_in_general(&value, lost) {
             Ok(())
         } else {
             // SAFETY: the caller's promise, and no copy of it was published.
             Err(unsafe { value.assume_init_read() })
         }
+    }
+
+    /// Publishes a copy of `value`, unless the buffer is full. Returns whether it did.
+    #[inline(never)]
+    fn offer_in_general(&self, value: &MaybeUninit<T>, lost: bool) -> bool {
+        let user = self.user();
+        let offer = |lost| self.offer(&user, value, WhenFull::Refuse, lost);
+        self.with_headway(&user, Side::Tail, lost, offer).ready
     }
 
     /// Adds `value` at the back. If the buffer is full, takes the oldest value out in the same
@@ -177,11 +200,31 @@ impl<T> Buffer<T> {
             Ok(cell) => cell,
             Err(why) => {
                 core::hint::cold_path();
-                self.pop_in_general(why == Miss::Lost, &room).then_some(&room)?
+                // SAFETY: the cell is full and this thread's, and `room` is a local.
+                let take = |cell: &ValueCell<T>| unsafe { room.put(cell.take()) };
+                self.pop_in_general(why == Miss::Lost, take).then_some(&room)?
             }
         };
         // SAFETY: it is `room`, just filled, or this thread now owns it and it came from a full slot.
         Some(unsafe { cell.take() })
+    }
+
+    /// As [`pop`](Self::pop), into an empty `room`. Returns whether there was a value.
+    #[cfg(feature = "blocking")]
+    #[inline(always)]
+    pub(crate) fn pop_into(&self, room: &mut InPlace<T>) -> bool {
+        // SAFETY: either way this thread now owns the cell, which came from a full slot.
+        let mut take = move |cell: &ValueCell<T>| unsafe { room.fill_from(cell) };
+        match self.claim_at_once() {
+            Ok(cell) => {
+                take(cell);
+                true
+            }
+            Err(why) => {
+                core::hint::cold_path();
+                self.pop_in_general(why == Miss::Lost, take)
+            }
+        }
     }
 
     /// The common case of `claim`, as `offer_at_once` is of `offer`.
@@ -216,15 +259,14 @@ impl<T> Buffer<T> {
         }
     }
 
-    /// Moves the oldest value to `room`, if there is one.
+    /// If there is a value, calls `take` with the oldest one's cell, which this thread then owns.
+    /// `take` must move the value out.
     #[inline(never)]
-    fn pop_in_general(&self, lost: bool, room: &ValueCell<T>) -> bool {
+    fn pop_in_general(&self, lost: bool, take: impl FnOnce(&ValueCell<T>)) -> bool {
         let user = self.user();
         let head = self.with_headway(&user, Side::Head, lost, |lost| self.claim(&user, lost));
         if head.ready {
-            // SAFETY: this thread now owns the cell, which came from a full slot. `room` is a local
-            // of `pop`.
-            unsafe { room.put(self.cell(head.cell).take()) };
+            take(self.cell(head.cell));
             self.shed_a_brought_spare(&user, head.index());
         }
         head.ready

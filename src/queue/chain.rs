@@ -17,7 +17,7 @@ use core::ptr::{self, NonNull};
 use super::block::{Block, Front, Header, Origin, Refusal};
 use super::share::{Share, User, Users, block_at};
 use crate::sys::Ordering::{Relaxed, SeqCst};
-use crate::sys::{AtomicPtr, HEAD_START, fence_after_rmw, spin};
+use crate::sys::{AtomicPtr, HEAD_START, ValueCell, fence_after_rmw, spin};
 
 /// It drops no values: its owner must take them out first.
 pub(super) struct Chain<T> {
@@ -131,19 +131,20 @@ impl<T> Chain<T> {
         let _ = self.tail.compare_exchange(from, to, SeqCst, Relaxed);
     }
 
+    /// Claims the oldest value, and calls `take` with its cell, which is full and that call's alone.
+    /// `take` must move the value out, and do nothing else.
     #[inline]
-    pub(super) fn pop(&self) -> Option<T> {
+    pub(super) fn pop<R>(&self, take: impl FnOnce(&ValueCell<T>) -> R) -> Option<R> {
         // SAFETY: nothing else is done with the desk while the block is in use.
         let block = self.users.ready().and_then(|user| unsafe { user.head.peek() });
         match block.map_or(Err(false), Block::claim) {
-            // SAFETY: it has just been claimed.
-            Ok(slot) => Some(unsafe { slot.take() }),
-            Err(lost) => self.pop_slowly(lost),
+            Ok(slot) => Some(take(slot.value())),
+            Err(lost) => self.pop_slowly(lost, take),
         }
     }
 
     #[inline(never)]
-    fn pop_slowly(&self, mut lost: bool) -> Option<T> {
+    fn pop_slowly<R>(&self, mut lost: bool, take: impl FnOnce(&ValueCell<T>) -> R) -> Option<R> {
         let user = self.has_blocks().then(|| self.users.desk(|_| true))?;
         loop {
             // SAFETY: nothing else is done with the desk while the block is in use.
@@ -155,8 +156,7 @@ impl<T> Chain<T> {
             }
             // SAFETY: nothing else is done with the desk while the block is in use.
             match unsafe { user.head.peek() }.map_or(Err(false), Block::claim) {
-                // SAFETY: it has just been claimed.
-                Ok(slot) => return Some(unsafe { slot.take() }),
+                Ok(slot) => return Some(take(slot.value())),
                 Err(to_another) => lost = to_another,
             }
         }
@@ -270,7 +270,7 @@ impl<T> Chain<T> {
             unsafe {
                 let block = block_at::<T>(first).as_ref();
                 if let Some(slot) = block.claim_alone() {
-                    return Some(slot.take());
+                    return Some(slot.value().take());
                 }
                 let next = NonNull::new(block.header.next.load(Relaxed))?;
                 self.head.store(next.as_ptr(), Relaxed);

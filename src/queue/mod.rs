@@ -12,6 +12,8 @@ use core::marker::PhantomData;
 use core::mem::MaybeUninit;
 use core::panic::{RefUnwindSafe, UnwindSafe};
 
+#[cfg(feature = "blocking")]
+use crate::sys::InPlace;
 use crate::sys::drop_each;
 use chain::Chain;
 pub use iter::IntoIter;
@@ -66,7 +68,27 @@ impl<T> Queue<T> {
     /// Lock-free; may allocate on a thread's first use of this queue.
     #[inline]
     pub fn pop(&self) -> Option<T> {
-        self.chain.pop()
+        // SAFETY: the cell is full, and this call's alone.
+        self.chain.pop(|cell| unsafe { cell.take() })
+    }
+
+    /// As [`push`](Self::push), leaving `value` empty.
+    #[cfg(feature = "blocking")]
+    #[inline]
+    pub(crate) fn push_from(&self, value: &mut InPlace<T>) {
+        value.offer(|value| {
+            // SAFETY: `offer` shows an initialized value, and gives it up when this returns true.
+            unsafe { self.chain.push(value) };
+            true
+        });
+    }
+
+    /// As [`pop`](Self::pop), into an empty `room`. Returns whether there was a value.
+    #[cfg(feature = "blocking")]
+    #[inline]
+    pub(crate) fn pop_into(&self, room: &mut InPlace<T>) -> bool {
+        // SAFETY: the cell is full, and this call's alone.
+        self.chain.pop(|cell| unsafe { room.fill_from(cell) }).is_some()
     }
 
     /// Like [`push`](Self::push), but quicker, as no other thread can be using the queue.

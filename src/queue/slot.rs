@@ -88,12 +88,10 @@ impl<T> Slot<T> {
         self.state.compare_exchange(OPEN, ABANDONED, SeqCst, SeqCst) == Err(FULL)
     }
 
-    /// # Safety
-    ///
-    /// The caller must have claimed the slot, and may call this once.
+    /// The slot's cell. A claimed slot is full, so its pusher has done with the cell, and it has one
+    /// claimant, who may take the value once.
     #[inline]
-    pub(super) unsafe fn take(&self) -> T {
-        // SAFETY: a claimed slot is full, so its pusher has done with it, and it has one claimant.
-        unsafe { self.value.take() }
+    pub(super) fn value(&self) -> &ValueCell<T> {
+        &self.value
     }
 }

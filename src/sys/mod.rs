@@ -56,7 +56,7 @@ pub(crate) use {
     capacity::try_reserve,
     once::OnceBox,
     table::{TABLE_LIMIT, Table},
-    value::{ValueCell, drop_each},
+    value::{InPlace, ValueCell, drop_each, drop_while},
 };
 #[cfg(feature = "std")]
 pub(crate) use {

@@ -1,13 +1,15 @@
 //! The receiving end, and its iterators.
 
+use std::future::poll_fn;
 use std::iter::FusedIterator;
 use std::sync::mpsc::{RecvError, RecvTimeoutError, TryRecvError};
+use std::task::{Poll, ready};
 use std::time::Duration;
 
 use super::Channel;
 use super::store::Store;
 use crate::blocking::waiter::Claim;
-use crate::sys::{Arc, Deadline, fence_after_rmw};
+use crate::sys::{Arc, Deadline, InPlace, fence_after_rmw};
 
 /// The receiving end of a [`channel`](super::channel). Each value goes to exactly one receiver.
 ///
@@ -32,8 +34,10 @@ impl<T> Receiver<T> {
     /// Lock-free, unless it has a waiting sender to wake.
     #[inline]
     pub fn try_recv(&self) -> Result<T, TryRecvError> {
-        let outcome = self.channel.receivers.signal.barge(&mut Receiving(&self.channel));
-        Ok(outcome.ok_or(TryRecvError::Empty)??)
+        let mut room = InPlace::empty();
+        let outcome = self.channel.receivers.signal.barge(&mut self.receiving(&mut room));
+        outcome.ok_or(TryRecvError::Empty)??;
+        Ok(room.take())
     }
 
     /// Waits for a value. Fails once the channel is empty and every sender is gone.
@@ -41,19 +45,30 @@ impl<T> Receiver<T> {
     /// Blocking; allocates to sleep.
     #[inline]
     pub fn recv(&self) -> Result<T, RecvError> {
-        self.recv_before(|| Deadline::Never).map_err(|_| RecvError)
+        let mut room = InPlace::empty();
+        self.recv_before(|| Deadline::Never, &mut room).map_err(|_| RecvError)?;
+        Ok(room.take())
     }
 
     /// As [`recv`](Self::recv), waiting for at most `timeout`.
     pub fn recv_timeout(&self, timeout: Duration) -> Result<T, RecvTimeoutError> {
-        self.recv_before(|| Deadline::after(timeout))
+        let mut room = InPlace::empty();
+        self.recv_before(|| Deadline::after(timeout), &mut room)?;
+        Ok(room.take())
     }
 
     /// As [`recv`](Self::recv), without blocking the thread. To wait, it allocates and takes a mutex.
     ///
     /// Dropping the future takes no value, and passes one that was kept for it to the next receiver.
     pub async fn recv_async(&self) -> Result<T, RecvError> {
-        self.channel.receivers.signal.wait_async(Receiving(&self.channel)).await
+        let mut waiter = self.channel.receivers.signal.waiter();
+        poll_fn(|context| {
+            // Each poll has its own, so that the future is small whatever `T` is.
+            let mut room = InPlace::empty();
+            ready!(waiter.poll(context.waker(), &mut self.receiving(&mut room)))?;
+            Poll::Ready(Ok(room.take()))
+        })
+        .await
     }
 
     /// Calls [`recv`](Self::recv) until it fails.
@@ -67,32 +82,44 @@ impl<T> Receiver<T> {
     }
 
     #[inline]
-    fn recv_before(&self, deadline: impl FnOnce() -> Deadline) -> Result<T, RecvTimeoutError> {
-        let outcome = self.channel.receivers.signal.wait(deadline, Receiving(&self.channel));
-        Ok(outcome.map_err(|_| RecvTimeoutError::Timeout)??)
+    fn recv_before(
+        &self,
+        deadline: impl FnOnce() -> Deadline,
+        room: &mut InPlace<T>,
+    ) -> Result<(), RecvTimeoutError> {
+        let outcome = self.channel.receivers.signal.wait(deadline, self.receiving(room));
+        Ok(outcome.ok_or(RecvTimeoutError::Timeout)??)
+    }
+
+    #[inline(always)]
+    pub(super) fn receiving<'a>(&'a self, room: &'a mut InPlace<T>) -> Receiving<'a, T> {
+        Receiving { channel: &self.channel, room }
     }
 }
 
-/// A wish for the oldest value.
-pub(super) struct Receiving<'a, T>(pub(super) &'a Channel<T>);
+/// A wish for the oldest value, and the caller's room for it, which an outcome of `Ok` has filled.
+pub(super) struct Receiving<'a, T> {
+    channel: &'a Channel<T>,
+    room: &'a mut InPlace<T>,
+}
 
 impl<T> Claim for Receiving<'_, T> {
-    type Outcome = Result<T, RecvError>;
+    type Outcome = Result<(), RecvError>;
 
     #[inline(always)]
     fn attempt(&mut self) -> Option<Self::Outcome> {
-        match self.0.store.pop() {
-            Some(value) => Some(Ok(value)),
-            None => self.0.senders.is_gone().then(|| self.last_look()),
+        if self.channel.store.pop(self.room) {
+            return Some(Ok(()));
         }
+        self.channel.senders.is_gone().then(|| self.channel.last_look(self.room))
     }
 
     fn available(&self) -> usize {
-        if self.0.senders.is_gone() { usize::MAX } else { self.0.store.len() }
+        if self.channel.senders.is_gone() { usize::MAX } else { self.channel.store.len() }
     }
 
     fn is_unbounded(&self) -> bool {
-        matches!(self.0.store, Store::Unbounded { .. })
+        matches!(self.channel.store, Store::Unbounded { .. })
     }
 
     #[inline(always)]
@@ -100,15 +127,15 @@ impl<T> Claim for Receiving<'_, T> {
         if outcome.is_ok() {
             // Pairs with a waiting sender's fence. A queue has no such sender.
             fence_after_rmw();
-            self.0.senders.signal.notify_one_without_unwinding();
+            self.channel.senders.signal.notify_one_without_unwinding();
         }
     }
 }
 
-impl<T> Receiving<'_, T> {
+impl<T> Channel<T> {
     #[cold]
-    fn last_look(&self) -> Result<T, RecvError> {
-        self.0.store.pop().ok_or(RecvError)
+    fn last_look(&self, room: &mut InPlace<T>) -> Result<(), RecvError> {
+        self.store.pop(room).then_some(()).ok_or(RecvError)
     }
 }
 

@@ -4,12 +4,12 @@ use std::error::Error;
 use std::fmt;
 use std::pin::Pin;
 use std::sync::mpsc::{SendError, TrySendError};
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use super::Channel;
 use crate::blocking::waiter::{Claim, Waiter};
-use crate::sys::{Arc, Deadline, fence_after_rmw};
+use crate::sys::{Arc, Deadline, InPlace, fence_after_rmw};
 
 /// The sending end of a [`channel`](super::channel). Dropping the last one disconnects it.
 ///
@@ -33,11 +33,13 @@ impl<T> Sender<T> {
     /// Lock-free, unless it has a waiting receiver to wake. On an unbounded channel it may allocate.
     #[inline]
     pub fn try_send(&self, value: T) -> Result<(), TrySendError<T>> {
-        let mut sending = self.sending(value);
-        match self.channel.senders.signal.barge(&mut sending) {
-            Some(done) => Ok(done?),
-            None => Err(TrySendError::Full(sending.into_value())),
-        }
+        let mut unsent = InPlace::new(value);
+        let error = match self.channel.senders.signal.barge(&mut self.sending(&mut unsent)) {
+            Some(Ok(())) => return Ok(()),
+            Some(Err(Disconnected)) => TrySendError::Disconnected,
+            None => TrySendError::Full,
+        };
+        Err(error(unsent.take()))
     }
 
     /// Sends `value` at once. If the channel is full, takes the oldest value out in the same step,
@@ -57,16 +59,17 @@ impl<T> Sender<T> {
     /// ```
     pub fn force_send(&self, value: T) -> Result<Option<T>, SendError<T>> {
         let Channel { store, senders, receivers, .. } = &*self.channel;
-        if receivers.is_gone() {
-            return Err(SendError(value));
+        let mut value = InPlace::new(value);
+        if receivers.is_gone() || !store.force_push(&mut value) {
+            return refuse(&mut value);
         }
-        let displaced = store.force_push(value).map_err(SendError)?;
-        // Otherwise there are no more values than before.
-        if displaced.is_none() {
-            senders.signal.count_barger();
-            self.channel.announce_value();
+        // If it displaced one, there are no more values than before.
+        if value.is_full() {
+            return Ok(value.take_if_full());
         }
-        Ok(displaced)
+        senders.signal.count_barger();
+        self.channel.announce_value();
+        Ok(None)
     }
 
     /// Waits for room and sends `value`, or returns it if every receiver is gone.
@@ -74,68 +77,65 @@ impl<T> Sender<T> {
     /// Blocking; allocates to sleep.
     #[inline]
     pub fn send(&self, value: T) -> Result<(), SendError<T>> {
-        self.send_before(value, || Deadline::Never).map_err(|error| SendError(error.into_inner()))
+        let mut unsent = InPlace::new(value);
+        match self.channel.senders.signal.wait(|| Deadline::Never, self.sending(&mut unsent)) {
+            Some(Ok(())) => Ok(()),
+            _ => refuse(&mut unsent),
+        }
     }
 
     /// As [`send`](Self::send), waiting for at most `timeout`.
     pub fn send_timeout(&self, value: T, timeout: Duration) -> Result<(), SendTimeoutError<T>> {
-        self.send_before(value, || Deadline::after(timeout))
+        let mut unsent = InPlace::new(value);
+        let signal = &self.channel.senders.signal;
+        let error = match signal.wait(|| Deadline::after(timeout), self.sending(&mut unsent)) {
+            Some(Ok(())) => return Ok(()),
+            Some(Err(Disconnected)) => SendTimeoutError::Disconnected,
+            None => SendTimeoutError::Timeout,
+        };
+        Err(error(unsent.take()))
     }
 
     /// As [`send`](Self::send), without blocking the thread. To wait, it allocates and takes a mutex.
     pub fn send_async(&self, value: T) -> SendFuture<'_, T> {
-        SendFuture { waiter: self.channel.senders.signal.waiter(), sending: self.sending(value) }
-    }
-
-    #[inline]
-    fn send_before(
-        &self,
-        value: T,
-        deadline: impl FnOnce() -> Deadline,
-    ) -> Result<(), SendTimeoutError<T>> {
-        match self.channel.senders.signal.wait(deadline, self.sending(value)) {
-            Ok(done) => Ok(done?),
-            Err(sending) => Err(SendTimeoutError::Timeout(sending.into_value())),
-        }
+        let waiter = self.channel.senders.signal.waiter();
+        SendFuture { waiter, sender: self, unsent: InPlace::new(value) }
     }
 
     #[inline(always)]
-    fn sending(&self, value: T) -> Sending<'_, T> {
-        Sending { channel: &self.channel, unsent: Some(value) }
+    fn sending<'a>(&'a self, unsent: &'a mut InPlace<T>) -> Sending<'a, T> {
+        Sending { channel: &self.channel, unsent }
     }
 }
 
-/// A wish for a slot, and the value to put there.
+/// Gives a value back to a caller whose channel has no receiver.
+#[inline]
+fn refuse<R, T>(unsent: &mut InPlace<T>) -> Result<R, SendError<T>> {
+    Err(SendError(unsent.take()))
+}
+
+/// A wish for a slot, and the value to put there. Unless it is sent, the value stays with the caller.
 struct Sending<'a, T> {
     channel: &'a Channel<T>,
-    unsent: Option<T>,
+    unsent: &'a mut InPlace<T>,
 }
 
-impl<T> Sending<'_, T> {
-    #[inline]
-    fn into_value(self) -> T {
-        self.unsent.expect("a full channel returns the value")
-    }
-}
+/// Every receiver is gone.
+struct Disconnected;
 
 impl<T> Claim for Sending<'_, T> {
-    type Outcome = Result<(), SendError<T>>;
+    type Outcome = Result<(), Disconnected>;
 
     #[inline(always)]
     fn attempt(&mut self) -> Option<Self::Outcome> {
-        let value = self.unsent.take().expect("`SendFuture` polled after completion");
         let Channel { store, receivers, .. } = self.channel;
         if receivers.is_gone() {
-            return Some(Err(SendError(value)));
+            return Some(Err(Disconnected));
         }
-        match store.push(value) {
-            Ok(()) => Some(Ok(())),
-            Err(value) if receivers.is_gone() => Some(Err(SendError(value))),
-            Err(value) => {
-                self.unsent = Some(value);
-                None
-            }
+        if store.push(self.unsent) {
+            return Some(Ok(()));
         }
+        receivers.is_gone().then_some(Err(Disconnected))
     }
 
     fn available(&self) -> usize {
@@ -187,15 +187,18 @@ impl<T> Drop for Sender<T> {
 pub struct SendFuture<'a, T> {
     /// Dropped before the value, whose destructor may wait for the sender that is woken next.
     waiter: Waiter<'a>,
-    sending: Sending<'a, T>,
+    sender: &'a Sender<T>,
+    unsent: InPlace<T>,
 }
 
 impl<T> SendFuture<'_, T> {
     /// Cancels the send and returns the value, or `None` if the future has completed.
     ///
     /// Takes a mutex if the future is waiting.
-    pub fn into_inner(self) -> Option<T> {
-        self.sending.unsent
+    pub fn into_inner(mut self) -> Option<T> {
+        // First, since it may run a waker, whose panic must find the value here to drop it.
+        drop(self.waiter);
+        self.unsent.take_if_full()
     }
 }
 
@@ -206,8 +209,12 @@ impl<T> Future for SendFuture<'_, T> {
     type Output = Result<(), SendError<T>>;
 
     fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
-        let Self { waiter, sending } = self.get_mut();
-        waiter.poll(context.waker(), sending)
+        let Self { waiter, sender, unsent } = self.get_mut();
+        assert!(unsent.is_full(), "`SendFuture` polled after completion");
+        match ready!(waiter.poll(context.waker(), &mut sender.sending(unsent))) {
+            Ok(()) => Poll::Ready(Ok(())),
+            Err(Disconnected) => Poll::Ready(refuse(unsent)),
+        }
     }
 }
 

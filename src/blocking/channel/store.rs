@@ -8,7 +8,7 @@
 //! So the receiver sees the value, or the sender sees the flag and empties the queue itself.
 
 use crate::sys::Ordering::{Relaxed, SeqCst};
-use crate::sys::{AtomicBool, drop_each, fence};
+use crate::sys::{AtomicBool, InPlace, drop_while, fence};
 use crate::{Buffer, Queue};
 
 /// A push that succeeds takes effect at a `SeqCst` read-modify-write, and so does a buffer's pop.
@@ -27,20 +27,21 @@ impl<T> Store<T> {
         Self::Unbounded { queue: Queue::new(), emptied: AtomicBool::new(false) }
     }
 
+    /// Returns whether `value` went in. If not, it is still there.
     #[inline(always)]
-    pub(super) fn push(&self, value: T) -> Result<(), T> {
+    pub(super) fn push(&self, value: &mut InPlace<T>) -> bool {
         match self {
-            Self::Bounded(buffer) => return buffer.push(value),
-            Self::Unbounded { queue, .. } => queue.push(value),
+            Self::Bounded(buffer) => return buffer.push_from(value),
+            Self::Unbounded { queue, .. } => queue.push_from(value),
         }
-        Ok(())
+        true
     }
 
-    /// Returns the value that it displaced. Fails only if the store is closed.
-    pub(super) fn force_push(&self, value: T) -> Result<Option<T>, T> {
+    /// As `push`, but fails only if the store is closed. Leaves in `value` the one that it displaced.
+    pub(super) fn force_push(&self, value: &mut InPlace<T>) -> bool {
         match self {
-            Self::Bounded(buffer) => buffer.force_push_unless_closed(value),
-            Self::Unbounded { .. } => self.push(value).map(|()| None),
+            Self::Bounded(buffer) => buffer.force_push_from(value),
+            Self::Unbounded { .. } => self.push(value),
         }
     }
 
@@ -49,7 +50,7 @@ impl<T> Store<T> {
     pub(super) fn sweep(&self) {
         #[cold]
         fn empty<T>(queue: &Queue<T>) {
-            drop_each(|| queue.pop());
+            drop_while(|| drop_oldest(queue));
         }
 
         if let Self::Unbounded { queue, emptied } = self
@@ -59,11 +60,12 @@ impl<T> Store<T> {
         }
     }
 
+    /// Moves the oldest value to an empty `room`. Returns whether there was one.
     #[inline(always)]
-    pub(super) fn pop(&self) -> Option<T> {
+    pub(super) fn pop(&self, room: &mut InPlace<T>) -> bool {
         match self {
-            Self::Bounded(buffer) => buffer.pop(),
-            Self::Unbounded { queue, .. } => queue.pop(),
+            Self::Bounded(buffer) => buffer.pop_into(room),
+            Self::Unbounded { queue, .. } => queue.pop_into(room),
         }
     }
 
@@ -76,13 +78,13 @@ impl<T> Store<T> {
         match self {
             // SAFETY: the caller's promise.
             Self::Bounded(buffer) => unsafe { buffer.close() },
-            Self::Unbounded { queue, emptied } => drop_each(|| {
-                queue.pop().or_else(|| {
+            Self::Unbounded { queue, emptied } => drop_while(|| {
+                drop_oldest(queue) || {
                     emptied.store(true, Relaxed);
                     // SeqCst: pairs with the fence before `sweep`.
                     fence(SeqCst);
-                    queue.pop()
-                })
+                    drop_oldest(queue)
+                }
             }),
         }
     }
@@ -109,4 +111,11 @@ impl<T> Store<T> {
     pub(super) fn capacity(&self) -> usize {
         if let Self::Bounded(buffer) = self { buffer.capacity() } else { usize::MAX }
     }
+}
+
+/// Returns whether there was a value. Not inlined, or its callers would always keep room for one on
+/// the stack.
+#[inline(never)]
+fn drop_oldest<T>(queue: &Queue<T>) -> bool {
+    queue.pop_into(&mut InPlace::empty())
 }

@@ -7,8 +7,8 @@ use std::task::{Context, Poll};
 use futures_core::{FusedStream, Stream};
 
 use super::Receiver;
-use super::receiver::Receiving;
 use crate::blocking::waiter::Place;
+use crate::sys::InPlace;
 
 impl<T> Receiver<T> {
     /// The values as a [`Stream`], which ends when the channel is empty and every sender is gone.
@@ -45,11 +45,11 @@ impl<T> Stream for RecvStream<T> {
 
     fn poll_next(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<T>> {
         let Self { place, receiver, ended } = self.get_mut();
-        let channel = &*receiver.channel;
-        let polled =
-            place.poll(&channel.receivers.signal, context.waker(), &mut Receiving(channel));
+        let mut room = InPlace::empty();
+        let signal = &receiver.channel.receivers.signal;
+        let polled = place.poll(signal, context.waker(), &mut receiver.receiving(&mut room));
         *ended = matches!(polled, Poll::Ready(Err(_)));
-        polled.map(Result::ok)
+        if polled.is_ready() { Poll::Ready(room.take_if_full()) } else { Poll::Pending }
     }
 }
 
