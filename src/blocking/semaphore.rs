@@ -1,4 +1,8 @@
 //! A count of permits, taken by CAS, and a signal for those who find none.
+//!
+//! A call that finds no permit takes effect at its load of the count. That load is `SeqCst`, as is every
+//! write. So if one thread sets an atomic flag and then finds no permit, while another gives one back
+//! and then reads the flag, the second sees the flag.
 
 use std::fmt;
 use std::future::poll_fn;
@@ -6,8 +10,8 @@ use std::time::Duration;
 
 use super::signal::Signal;
 use super::waiter::Claim;
-use crate::sys::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use crate::sys::{AtomicUsize, Backoff, Deadline, fence, fence_after_rmw};
+use crate::sys::Ordering::{Relaxed, SeqCst};
+use crate::sys::{AtomicUsize, Backoff, Deadline, fence_after_rmw};
 
 /// A counting semaphore, for threads and tasks.
 ///
@@ -59,10 +63,11 @@ impl Semaphore {
     fn take(&self) -> Option<Permit<'_>> {
         let mut backoff = Backoff::new();
         loop {
-            // Relaxed: a guess, which the CAS checks.
-            let seen = self.available.load(Relaxed);
-            // Acquire: pairs with the writes in `add_permits` and in a permit's `drop`.
-            if self.available.compare_exchange(seen, seen.checked_sub(1)?, Acquire, Relaxed).is_ok()
+            // SeqCst: no CAS checks a zero, so this load must not pass the caller's earlier stores.
+            let seen = self.available.load(SeqCst);
+            // Its Acquire half pairs with the writes in `add_permits` and in a permit's `drop`. SeqCst
+            // keeps the caller's later loads behind it. Relaxed on failure: the loop loads again.
+            if self.available.compare_exchange(seen, seen.checked_sub(1)?, SeqCst, Relaxed).is_ok()
             {
                 return Some(Permit { semaphore: self });
             }
@@ -98,21 +103,21 @@ impl Semaphore {
     pub fn add_permits(&self, count: usize) {
         // Relaxed: a guess, which the CAS checks.
         let mut seen = self.available.load(Relaxed);
-        // Release: pairs with the Acquire in `take`.
+        // Its Release half pairs with the CAS in `take`, and SeqCst with the load there.
         while let Err(actual) =
-            self.available.compare_exchange(seen, Self::sum(seen, count), Release, Relaxed)
+            self.available.compare_exchange(seen, Self::sum(seen, count), SeqCst, Relaxed)
         {
             seen = actual;
         }
-        // SeqCst: pairs with a waiter's fence.
-        fence(SeqCst);
+        // Pairs with a waiter's fence.
+        fence_after_rmw();
         self.released.notify(count);
     }
 
     /// How many permits are available at this moment. Wait-free.
     pub fn available_permits(&self) -> usize {
-        // Relaxed: a hint, which gives no permit.
-        self.available.load(Relaxed)
+        // SeqCst: as the load in `take`.
+        self.available.load(SeqCst)
     }
 }
 
@@ -159,7 +164,7 @@ impl Permit<'_> {
 impl Drop for Permit<'_> {
     #[inline]
     fn drop(&mut self) {
-        // Releases to the Acquire in `take`. SeqCst is what `fence_after_rmw` asks for.
+        // Its Release half pairs with the CAS in `take`, and SeqCst with the load there.
         self.semaphore.available.fetch_add(1, SeqCst);
         // Pairs with a waiter's fence.
         fence_after_rmw();

@@ -18,7 +18,7 @@ pub use stream::RecvStream;
 use self::store::Store;
 use super::signal::Signal;
 use crate::Buffer;
-use crate::sys::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use crate::sys::Ordering::{Relaxed, SeqCst};
 use crate::sys::{Arc, AtomicUsize, fence};
 
 /// Makes a first-in, first-out channel for any number of senders and receivers, threads or tasks.
@@ -87,8 +87,8 @@ impl Side {
 
     /// Returns whether this was the last end. If so, the caller must wake the other side.
     fn leave(&self) -> bool {
-        // Release: pairs with the Acquire in `is_gone`.
-        let last = self.ends.fetch_sub(1, Release) == 1;
+        // SeqCst: pairs with the load in `count`, which then sees all that this end has done.
+        let last = self.ends.fetch_sub(1, SeqCst) == 1;
         if last {
             // SeqCst: pairs with a waiter's fence.
             fence(SeqCst);
@@ -98,8 +98,9 @@ impl Side {
 
     #[inline]
     fn count(&self) -> usize {
-        // Acquire: pairs with the Release in `leave`.
-        self.ends.load(Acquire)
+        // Its Acquire half pairs with the write in `leave`. SeqCst: Empty and Full also say that the
+        // other side is still there, so this load must not pass the caller's earlier stores.
+        self.ends.load(SeqCst)
     }
 
     #[inline]

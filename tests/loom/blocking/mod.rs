@@ -1,10 +1,11 @@
 //! `blocking` under loom, which reports a lost wake-up as a deadlock. Each module is named for the
-//! source file that it checks; all of them go through `signal.rs` and `waiter.rs`.
+//! source file that it checks, but for `ordering`; all of them go through `signal.rs` and `waiter.rs`.
 //!
 //! Models have no clock: a finite timeout ends exactly when its thread would go to sleep.
 
 mod channel;
 mod condvar;
+mod ordering;
 mod overtaking;
 mod semaphore;
 mod store;
