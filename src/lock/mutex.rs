@@ -83,7 +83,7 @@ const HELD: u8 = 1;
 /// Held, and the unlock must look at the queue.
 const MARKED: u8 = 2;
 
-/// How long the head of the queue can be overtaken.
+/// How long the head of the queue can be overtaken. With no clock, only the two counts below limit that.
 const PATIENCE: Duration = Duration::from_micros(500);
 /// How often it can be woken in vain.
 const WAKE_UPS: u32 = if MODEL { 1 } else { 4 };
@@ -122,7 +122,7 @@ impl Queue {
     }
 
     fn start_over(&mut self) {
-        (self.overdue, self.wake_ups) = (Deadline::after(PATIENCE), 0);
+        (self.overdue, self.wake_ups) = (Deadline::after_or_never(PATIENCE), 0);
     }
 
     fn head_is_overdue(&self) -> bool {
