@@ -8,6 +8,7 @@ mod condvar;
 #[path = "../support/exit.rs"]
 mod exit;
 mod futures;
+mod large_values;
 mod notify_all;
 mod semaphore;
 #[cfg(target_os = "linux")]
