@@ -3,12 +3,18 @@
 //! A *step* goes from a held lock to one that its thread then waited for. Threads can deadlock only
 //! along a cycle of steps, and a step that would close one is refused, so the graph never has any.
 //!
+//! The locks are kept in a topological order: every step goes from an earlier lock to a later one.
+//! A new step that agrees with the order cannot close a cycle, and needs no search. For one that
+//! does not, only the locks between its two ends matter, as in Pearce and Kelly's algorithm. They
+//! are searched from both ends in turn, as in that of Haeupler, Kavitha, Mathew, Sen and Tarjan, and
+//! the locks found by the search that runs out first move past the other end.
+//!
 //! Every collection is a B-tree. It shrinks as it empties, and unlike a hash table it never points
 //! into the image of the code that made it, which may be a plug-in that has been unloaded.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
-use std::iter;
 
+use super::order::{Order, Place};
 use super::report::{Cycle, Site, Step};
 use crate::sys::MODEL;
 
@@ -39,6 +45,16 @@ pub(super) struct Graph {
     steps: BTreeMap<(Id, Id), Step>,
     /// The keys of `steps`, each turned round.
     steps_back: BTreeSet<(Id, Id)>,
+    /// Has both ends of every step, the held one first.
+    order: Order,
+}
+
+/// What it takes to make the order agree with some new steps.
+enum Reordering {
+    Needless,
+    Move(BTreeSet<Id>, Place),
+    /// They would close a cycle.
+    Impossible,
 }
 
 /// The keys that start with `id`.
@@ -46,27 +62,42 @@ fn under(id: Id) -> std::ops::RangeInclusive<(Id, Id)> {
     (id, Id::MIN)..=(id, Id::MAX)
 }
 
-/// Searches breadth first from `starts`. Gives each step as it is looked at, as where it was
-/// followed from and where it led.
-fn search<I: Iterator<Item = Id>>(
-    starts: impl IntoIterator<Item = Id>,
-    neighbours: impl Fn(Id) -> I,
-) -> impl Iterator<Item = (Id, Id)> {
-    let mut seen = BTreeSet::from_iter(starts);
-    let mut queue = VecDeque::from_iter(seen.iter().map(|&lock| (lock, neighbours(lock))));
-    iter::from_fn(move || {
+/// A breadth-first search. It gives each step as it is looked at, as where it was followed from and
+/// where it led, but goes on only from the locks that are `within` its bounds.
+struct Search<I, N, W> {
+    /// The starts, and the locks reached so far that are within bounds.
+    found: BTreeSet<Id>,
+    queue: VecDeque<(Id, I)>,
+    neighbours: N,
+    within: W,
+}
+
+impl<I, N: Fn(Id) -> I, W: Fn(Id) -> bool> Search<I, N, W> {
+    fn new(starts: impl IntoIterator<Item = Id>, neighbours: N, within: W) -> Self {
+        let found = BTreeSet::from_iter(starts);
+        let queue = VecDeque::from_iter(found.iter().map(|&lock| (lock, neighbours(lock))));
+        Self { found, queue, neighbours, within }
+    }
+}
+
+impl<I: Iterator<Item = Id>, N: Fn(Id) -> I, W: Fn(Id) -> bool> Iterator for Search<I, N, W> {
+    type Item = (Id, Id);
+
+    fn next(&mut self) -> Option<(Id, Id)> {
+        #[cfg(test)]
+        count_work();
         loop {
-            let (from, rest) = queue.front_mut()?;
+            let (from, rest) = self.queue.front_mut()?;
             let (from, Some(to)) = (*from, rest.next()) else {
-                queue.pop_front();
+                self.queue.pop_front();
                 continue;
             };
-            if seen.insert(to) {
-                queue.push_back((to, neighbours(to)));
+            if (self.within)(to) && self.found.insert(to) {
+                self.queue.push_back((to, (self.neighbours)(to)));
             }
             return Some((from, to));
         }
-    })
+    }
 }
 
 impl Graph {
@@ -96,20 +127,49 @@ impl Graph {
         if new.is_empty() {
             return Ok(());
         }
-        // Either search finds any cycle, so the first to run out settles it. One of them is short
-        // when a lock has thousands before it, or thousands after it.
-        let onward = search([lock], |lock| self.after(lock));
-        let backward = search(new.iter().map(|hold| hold.lock), |lock| self.before(lock));
-        let closes =
-            |((_, later), (_, earlier))| earlier == lock || self.held_by(thread, later).is_some();
-        if onward.zip(backward).any(closes) {
-            return Err(self.shortest_cycle(thread, lock, site));
+        new.iter().rev().for_each(|hold| self.order.include(hold.lock));
+        self.order.include(lock);
+        match self.reordering(&new, lock) {
+            Reordering::Needless => {}
+            Reordering::Move(locks, place) => self.order.move_all(locks, place),
+            Reordering::Impossible => return Err(self.shortest_cycle(thread, lock, site)),
         }
         for hold in new {
             self.steps.insert((hold.lock, lock), Step { held: hold.site, wanted: site });
             self.steps_back.insert((lock, hold.lock));
         }
         Ok(())
+    }
+
+    /// How to get every lock of `holds` before `wanted`, with all the existing steps still in order.
+    fn reordering(&self, holds: &[Hold], wanted: Id) -> Reordering {
+        let rank = |lock| self.order.rank(lock);
+        let low = rank(wanted);
+        let too_late = || holds.iter().map(|hold| hold.lock).filter(|&lock| rank(lock) > low);
+        let Some(latest) = too_late().max_by_key(|&lock| rank(lock)) else {
+            return Reordering::Needless;
+        };
+        let high = rank(latest);
+        // A path from `wanted` to a held lock stays between the two in the order. Either search
+        // finds any such path, so the first to run out settles it. One of them is short when a lock
+        // has thousands before it, or thousands after it.
+        let mut onward = Search::new([wanted], |lock| self.after(lock), |lock| rank(lock) < high);
+        let mut backward =
+            Search::new(too_late(), |lock| self.before(lock), |lock| rank(lock) > low);
+        loop {
+            // Steps out of what it found lead beyond `latest`, so they still go forward after the move.
+            let Some((_, later)) = onward.next() else {
+                return Reordering::Move(onward.found, Place::JustAfter(latest));
+            };
+            // In the same way, steps into what this one found come from before `wanted`.
+            let Some((_, earlier)) = backward.next() else {
+                return Reordering::Move(backward.found, Place::JustBefore(wanted));
+            };
+            // Where the searches meet there is a path. Each has found its own starts from the outset.
+            if backward.found.contains(&later) || onward.found.contains(&earlier) {
+                return Reordering::Impossible;
+            }
+        }
     }
 
     /// The holds of `thread` that need a step to `lock`, and have none yet.
@@ -127,7 +187,7 @@ impl Graph {
     /// There must be a path from `lock` to one that `thread` holds.
     fn shortest_cycle(&self, thread: Id, lock: Id, site: Site) -> Cycle {
         let mut reached_from = BTreeMap::new();
-        let hold = search([lock], |lock| self.after(lock)).find_map(|(from, to)| {
+        let hold = Search::new([lock], |lock| self.after(lock), |_| true).find_map(|(from, to)| {
             reached_from.entry(to).or_insert(from);
             self.held_by(thread, to)
         });
@@ -155,6 +215,7 @@ impl Graph {
     /// Removes every trace of `lock`. Nobody can wait for it now, so no path through it is a danger.
     pub(super) fn forget(&mut self, lock: Id) {
         self.release(lock);
+        self.order.remove(lock);
         for ((_, later), _) in self.steps.extract_if(under(lock), |_, _| true) {
             self.steps_back.remove(&(later, lock));
         }
@@ -164,13 +225,93 @@ impl Graph {
     }
 }
 
+#[cfg(test)]
+thread_local! {
+    /// How many steps this thread's searches have looked at, and how many ranks it has assigned.
+    static WORK: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
+}
+
+#[cfg(test)]
+pub(super) fn count_work() {
+    WORK.set(WORK.get() + 1);
+}
+
 #[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle))))]
 mod tests {
-    use super::super::{CheckedMutex, GRAPH};
-    use super::DIRECT_STEPS;
+    use fastrand::Rng;
 
-    fn sizes() -> [usize; 4] {
-        GRAPH.with(|g| [g.holds.len(), g.holders.len(), g.steps.len(), g.steps_back.len()])
+    use super::super::{CheckedMutex, GRAPH};
+    use super::*;
+
+    /// Takes `locks` in turn and releases them. Returns whether all were allowed.
+    fn nest(graph: &mut Graph, locks: &[Id]) -> bool {
+        let (thread, site) = (0, Site::caller());
+        let allowed = locks.iter().all(|&lock| {
+            let allowed = graph.wait(thread, lock, site).is_ok();
+            if allowed {
+                graph.hold(thread, Hold { lock, site, waited: true });
+            }
+            allowed
+        });
+        locks.iter().for_each(|&lock| _ = graph.release(lock));
+        allowed
+    }
+
+    /// The mean work for each of `nests`, in a new graph.
+    fn mean_work<const N: usize>(nests: impl ExactSizeIterator<Item = [Id; N]>) -> usize {
+        let (mut graph, before, count) = (Graph::default(), WORK.get(), nests.len());
+        nests.for_each(|locks| assert!(nest(&mut graph, &locks)));
+        (WORK.get() - before).div_ceil(count)
+    }
+
+    #[test]
+    #[cfg_attr(miri, ignore = "too long")]
+    fn the_work_for_a_pair_does_not_grow_with_the_pairs_that_are_ordered() {
+        let mut rng = Rng::with_seed(1);
+        let mut pair = |_| {
+            let (a, offset) = (rng.u64(..1000), rng.u64(1..1000));
+            let b = (a + offset) % 1000;
+            [a.min(b), a.max(b)]
+        };
+        let [few, many] = [4_000, 40_000].map(|pairs| mean_work((0..pairs).map(&mut pair)));
+        assert!(few <= 20 && many <= 20, "{few} for a pair among few, and {many} among many");
+    }
+
+    #[test]
+    #[cfg_attr(miri, ignore = "too long")]
+    fn the_work_stays_small_beside_a_lock_with_thousands_on_each_side() {
+        let around = |n: u32| [1, 2, 0, 3, 4].map(|k| if k == 0 { 0 } else { 4 * Id::from(n) + k });
+        let work = mean_work((0..5_000).map(around));
+        assert!(work <= 50, "{work}");
+    }
+
+    #[test]
+    fn exactly_the_waits_that_close_a_cycle_are_refused_and_the_order_stays_topological() {
+        for seed in 0..if cfg!(miri) { 1 } else { 50 } {
+            let (mut rng, mut graph) = (Rng::with_seed(seed), Graph::default());
+            for _ in 0..100 {
+                let mut locks = rng.choose_multiple(0..30, 3);
+                rng.shuffle(&mut locks);
+                // The first two are held in turn, but with no step between them.
+                let (site, wanted) = (Site::caller(), locks.pop().unwrap());
+                locks.iter().for_each(|&lock| graph.hold(0, Hold { lock, site, waited: false }));
+                let closes = Search::new([wanted], |lock| graph.after(lock), |_| true)
+                    .any(|(_, later)| locks.contains(&later));
+                assert_eq!(graph.wait(0, wanted, site).is_err(), closes);
+                locks.iter().for_each(|&lock| _ = graph.release(lock));
+                if rng.u8(..8) == 0 {
+                    graph.forget(wanted);
+                }
+                let rank = |lock| graph.order.rank(lock);
+                assert!(graph.steps.keys().all(|&(held, later)| rank(held) < rank(later)));
+            }
+        }
+    }
+
+    fn sizes() -> [usize; 5] {
+        GRAPH.with(|g| {
+            [g.holds.len(), g.holders.len(), g.steps.len(), g.steps_back.len(), g.order.len()]
+        })
     }
 
     /// No other unit test may use a checked lock, since they would share the graph.
@@ -182,15 +323,15 @@ mod tests {
             let (_before, forgotten, _after) = (before.lock(), brief.lock(), after.lock());
             std::mem::forget(forgotten);
         }
-        assert_eq!(sizes(), [0, 0, 1, 1]);
+        assert_eq!(sizes(), [0, 0, 1, 1, 2]);
         drop((before, after));
 
         let stripes = [(); 1000].map(CheckedMutex::new);
         let guards = stripes.each_ref().map(CheckedMutex::lock);
         let steps = (0..1000).map(|older| DIRECT_STEPS.min(older)).sum();
-        assert_eq!(sizes(), [1000, 1000, steps, steps]);
+        assert_eq!(sizes(), [1000, 1000, steps, steps, 1000]);
         drop(guards);
         drop(stripes);
-        assert_eq!(sizes(), [0; 4]);
+        assert_eq!(sizes(), [0; 5]);
     }
 }

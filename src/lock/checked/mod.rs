@@ -9,6 +9,7 @@
 //! before a graph, and neither is held while waiting for the lock itself.
 
 mod graph;
+mod order;
 mod report;
 
 use std::fmt;
