@@ -8,6 +8,8 @@
 //! Those accesses are `SeqCst`: a push's Release half pairs with a popper's Acquire load, and the
 //! total order makes Empty agree with every other sequentially consistent operation.
 
+mod participant;
+
 use std::iter::FusedIterator;
 use std::marker::PhantomData;
 use std::panic::{RefUnwindSafe, UnwindSafe};
@@ -31,6 +33,8 @@ struct Node<T> {
 ///
 /// It is the one type that cannot be shared with a [plug-in](crate#plug-ins): `push` and `pop` panic,
 /// before they touch the stack, in any copy of the crate but the one that made it.
+///
+/// Under Miri it is reported to fail Stacked Borrows, inside `crossbeam-epoch`.
 ///
 /// ```
 /// use unlatched::EpochStack;
@@ -59,6 +63,7 @@ impl<T> EpochStack<T> {
     pub fn new() -> Self {
         // Setting the collector up takes a lock, once in a process. Keep that out of `push` and `pop`.
         let collector = ptr::from_ref(crossbeam_epoch::default_collector()).addr();
+        participant::prepare();
         let head = CachePadded::new(AtomicPtr::from(ptr::null_mut()));
         Self { head, collector, _values: PhantomData }
     }
@@ -70,7 +75,7 @@ impl<T> EpochStack<T> {
             "this `EpochStack` was made by another copy of `unlatched`, such as a plug-in's, whose \
              epochs this copy cannot join: share a `Stack` instead"
         );
-        crossbeam_epoch::pin()
+        participant::pin()
     }
 
     /// Puts `value` on top. Lock-free; allocates.

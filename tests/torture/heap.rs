@@ -1,6 +1,7 @@
 //! An allocator that poisons what is freed, and knows how much is in use.
 
 use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
 use std::hint::black_box;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
@@ -18,12 +19,22 @@ pub fn bytes_in_use() -> usize {
     IN_USE.load(Relaxed)
 }
 
+thread_local!(static LARGEST: Cell<usize> = const { Cell::new(0) });
+
+/// The size of the largest block that this thread allocates in `work`.
+pub fn largest_allocation(work: impl FnOnce()) -> usize {
+    LARGEST.set(0);
+    work();
+    LARGEST.get()
+}
+
 struct Poisoning;
 
 // SAFETY: `System` does the allocating.
 unsafe impl GlobalAlloc for Poisoning {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         IN_USE.fetch_add(layout.size(), Relaxed);
+        LARGEST.set(LARGEST.get().max(layout.size()));
         // SAFETY: the caller's promises are those that `System` needs.
         unsafe { System.alloc(layout) }
     }
