@@ -6,10 +6,14 @@
 mod ledger;
 #[cfg(unlatched_loom)]
 mod model;
+#[cfg(all(feature = "std", not(any(unlatched_loom, unlatched_shuttle))))]
+mod settle;
 
 pub use ledger::{Ledger, Tracked};
 #[cfg(unlatched_loom)]
 pub use model::{bounded_model, model};
+#[cfg(all(feature = "std", not(any(unlatched_loom, unlatched_shuttle))))]
+pub use settle::{count_reads_to_settle, settle};
 
 /// The message with which `f` panics.
 #[track_caller]
@@ -19,12 +23,4 @@ pub fn panic_message<R>(f: impl FnOnce() -> R) -> String {
     };
     let text = payload.downcast_ref::<&str>().copied();
     text.or(payload.downcast_ref::<String>().map(String::as_str)).expect("a message").to_owned()
-}
-
-/// Reads the current version often enough that it settles, where there is a heavy barrier.
-#[cfg(all(feature = "std", not(any(unlatched_loom, unlatched_shuttle))))]
-pub fn settle<T>(cell: &unlatched::Rcu<T>) {
-    for _ in 0..if cfg!(miri) { 10 } else { 200_000 } {
-        drop(cell.read());
-    }
 }

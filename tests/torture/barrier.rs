@@ -15,9 +15,7 @@ use fastrand::Rng;
 use unlatched::Rcu;
 
 use crate::rack::Rack;
-use crate::support::Ledger;
-
-const READS_TO_SETTLE: u32 = if cfg!(unlatched_stress) { 2 } else { 150_000 };
+use crate::support::{Ledger, count_reads_to_settle};
 
 /// Larger than a core's own caches.
 const SCATTER_BYTES: usize = 64 << 20;
@@ -30,13 +28,17 @@ fn spin(rng: &mut Rng, most: u32) {
 fn a_settled_version_outlives_a_reader_whose_announcement_is_delayed() {
     let (rack, ledger) = (Rack::new(), Ledger::new());
     let cell = Rcu::new(ledger.track(0));
+    // The first version is seen to settle, and the later ones get as many reads as that took.
+    let reads_to_settle = count_reads_to_settle(&cell);
     // The writer may replace every version below this.
     let settled = AtomicU64::new(0);
+    // However short the run, it lasts until the reader has seen a version replaced.
+    let is_over = || rack.has_failed() || rack.is_over() && settled.load(Relaxed) > 1;
 
     let read = || {
         let (mut rng, mut scatter) = (Rng::new(), vec![0_u8; SCATTER_BYTES]);
         let mut latest = None;
-        while !rack.is_over() {
+        while !is_over() {
             let places = [(); 16].map(|()| rng.usize(..SCATTER_BYTES));
             places.into_iter().for_each(|place| scatter[place] = 1);
             black_box(&mut scatter);
@@ -48,14 +50,14 @@ fn a_settled_version_outlives_a_reader_whose_announcement_is_delayed() {
             assert_eq!(guard.id(), id, "a version was freed under its reader");
             drop(guard);
             if latest.replace(id) != Some(id) {
-                (0..READS_TO_SETTLE).for_each(|_| drop(cell.read()));
+                (0..reads_to_settle).for_each(|_| drop(cell.read()));
                 settled.store(id + 1, Relaxed);
             }
         }
     };
     let write = || {
         let (mut rng, mut id) = (Rng::new(), 0);
-        while !rack.is_over() {
+        while !is_over() {
             if settled.load(Relaxed) > id {
                 id += 1;
                 let next = ledger.track(id);
@@ -66,5 +68,6 @@ fn a_settled_version_outlives_a_reader_whose_announcement_is_delayed() {
         rack.count(id);
     };
     rack.side_by_side([&read as &(dyn Fn() + Sync), &write]);
+    assert!(ledger.dropped() > 0, "no version was replaced");
     assert_eq!(ledger.alive(), 1);
 }

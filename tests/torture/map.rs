@@ -2,14 +2,15 @@
 //! comes back, and iteration meets each steady key once.
 
 use std::hint::black_box;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 
 use fastrand::Rng;
 use unlatched::Map;
 use unlatched::map::Guard;
 
 use crate::guards::LeftBehind;
+use crate::heap::largest_allocation;
 use crate::rack::{Rack, stall};
 use crate::support::{Ledger, Tracked};
 
@@ -19,10 +20,14 @@ const STEADY: u64 = 8;
 const EACH: usize = 10;
 
 /// Two threads each insert up to `tide` fresh keys and remove them, among readers and updaters.
-fn tides(rack: &Rack, tide: u64) {
+/// However short the run, one of them inserts all `tide`.
+///
+/// Returns the size of the largest block that those insertions allocated.
+fn tides(rack: &Rack, tide: u64) -> usize {
     let ledger = Ledger::new();
     let map = Map::<_, _>::from_iter((0..STEADY).map(|key| (key, ledger.track(0))));
     let (updates, fresh) = (AtomicU64::new(0), AtomicU64::new(STEADY));
+    let (is_first, largest) = (AtomicBool::new(true), AtomicUsize::new(0));
     let stalled = map.get(&0).unwrap();
     let left_behind = LeftBehind::new();
 
@@ -48,10 +53,13 @@ fn tides(rack: &Rack, tide: u64) {
         assert!(ledger.alive() <= (STEADY + 2 * tide) as usize + 4 * EACH, "old values pile up");
     };
     let ebb_and_flow = |rng: &mut Rng| {
-        let size = (tide >> rng.u32(..8)).max(1);
+        let halvings = if is_first.swap(false, Relaxed) { 0 } else { rng.u32(..8) };
+        let size = (tide >> halvings).max(1);
         let first = fresh.fetch_add(size, Relaxed);
         let mut keys = first..first + size;
-        assert!(keys.clone().all(|key| map.try_insert(key, ledger.track(key)).is_ok()));
+        let flow =
+            || assert!(keys.clone().all(|key| map.try_insert(key, ledger.track(key)).is_ok()));
+        largest.fetch_max(largest_allocation(flow), Relaxed);
         assert!(keys.clone().all(|key| map.remove(&key).is_some_and(|old| old.id() == key)));
         assert!(!keys.any(|key| map.contains_key(&key)), "a removed key came back");
     };
@@ -61,6 +69,8 @@ fn tides(rack: &Rack, tide: u64) {
     drop((stalled, left_behind));
     assert_eq!([ledger.alive(), map.len()], [STEADY as usize; 2]);
     assert_eq!(map.iter().map(|count| count.id()).sum::<u64>(), updates.into_inner());
+    assert!(!is_first.into_inner(), "no tide came in");
+    largest.into_inner()
 }
 
 #[test]
@@ -70,7 +80,11 @@ fn small_tides_leave_the_heap_as_it_was() {
 
 #[test]
 fn large_tides_make_branches() {
-    tides(&Rack::new().without_heap_bound(), 4000);
+    const TIDE: usize = 10_000;
+
+    let largest = tides(&Rack::new().without_heap_bound(), TIDE as u64);
+    // No array had room for a pointer to each entry, so the map must have split them among several.
+    assert!((1..TIDE * size_of::<usize>()).contains(&largest), "a block of {largest} bytes");
 }
 
 #[test]

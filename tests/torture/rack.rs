@@ -44,8 +44,12 @@ impl Rack {
         Self { heap_limit: usize::MAX, ..self }
     }
 
+    pub fn has_failed(&self) -> bool {
+        self.failed.load(Relaxed)
+    }
+
     pub fn is_over(&self) -> bool {
-        self.failed.load(Relaxed) || Instant::now() >= self.end
+        self.has_failed() || Instant::now() >= self.end
     }
 
     /// Keeps one thread on each worker until the time is up. A thread makes from one step to some
