@@ -23,6 +23,8 @@ struct Connection {
     socket: TcpStream,
     opened: Instant,
     /// Milliseconds after `opened`. It is changed in place, since a socket cannot be copied.
+    /// A guard does not hold off a removal, so a sweep may miss a store that races with it. Here
+    /// that only hangs up on a connection which had already reached the idle limit.
     last_used: Atomic<u64>,
 }
 

@@ -37,8 +37,9 @@ use ring::{Cursors, Ring};
 /// `T` for each [thread](crate#threads) that has used it. A thread's first call on a buffer may
 /// allocate that, unless [`reserve_threads`](Self::reserve_threads) has; no other call allocates.
 ///
-/// A call that keeps losing races spins between tries, for up to about 20 microseconds. One that runs
-/// into Full or Empty in a fast stream may spin once, for a few, so that the other side gets ahead.
+/// A call that keeps losing races spins between tries, for up to about a thousand spin hints
+/// (20 to 45 microseconds on x86-64, and next to nothing on some targets). One that runs
+/// into Full or Empty in a fast stream may spin once, for less, so that the other side gets ahead.
 ///
 /// Slots count their turns, and the count repeats no sooner than every 2<sup>40</sup> operations. A
 /// call could get the order wrong only on the one lap that comes a whole number of such periods

@@ -1,7 +1,7 @@
 //! When a thread keeps away from the ring, and for how long.
 //!
 //! Every pause is a bounded spin, and no answer depends on one. Lengths are in spin hints, which
-//! take 20 ns on the processor that they were tuned on.
+//! take 20 to 43 ns on the x86-64 processors measured, and nothing on some targets.
 
 use super::ring::{Cursor, Ring};
 use crate::sys::{Cell, MODEL, spin};

@@ -33,6 +33,19 @@ use crate::sys::{Backoff, try_reserve};
 /// assert_eq!(*visits.get("/").unwrap(), 4);
 /// ```
 ///
+/// # A guard does not hold off a removal
+///
+/// It only keeps its entry's memory alive. If a value has an atomic or a lock inside, the entry can
+/// be removed or replaced between your [`get`](Self::get) and your write, and the write is then
+/// lost. A test in [`remove_if`](Self::remove_if) or [`retain`](Self::retain) does not prevent that:
+/// they notice a new entry, and not a change inside one.
+///
+/// - For a counter, or any value that is cheap to copy, use [`upsert`](Self::upsert) as above, or
+///   [`update`](Self::update). Each is atomic with every removal.
+/// - State that is changed in place and also removed needs a lock that the removal takes too. While
+///   it holds the value's lock, the remover marks the value and removes the key. A writer that
+///   finds the mark looks the key up again. `docs/migrating.md` has the code.
+///
 /// # Costs
 ///
 /// Each entry is one allocation, of its key, its value and eight bytes. Each thread that uses the map
@@ -162,6 +175,9 @@ impl<K, V, S> Map<K, V, S> {
 impl<K: Eq, V, S> Map<K, V, S> {
     /// Removes the entries for which `keep` is false, meeting them as [`iter`](Self::iter) does.
     /// Lock-free: `keep` runs again for a key that is given another value meanwhile. May allocate.
+    ///
+    /// A false from `keep` does not mean that this call removed the entry: two calls can both be
+    /// shown one. To act once on each, use what [`remove_if`](Self::remove_if) returns.
     pub fn retain(&self, mut keep: impl FnMut(&K, &V) -> bool) {
         for (held, hash) in Walk::new(&self.core) {
             self.remove_from(hash, held, |entry| !keep(&entry.key, &entry.value));
@@ -230,6 +246,8 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
     }
 
     /// Inserts an entry, and returns the one that it replaced, key and all. Lock-free; allocates.
+    ///
+    /// So `key` takes the place of the stored key, which the standard map would keep.
     #[inline]
     pub fn insert(&self, key: K, value: V) -> Option<Guard<'_, K, V>> {
         let hash = self.hash(&key);
@@ -304,7 +322,8 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
         })
     }
 
-    /// Like [`update`](Self::update), but if the key is absent it inserts `f(None)`.
+    /// Like [`update`](Self::update), but if the key is absent it inserts `f(None)`. It returns
+    /// the previous entry, not the new one, and `key` takes the place of the stored key.
     pub fn upsert(&self, mut key: K, f: impl FnMut(Option<&V>) -> V) -> Option<Guard<'_, K, V>> {
         let (hash, mut backoff) = (self.hash(&key), Backoff::new());
         lend(f, move |f| {

@@ -21,6 +21,8 @@ use crate::sys::{CachePadded, drop_each};
 /// [`shrink_to_fit`](Self::shrink_to_fit) or its drop. A thread's first push or pop may allocate
 /// its node cache.
 ///
+/// Its head keeps a pointer in an integer, so Miri warns of integer-to-pointer casts.
+///
 /// ```
 /// use unlatched::Stack;
 ///

@@ -17,7 +17,7 @@ pub(crate) struct Spinner {
 }
 
 impl Spinner {
-    /// A few microseconds, which is less than going to sleep and being woken would take.
+    /// 480 spin hints: 10 to 20 microseconds on x86-64, to save going to sleep and being woken.
     const ROUNDS: u32 = 4;
     /// After a rest the other thread may be asleep too, so a spell must outlast its waking.
     const ROUNDS_AFTER_A_REST: u32 = 10;
@@ -28,7 +28,7 @@ impl Spinner {
         Self { misses: AtomicU8::new(0), rests: AtomicU8::new(0) }
     }
 
-    /// Pauses for about a microsecond, if another thread can get on meanwhile.
+    /// Pauses for `HEAD_START` spin hints, if another thread can get on meanwhile.
     pub(crate) fn give_head_start() {
         if !MODEL && cpus::are_several() {
             spin(HEAD_START);

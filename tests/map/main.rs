@@ -10,6 +10,7 @@ mod support;
 mod behaviour;
 mod faults;
 mod memory;
+mod patterns;
 mod threads;
 
 use std::hash::{BuildHasherDefault, Hasher};
