@@ -50,14 +50,20 @@ pub(super) fn pin() -> Guard {
     match PARTICIPANT.with(Cell::get) {
         // SAFETY: only `unregister` frees the box, on this thread, after it has changed the state.
         Participant::Registered(handle) => unsafe { (*handle).pin() },
-        Participant::Unregistered => register_and_pin(),
-        Participant::Crossbeams => crossbeam_epoch::pin(),
-        // A guard keeps its participant registered, so this one lasts for one operation.
-        Participant::Exited => default_collector().register().pin(),
+        _ => pin_unregistered(),
     }
 }
 
 #[cold]
+fn pin_unregistered() -> Guard {
+    match PARTICIPANT.with(Cell::get) {
+        Participant::Crossbeams => crossbeam_epoch::pin(),
+        // A guard keeps its participant registered, so this one lasts for one operation.
+        Participant::Exited => default_collector().register().pin(),
+        _ => register_and_pin(),
+    }
+}
+
 fn register_and_pin() -> Guard {
     let handle = Box::new(default_collector().register());
     let (guard, handle) = (handle.pin(), Box::into_raw(handle));
