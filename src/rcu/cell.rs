@@ -76,13 +76,17 @@ impl<T> Rcu<T> {
     ///
     /// `new`, if the current version is another.
     pub fn compare_exchange(&self, current: &Snapshot<T>, new: T) -> Result<Snapshot<T>, T> {
-        self.core.replace_if(current, new).map(keep_and_retire)
+        self.core.replace_if(Snapshot::as_raw(current), new).map(keep_and_retire)
     }
 
     /// Publishes `f` of the current value, and returns the previous version. Lock-free: `f` runs
     /// again whenever another write comes between. Allocates.
+    ///
+    /// `f` reads under a [`Guard`], so [`synchronize`](Self::synchronize) waits for it, and `f` must not
+    /// call that on this cell. To do so, loop over [`snapshot`](Self::snapshot) and
+    /// [`compare_exchange`](Self::compare_exchange) instead.
     pub fn update(&self, mut f: impl FnMut(&T) -> T) -> Snapshot<T> {
-        let Ok(previous) = self.try_update(|value| Ok::<_, Infallible>(f(value)));
+        let Ok(previous) = self.try_update(move |value| Ok::<_, Infallible>(f(value)));
         previous
     }
 
@@ -93,25 +97,33 @@ impl<T> Rcu<T> {
     /// What `f` refused with. The cell is then unchanged.
     pub fn try_update<E>(&self, mut f: impl FnMut(&T) -> Result<T, E>) -> Result<Snapshot<T>, E> {
         let mut backoff = Backoff::new();
-        loop {
-            // Not a guard, so that `f` may call `synchronize`.
-            let current = self.snapshot();
-            if let Ok(replaced) = self.core.replace_if(&current, f(&current)?) {
-                replaced.retire();
-                return Ok(current);
-            }
+        let result = loop {
+            // A guard, and no snapshot until the write has succeeded: `synchronize` does not wait for
+            // snapshots, so one could outlast it.
+            let current = self.core.read();
+            let attempt = f(current.value()).map(|new| self.core.replace_if(current.as_raw(), new));
+            // Before a refused value is dropped, since that one's destructor may call `synchronize`.
             drop(current);
+            match attempt {
+                Ok(Ok(replaced)) => break Ok(keep_and_retire(replaced)),
+                Ok(Err(refused)) => drop(refused),
+                Err(error) => break Err(error),
+            }
             backoff.pause();
-        }
+        };
+        // While `result` is a local. Rust would leak it on its way out if a destructor panicked.
+        drop(f);
+        result
     }
 
     /// Waits until every guard on a version replaced before this call is gone, and the cell has let
     /// go of those versions. Those that no [`Snapshot`] keeps have then been dropped.
     ///
     /// Blocking; does not allocate. It holds up no reader or writer, and later ones do not hold it
-    /// up, though writes that are under way when it is called may count as earlier. It polls, so it may return up to a millisecond late. It never returns if the
-    /// caller holds such a guard. Called from the destructor of an old version, it does not wait
-    /// for destructors.
+    /// up, though writes that are under way when it is called may count as earlier. It polls, so it
+    /// may return up to a millisecond late. It never returns if the caller holds such a guard, and
+    /// the value that an [`update`](Self::update) closure is lent counts as one. Called from the
+    /// destructor of an old version, it does not wait for destructors.
     ///
     /// # Panics
     ///

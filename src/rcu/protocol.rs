@@ -182,14 +182,15 @@ impl<T> Core<T> {
         Replaced { core: self, commons, write, old }
     }
 
-    /// Replaces the version only if it is `expected`, whose address that reference keeps unique.
+    /// Replaces the version only if it is `expected`, whose address the caller keeps unique with a
+    /// snapshot or a guard.
     #[inline]
     pub(super) fn replace_if(
         &self,
-        expected: &Snapshot<T>,
+        expected: *mut Version<T>,
         value: T,
     ) -> Result<Replaced<'_, T>, T> {
-        let (expected, (commons, write, new)) = (Snapshot::as_raw(expected), self.begin(value));
+        let (commons, write, new) = self.begin(value);
         // The version can only go from young to settled, so two attempts in that order are enough.
         for form in [Published::young(expected).0, expected] {
             // As in `replace`. On failure the caller may act on the fact that there was a write.
@@ -248,6 +249,11 @@ impl<T> Reading<'_, T> {
     pub(super) fn value(&self) -> &T {
         // SAFETY: the slot or the share keeps the version until `self` is dropped.
         unsafe { &(*self.version).value }
+    }
+
+    #[inline]
+    pub(super) fn as_raw(&self) -> *mut Version<T> {
+        self.version
     }
 
     #[inline]

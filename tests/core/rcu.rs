@@ -1,11 +1,11 @@
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::sync::{Arc, Weak, mpsc};
+use std::sync::{Arc, Barrier, Weak, mpsc};
 use std::thread;
 use std::time::Duration;
 
 use unlatched::rcu::{Guard, Rcu, Snapshot};
 
-use crate::support::{Ledger, settle};
+use crate::support::{Ledger, Tracked, settle};
 use crate::{ROUNDS, THREADS, on_threads};
 
 #[test]
@@ -94,6 +94,71 @@ fn synchronize_waits_for_guards_on_replaced_versions_only() {
 }
 
 #[test]
+fn synchronize_waits_for_an_update_closure_on_a_replaced_version() {
+    type Update = fn(&Rcu<u8>, &dyn Fn(&u8) -> u8);
+    let updates: [Update; 3] = [
+        |cell, visit| drop(cell.update(visit)),
+        |cell, visit| drop(cell.try_update(|old| Ok::<_, ()>(visit(old)))),
+        |cell, visit| drop(cell.try_update(|old| Err(visit(old)))),
+    ];
+    // With many guards alive, the closure's version is protected by a reference count.
+    for (update, guards) in updates.into_iter().flat_map(|update| [(update, 0), (update, 20)]) {
+        for settled in [false, true] {
+            let (cell, other, step) = (Rcu::new(0), Rcu::new(0), Barrier::new(2));
+            if settled {
+                settle(&cell);
+            }
+            let pause_on_first = |&old: &u8| {
+                if old == 0 {
+                    step.wait();
+                    step.wait();
+                }
+                2
+            };
+            thread::scope(|s| {
+                s.spawn(|| {
+                    let _guards = Vec::from_iter((0..guards).map(|_| other.read()));
+                    update(&cell, &pause_on_first);
+                });
+                step.wait();
+                let old = cell.swap(1);
+                let ended_early = cell.synchronize_timeout(Duration::ZERO);
+                step.wait();
+                assert!(!ended_early);
+                cell.synchronize();
+                assert_eq!(Snapshot::try_unwrap(old), Ok(0));
+            });
+        }
+    }
+}
+
+#[test]
+fn an_update_that_lost_keeps_nothing_of_the_old_version_after_synchronize() {
+    let (ledger, step) = (Ledger::new(), Arc::new(Barrier::new(2)));
+    let cell = Rcu::new(ledger.track(0));
+    // The update pauses in its closure, and again in the destructor of the value that was refused.
+    let next = |old: &Tracked| {
+        if old.id() > 0 {
+            return ledger.track(3);
+        }
+        (0..2).for_each(|_| _ = step.wait());
+        let step = Arc::clone(&step);
+        ledger.track_with(2, move || (0..2).for_each(|_| _ = step.wait()))
+    };
+    thread::scope(|s| {
+        s.spawn(|| cell.update(next));
+        step.wait();
+        let old = cell.swap(ledger.track(1));
+        (0..2).for_each(|_| _ = step.wait());
+        let is_over = cell.synchronize_timeout(Duration::ZERO);
+        let is_unique = Snapshot::try_unwrap(old).is_ok();
+        step.wait();
+        assert_eq!((is_over, is_unique), (true, true));
+    });
+    assert_eq!((cell.read().id(), ledger.alive()), (3, 1));
+}
+
+#[test]
 fn swap_and_synchronize_return_the_value_despite_readers() {
     let (cell, done) = (Rcu::new(0), AtomicBool::new(false));
     on_threads(|thread| {
@@ -135,7 +200,7 @@ fn synchronize_neither_holds_others_up_nor_starves() {
 #[test]
 fn synchronize_waits_for_a_destructor_on_another_thread() {
     let (entered, in_destructor) = mpsc::channel();
-    let release = Arc::new(std::sync::Barrier::new(2));
+    let release = Arc::new(Barrier::new(2));
     let (ledger, released) = (Ledger::new(), Arc::clone(&release));
     let cell = Rcu::new(ledger.track_with(0, move || {
         entered.send(()).unwrap();

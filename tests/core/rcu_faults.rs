@@ -123,15 +123,30 @@ fn two_destructors_may_synchronize_at_once() {
 }
 
 #[test]
-fn an_update_closure_may_write_and_synchronize() {
+fn an_update_closure_may_write() {
     let cell = Rcu::new(1);
     let previous = cell.update(|&seen| {
         if seen == 1 {
             cell.store(5);
-            cell.synchronize();
         }
         seen * 2
     });
+    assert_eq!((*previous, *cell.read()), (5, 10));
+}
+
+#[test]
+fn a_compare_exchange_loop_may_write_and_synchronize() {
+    let cell = Rcu::new(1);
+    let previous = loop {
+        let seen = cell.snapshot();
+        if *seen == 1 {
+            cell.store(5);
+            cell.synchronize();
+        }
+        if let Ok(previous) = cell.compare_exchange(&seen, *seen * 2) {
+            break previous;
+        }
+    };
     assert_eq!((*previous, *cell.read()), (5, 10));
 }
 
@@ -166,6 +181,34 @@ fn a_losing_update_may_panic_as_it_is_dropped() {
     };
     assert_eq!(panic_message(|| cell.update(lose)), "bomb");
     assert_eq!((cell.read().id(), ledger.alive()), (1, 1));
+}
+
+#[test]
+fn a_destructor_that_panics_as_a_call_returns_leaks_no_result() {
+    type Call = fn(&Rcu<Tracked>, &Ledger, Tracked);
+    let calls: [Call; 5] = [
+        // The closure owns the bomb.
+        |cell, ledger, bomb| drop(cell.update(move |_| ledger.track(bomb.id()))),
+        |cell, ledger, bomb| drop(cell.try_update(move |_| Ok::<_, ()>(ledger.track(bomb.id())))),
+        |cell, ledger, bomb| drop(cell.try_update(move |_| Err(ledger.track(bomb.id())))),
+        |cell, _, bomb| drop(Guard::map(cell.read(), move |value| (bomb, value).1)),
+        // The closure is the bomb's last reader.
+        |cell, ledger, bomb| {
+            cell.store(bomb);
+            drop(cell.try_update(|_| {
+                cell.store(ledger.track(2));
+                Err(ledger.track(3))
+            }));
+        },
+    ];
+    for (index, call) in calls.into_iter().enumerate() {
+        let ledger = Ledger::new();
+        let cell = Rcu::new(ledger.track(0));
+        assert_eq!(panic_message(|| call(&cell, &ledger, ledger.bomb(1))), "bomb");
+        cell.store(ledger.track(4));
+        assert_eq!(ledger.alive(), 1, "call {index}");
+        assert!(cell.synchronize_timeout(Duration::ZERO), "call {index}");
+    }
 }
 
 #[test]

@@ -204,3 +204,36 @@ fn it_serializes_as_the_standard_map_does() {
     let error = serde_json::from_str::<Map<u64, u64>>("[]").unwrap_err();
     assert!(error.to_string().contains("expected a map"));
 }
+
+#[test]
+fn synchronize_waits_for_a_closure_on_a_removed_entry() {
+    use std::sync::Barrier;
+    use std::time::Duration;
+
+    fn with<V: Default + Send + Sync>() {
+        type Call<V> = fn(&Numbered<V>, &dyn Fn() -> V);
+        let calls: [Call<V>; 4] = [
+            |map, pause| drop(map.update(&0, |_| pause())),
+            |map, pause| drop(map.upsert(0, |old| old.map_or_else(V::default, |_| pause()))),
+            |map, pause| drop(map.remove_if(&0, |_| (pause(), true).1)),
+            |map, pause| map.retain(|_, _| (pause(), true).1),
+        ];
+        for (index, call) in calls.into_iter().enumerate() {
+            let (map, step) = (Numbered::<_>::from_iter([(0, V::default())]), Barrier::new(2));
+            let pause = || (step.wait(), step.wait(), V::default()).2;
+            std::thread::scope(|scope| {
+                scope.spawn(|| call(&map, &pause));
+                step.wait();
+                map.remove(&0);
+                let waiter = scope.spawn(|| map.synchronize());
+                // It only gives a wrong `synchronize` the time to return.
+                std::thread::sleep(Duration::from_millis(20));
+                let ended_early = waiter.is_finished();
+                step.wait();
+                assert!(!ended_early, "call {index}");
+            });
+        }
+    }
+    with::<u64>();
+    with::<String>();
+}
