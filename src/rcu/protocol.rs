@@ -11,7 +11,7 @@ use std::time::Instant;
 
 use super::version::{Snapshot, Version};
 use crate::reclaim::{
-    Commons, Home, Nameplate, Published, Resident, Retirement, Seen, Slot, Stamp, Unlinked,
+    Commons, Home, Nameplate, Published, Resident, Retirement, Seen, Shares, Slot, Stamp, Unlinked,
     Vacancy, Write,
 };
 use crate::sys::Ordering::{Acquire, Relaxed, SeqCst};
@@ -157,7 +157,7 @@ impl<T> Core<T> {
     unsafe fn give_up(&self, version: NonNull<Version<T>>) {
         // SAFETY: the caller's share, and with the last one the cell's reference.
         unsafe {
-            if let Some(retirement) = (*version.as_ptr()).shares.give_up() {
+            if let Some(retirement) = Shares::give_up(&raw const (*version.as_ptr()).shares) {
                 let_go(retirement, version.as_ptr());
             }
         }

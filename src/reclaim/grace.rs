@@ -57,13 +57,16 @@ impl Shares {
     ///
     /// The caller must have a share, and the object's container must outlive `'a`.
     #[inline]
-    pub(crate) unsafe fn give_up<'a>(&self) -> Option<Retirement<'a>> {
-        // Release: pairs with the Acquire of whoever has the last.
-        (self.count.fetch_sub(1, Release) == 1).then(|| {
-            fence(Acquire);
-            // SAFETY: the container's share has been given up, so the note is a record.
-            Retirement::of(unsafe { NonNull::new_unchecked(self.note.load(Relaxed)) })
-        })
+    pub(crate) unsafe fn give_up<'a>(this: *const Self) -> Option<Retirement<'a>> {
+        // SAFETY: the caller's share keeps the object until the decrement. After that another thread
+        // may free it, which is why `this` is not a reference. Release: pairs with the fence below, in
+        // whichever thread gives up the last.
+        if unsafe { &(*this).count }.fetch_sub(1, Release) != 1 {
+            return None;
+        }
+        fence(Acquire);
+        // SAFETY: that was the last share, so the object is this thread's and the note is a record.
+        Some(Retirement::of(unsafe { NonNull::new_unchecked((*this).note.load(Relaxed)) }))
     }
 }
 
@@ -278,7 +281,7 @@ impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
         let record = self.linger(container, write, paid, object.object().cast(), born);
         shares.note.store(record.as_ptr(), Relaxed);
         // SAFETY: the container's share.
-        unsafe { shares.give_up() }
+        unsafe { Shares::give_up(shares) }
     }
 
     /// Leaves the write's record with the object.
