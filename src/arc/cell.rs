@@ -84,19 +84,24 @@ impl<T: Pointer> ArcSwapAny<T> {
     /// it. Returns what the cell held either way, so compare that with `current`. Lock-free.
     pub fn compare_and_swap<C: AsRaw<T::Base>>(&self, current: C, mut new: T) -> Guard<T> {
         let expected = current.as_raw();
-        loop {
+        // The arguments are dropped while the result is a local. Rust would leak it on its way out if
+        // one of their destructors panicked.
+        let previous = loop {
             let seen = self.core.peek();
             if seen.object() == inside(expected) {
                 match self.core.swap_if(seen, new) {
-                    Ok(previous) => return Guard::from_inner(previous),
+                    Ok(previous) => break Guard::from_inner(previous),
                     Err(refused) => new = refused,
                 }
             } else if let actual = self.load()
                 && actual.as_raw() != expected
             {
-                return actual;
+                drop(new);
+                break actual;
             }
-        }
+        };
+        drop(current);
+        previous
     }
 
     /// Publishes `f` of the value, and returns the previous one. Lock-free: `f` runs again whenever
@@ -106,6 +111,8 @@ impl<T: Pointer> ArcSwapAny<T> {
         loop {
             let previous = self.compare_and_swap(&current, f(&current).into());
             if previous.as_raw() == current.as_raw() {
+                // While `previous` is a local, as in `compare_and_swap`.
+                drop(f);
                 return Guard::into_inner(previous);
             }
             drop((current, previous));

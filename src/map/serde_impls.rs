@@ -13,7 +13,10 @@ use super::{Guard, Map};
 impl<K: Serialize, V: Serialize, S> Serialize for Map<K, V, S> {
     fn serialize<T: Serializer>(&self, serializer: T) -> Result<T::Ok, T::Error> {
         let entries = Vec::from_iter(self);
-        serializer.collect_map(entries.iter().map(|entry| (Guard::key(entry), &**entry)))
+        let result = serializer.collect_map(entries.iter().map(|e| (Guard::key(e), &**e)));
+        // While `result` is a local. Rust would leak it on its way out if a destructor panicked.
+        drop(entries);
+        result
     }
 }
 
@@ -47,6 +50,8 @@ where
         while let Some((key, value)) = entries.next_entry()? {
             self.0.insert(key, value);
         }
+        // While the map is still in `self`, as in `serialize`.
+        drop(entries);
         Ok(self.0)
     }
 }

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use unlatched::arc::{ArcSwap, ArcSwapOption};
+use unlatched::arc::{ArcSwap, ArcSwapOption, Guard};
 
 use crate::counting::{Usage, usage};
 use crate::exit::{CALLS, around_thread_exit};
-use crate::support::Ledger;
+use crate::support::{Ledger, Tracked, panic_message};
 
 #[test]
 fn a_settled_value_is_dropped_as_its_last_guard_leaves_with_or_without_its_cell() {
@@ -47,4 +47,36 @@ fn a_cell_is_four_words_and_allocates_nothing() {
         guards.clear();
     });
     assert_eq!((used, Arc::strong_count(&arc)), (Usage::default(), 1));
+}
+
+#[test]
+fn a_destructor_that_panics_as_a_call_returns_leaks_no_result() {
+    type Call = fn(&ArcSwap<Tracked>, Arc<Tracked>, Arc<Tracked>);
+    let calls: [Call; 4] = [
+        // The bomb is the refused value.
+        |cell, bomb, other| drop(cell.compare_and_swap(&other, bomb)),
+        // It is `current`, whose guard has the last reference.
+        |cell, bomb, new| drop(cell.compare_and_swap(Guard::from_inner(bomb), new)),
+        |cell, bomb, new| {
+            cell.store(bomb);
+            let stale = cell.load();
+            cell.store(Arc::clone(&new));
+            drop(cell.compare_and_swap(stale, new));
+        },
+        // The closure owns it.
+        |cell, bomb, new| drop(cell.rcu(move |_| (bomb.id(), Arc::clone(&new)).1)),
+    ];
+    // With many guards alive, the result is a clone of the `Arc`.
+    for guards in [0, 20] {
+        let elsewhere = ArcSwap::from_pointee(0);
+        let _guards = Vec::from_iter((0..guards).map(|_| elsewhere.load()));
+        for (index, call) in calls.into_iter().enumerate() {
+            let ledger = Ledger::new();
+            let cell = ArcSwap::from_pointee(ledger.track(0));
+            let (bomb, other) = (Arc::new(ledger.bomb(1)), Arc::new(ledger.track(2)));
+            assert_eq!(panic_message(|| call(&cell, bomb, other)), "bomb");
+            drop(cell);
+            assert_eq!(ledger.alive(), 0, "call {index}, with {guards} guards");
+        }
+    }
 }
