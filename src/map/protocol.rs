@@ -44,7 +44,7 @@ type Refused<'a, K, V> = (Held<'a, K, V>, Fresh<K, V>);
 
 /// Lets go of the entry that was found while the other is still a local. Rust would leak a value on
 /// its way out if a destructor panicked.
-pub(super) fn only_new<K, V>((found, new): Refused<'_, K, V>) -> Fresh<K, V> {
+fn only_new<K, V>((found, new): Refused<'_, K, V>) -> Fresh<K, V> {
     drop(found);
     new
 }

@@ -5,7 +5,7 @@ use std::hash::{self, BuildHasher, RandomState};
 
 use super::entry::{Entry, Held};
 use super::hash::{Depth, Hash, Salt};
-use super::protocol::{Core, only_new};
+use super::protocol::Core;
 use super::trie::Node;
 use super::walk::Walk;
 use super::{Guard, Iter, Occupied};
@@ -327,18 +327,27 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
     pub fn upsert(&self, mut key: K, f: impl FnMut(Option<&V>) -> V) -> Option<Guard<'_, K, V>> {
         let (hash, mut backoff) = (self.hash(&key), Backoff::new());
         lend(f, move |f| {
+            let mut old = self.find(hash, &key);
             loop {
-                let old = self.find(hash, &key);
                 let new = self.core.fresh(hash, key, f(old.as_ref().map(|old| &old.value)));
-                let outcome = match old {
-                    Some(old) => self.core.replace_held(hash, old, new).map(Some),
-                    None => self.core.add(hash, new).map(|_| None).map_err(only_new),
+                let (present, refused) = match old {
+                    Some(old) => match self.core.replace_held(hash, old, new) {
+                        Ok(old) => return Some(Guard(old)),
+                        Err(refused) => (None, refused),
+                    },
+                    None => match self.core.add(hash, new) {
+                        Ok(_) => return None,
+                        Err((present, refused)) => (Some(present), refused),
+                    },
                 };
-                match outcome {
-                    Ok(old) => return old.map(Guard),
-                    Err(refused) => key = refused.key,
-                }
-                backoff.pause();
+                key = refused.key;
+                drop(refused.value);
+                // An entry that was in the way is the one to replace. With an inconsistent `Eq`, a new
+                // search could miss it every time, and every insertion could meet it again.
+                old = present.or_else(|| {
+                    backoff.pause();
+                    self.find(hash, &key)
+                });
             }
         })
     }

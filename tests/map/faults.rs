@@ -136,6 +136,63 @@ fn an_inconsistent_hash_and_eq_drop_each_value_once() {
 }
 
 #[test]
+fn every_call_returns_though_eq_lies_in_a_pattern() {
+    thread_local! {
+        /// The answers, which repeat: so many low bits of a number.
+        static PATTERN: Cell<(u32, u32)> = const { Cell::new((0, 1)) };
+        static COMPARISONS: Cell<u32> = const { Cell::new(0) };
+    }
+    /// All have one hash.
+    #[derive(Clone)]
+    struct Liar;
+    impl Hash for Liar {
+        fn hash<H: Hasher>(&self, _: &mut H) {}
+    }
+    impl PartialEq for Liar {
+        fn eq(&self, _: &Self) -> bool {
+            let ((bits, period), done) = (PATTERN.get(), COMPARISONS.get());
+            assert!(done < 1000, "no end with the pattern {bits:00$b}", period as usize);
+            COMPARISONS.set(done + 1);
+            bits >> (done % period) & 1 == 1
+        }
+    }
+    impl Eq for Liar {}
+
+    type Call = fn(&Map<Liar, Tracked>, &Ledger);
+    let calls: [Call; 9] = [
+        |map, _| drop(map.get(&Liar)),
+        |map, ledger| drop(map.insert(Liar, ledger.track(0))),
+        |map, ledger| drop(map.try_insert(Liar, ledger.track(0))),
+        |map, ledger| drop(map.get_or_insert_with(Liar, || ledger.track(0))),
+        |map, ledger| drop(map.update(&Liar, |_| ledger.track(0))),
+        |map, ledger| drop(map.upsert(Liar, |_| ledger.track(0))),
+        |map, _| drop(map.remove(&Liar)),
+        |map, _| drop(map.remove_if(&Liar, |_| true)),
+        // One write from the closure makes `retain` look the key up again.
+        |map, ledger| {
+            let mut new = Some(ledger.track(0));
+            map.retain(|_, _| {
+                new.take().and_then(|new| map.insert(Liar, new));
+                false
+            });
+        },
+    ];
+    let periods = 1..=if cfg!(miri) { 2 } else { 6 };
+    for pattern in periods.flat_map(|period| (0..1 << period).map(move |bits| (bits, period))) {
+        for (call, len) in calls.into_iter().flat_map(|call| [1, 2, 3, 9].map(|len| (call, len))) {
+            let ledger = Ledger::new();
+            PATTERN.set((0, 1));
+            COMPARISONS.set(0);
+            let map = Map::from_iter((0..len).map(|id| (Liar, ledger.track(id))));
+            PATTERN.set(pattern);
+            COMPARISONS.set(0);
+            call(&map, &ledger);
+            assert_eq!([ledger.alive(), map.iter().count()], [map.len(); 2]);
+        }
+    }
+}
+
+#[test]
 fn a_panic_in_a_closure_or_a_destructor_leaves_the_map_whole() {
     let (map, ledger) = (Numbered::<_>::default(), Ledger::new());
     let calls: [&dyn Fn(); 5] = [
@@ -189,6 +246,82 @@ fn a_destructor_that_panics_as_a_call_returns_leaks_neither_a_value_nor_a_guard(
         map.clear();
         assert_eq!(ledger.alive(), 0, "call {index}");
     }
+}
+
+#[test]
+fn a_key_that_panics_as_a_call_returns_leaks_neither_a_value_nor_a_guard() {
+    /// All are equal.
+    struct Key(#[allow(dead_code, reason = "only its destructor matters")] Tracked);
+    impl Hash for Key {
+        fn hash<H: Hasher>(&self, _: &mut H) {}
+    }
+    impl PartialEq for Key {
+        fn eq(&self, _: &Self) -> bool {
+            true
+        }
+    }
+    impl Eq for Key {}
+
+    type Call = fn(&Map<Key, Tracked>, Key, &Ledger);
+    let calls: [Call; 3] = [
+        |map, bomb, ledger| drop(map.try_insert(bomb, ledger.track(0))),
+        |map, bomb, ledger| drop(map.get_or_insert_with(bomb, || ledger.track(0))),
+        // The key is absent at first, and there by the time that the value has been made.
+        |map, bomb, ledger| {
+            map.clear();
+            drop(map.get_or_insert_with(bomb, || {
+                map.insert(Key(ledger.track(0)), ledger.track(0));
+                ledger.track(0)
+            }));
+        },
+    ];
+    for (index, call) in calls.into_iter().enumerate() {
+        let ledger = Ledger::new();
+        let map = Map::from_iter([(Key(ledger.track(0)), ledger.track(0))]);
+        assert_eq!(panic_message(|| call(&map, Key(ledger.bomb(1)), &ledger)), "bomb");
+        map.clear();
+        assert_eq!(ledger.alive(), 0, "call {index}");
+    }
+}
+
+#[test]
+#[cfg(feature = "serde")]
+fn a_destructor_that_panics_as_serde_returns_leaks_no_result() {
+    use serde::de::value::{Error, MapAccessDeserializer, MapDeserializer};
+    use serde::{Deserialize, Serialize, Serializer};
+
+    /// Serializing it removes it, which leaves the serializer as its last reader.
+    struct Leaving(Weak<Numbered<Leaving>>, Tracked);
+    impl Serialize for Leaving {
+        fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+            self.0.upgrade().unwrap().clear();
+            serializer.serialize_u64(self.1.id())
+        }
+    }
+
+    /// Unwinds without the panic hook, whose output would count as allocated.
+    fn quiet_bomb() -> Tracked {
+        Ledger::new().track_with(0, || std::panic::resume_unwind(Box::new("bomb")))
+    }
+    let calls: [fn(); 2] = [
+        || {
+            let map = Arc::new(Numbered::<_>::default());
+            map.insert(0, Leaving(Arc::downgrade(&map), quiet_bomb()));
+            drop(serde_json::to_value(&*map));
+        },
+        || {
+            let bomb = quiet_bomb();
+            let entries = MapDeserializer::<_, Error>::new((0..3).map(move |key| (key, bomb.id())));
+            drop(Numbered::<u64>::deserialize(MapAccessDeserializer::new(entries)));
+        },
+    ];
+    let leaks = calls.map(|call| {
+        let leak = || crate::counting::usage(|| assert_eq!(panic_message(call), "bomb")).0.bytes;
+        // A thread's first call may allocate for good.
+        leak();
+        leak()
+    });
+    assert_eq!(leaks, [0; 2]);
 }
 
 #[test]
