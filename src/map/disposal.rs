@@ -3,7 +3,8 @@
 //! One that has a destructor is retired at once. Nobody can tell when a *plain* one goes, so it waits
 //! in its desk's bin, where several share one scan, and its memory then serves the thread's next entries.
 
-use std::ptr;
+use std::ptr::{self, NonNull};
+use std::{iter, mem};
 
 use super::entry::{Entry, Held};
 use super::hash::Hash;
@@ -129,17 +130,20 @@ impl<K, V> Core<K, V> {
     /// # Safety
     ///
     /// No guard may be usable, and the map must not be used again.
-    pub(super) unsafe fn close(&mut self) -> Vec<*mut ()> {
+    pub(super) unsafe fn close(&mut self) -> impl Iterator<Item = *mut ()> + use<K, V> {
+        // SAFETY: it is called only with entries of this map that have not been given to the caller.
+        let tally = |entry: *mut ()| unsafe { &raw const (*entry.cast::<Entry<K, V>>()).shares };
+        let mut first = ptr::null_mut();
+        // SAFETY: the map is closed, and each entry is met once.
+        let mut list = |entry| unsafe { (*tally(entry)).abandon(mem::replace(&mut first, entry)) };
         // SAFETY: the caller's promise.
-        let mut left = unsafe { self.grace.close(&mut self.container) };
-        for entry in &left {
-            // SAFETY: `close` gave it, and the caller will only drop it.
-            unsafe { (*entry.cast::<Entry<K, V>>()).shares.abandon() };
-        }
+        unsafe { self.grace.close(&mut self.container, &mut list) };
         if Self::IS_PLAIN {
-            left.extend(self.grace.domain.desks().flat_map(|desk| desk.bin.left_over()));
+            self.grace.domain.desks().flat_map(|desk| desk.bin.left_over()).for_each(list);
         }
-        left
+        // SAFETY: `successors` reads an entry's link before it gives the entry.
+        let next = move |at: &NonNull<()>| NonNull::new(unsafe { (*tally(at.as_ptr())).next() });
+        iter::successors(NonNull::new(first), next).map(NonNull::as_ptr)
     }
 }
 

@@ -210,7 +210,7 @@ impl<K, V> Drop for Core<K, V> {
     fn drop(&mut self) {
         // SAFETY: guards borrow the map, so none is usable.
         let left = unsafe { self.close() };
-        let mut entries = left.into_iter().chain(self.root.take());
+        let mut entries = left.chain(self.root.take());
         // SAFETY: each was boxed, and is either linked once or left by `close`.
         drop_each(|| entries.next().map(|at| unsafe { Box::from_raw(at.cast::<Entry<K, V>>()) }));
     }

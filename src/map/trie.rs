@@ -97,11 +97,13 @@ impl Link {
     }
 }
 
-/// Frees nodes one by one, and gives their entries. It must be run to its end.
+/// Frees nodes one by one, and gives their entries. It allocates nothing, and must be run to its end.
 pub(super) struct Ruin {
-    next: Node,
-    nodes: Vec<Node>,
-    entries: Vec<*mut ()>,
+    rest: Link,
+    /// The leaf whose entries are being given, or nothing.
+    leaf: Node,
+    /// That leaf's first slot that has not been looked at.
+    index: usize,
 }
 
 impl Ruin {
@@ -109,7 +111,32 @@ impl Ruin {
     ///
     /// Nobody else may use the node, or anything under it, again.
     unsafe fn of(node: Node) -> Self {
-        Self { next: node, nodes: Vec::new(), entries: Vec::new() }
+        Self { rest: Link::new(node), leaf: Node::NOTHING, index: 0 }
+    }
+
+    /// Takes the first leaf from under `link`, and frees the branches that turn out to have none.
+    ///
+    /// # Safety
+    ///
+    /// Nobody else may use anything under the link.
+    unsafe fn take_leaf(link: &mut Link) -> Option<Node> {
+        let node = Node(*link.0.get_mut());
+        if node == Node::NOTHING {
+            return None;
+        } else if !node.is_branch() {
+            *link = Link::new(Node::NOTHING);
+            return Some(node);
+        }
+        let branch = node.0.cast::<Branch>();
+        // SAFETY: `Node::branch` boxed it, and only this link leads to it or to its children.
+        unsafe {
+            let leaf = (*branch).0.iter_mut().find_map(|child| Self::take_leaf(child));
+            if leaf.is_none() {
+                *link = Link::new(Node::NOTHING);
+                drop(Box::from_raw(branch));
+            }
+            leaf
+        }
     }
 }
 
@@ -117,22 +144,23 @@ impl Iterator for Ruin {
     type Item = *mut ();
 
     fn next(&mut self) -> Option<*mut ()> {
-        while self.entries.is_empty() && self.next != Node::NOTHING {
-            if !self.next.is_branch() {
-                // SAFETY: the leaf has the trie's share, and no readers.
-                unsafe {
-                    let words = Leaf::at(self.next.0).words().filter(|word| word.is_entry());
-                    self.entries.extend(words.map(|word| word.entry()));
-                    Header::give_up(Leaf::header_of(self.next.0));
-                }
-            } else {
-                // SAFETY: `Node::branch` boxed it, and nobody else is left.
-                let mut branch = unsafe { Box::from_raw(self.next.0.cast::<Branch>()) };
-                let children = branch.0.iter_mut().map(|link| Node(*link.0.get_mut()));
-                self.nodes.extend(children.filter(|&child| child != Node::NOTHING));
+        loop {
+            if self.leaf == Node::NOTHING {
+                // SAFETY: the promise that was made to `of`.
+                (self.leaf, self.index) = (unsafe { Self::take_leaf(&mut self.rest) }?, 0);
             }
-            self.next = self.nodes.pop().unwrap_or(Node::NOTHING);
+            // SAFETY: the leaf has the trie's share until it is given up below.
+            let leaf = unsafe { Leaf::at(self.leaf.0) };
+            while self.index < leaf.size() {
+                let word = leaf.load(self.index);
+                self.index += 1;
+                if word.is_entry() {
+                    return Some(word.entry());
+                }
+            }
+            // SAFETY: that share. The leaf has no readers, and is not used again.
+            unsafe { Header::give_up(Leaf::header_of(self.leaf.0)) };
+            self.leaf = Node::NOTHING;
         }
-        self.entries.pop()
     }
 }

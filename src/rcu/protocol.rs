@@ -4,10 +4,10 @@
 //! A reader of a settled version leaves quietly if the version is still in the cell: any writer that
 //! may pay it has replaced that version first, and a version is never published twice.
 
-use std::io;
 use std::marker::PhantomData;
-use std::ptr::NonNull;
+use std::ptr::{self, NonNull};
 use std::time::Instant;
+use std::{io, iter, mem};
 
 use super::version::{Snapshot, Version};
 use crate::reclaim::{
@@ -235,10 +235,17 @@ unsafe fn let_go<T>(retirement: Retirement<'_>, version: *mut Version<T>) {
 
 impl<T> Drop for Core<T> {
     fn drop(&mut self) {
+        // SAFETY: each that `close` gives is a version of this cell, which still has a reference to it.
+        let shares = |version: *mut ()| unsafe { &(*version.cast::<Version<T>>()).shares };
+        let mut first = ptr::null_mut();
+        let list = |version| shares(version).set_next(mem::replace(&mut first, version));
         // SAFETY: guards borrow the cell, so none is usable.
-        let left = unsafe { self.commons().close(&mut self.resident.container) };
+        unsafe { self.commons().close(&mut self.resident.container, list) };
+        // `successors` reads a version's link before it gives the version.
+        let left =
+            iter::successors(NonNull::new(first), |v| NonNull::new(shares(v.as_ptr()).next()));
         let current = Published(*self.current.get_mut()).object();
-        let mut versions = left.into_iter().map(<*mut ()>::cast::<Version<T>>).chain([current]);
+        let mut versions = left.map(|version| version.as_ptr().cast()).chain([current]);
         // SAFETY: the cell has a reference to each, and again no guard is usable.
         drop_each(|| versions.next().map(|version| unsafe { Snapshot::adopt(version) }));
     }
@@ -295,7 +302,7 @@ impl<T> Replaced<'_, T> {
         let Self { core, commons, write, old } = self;
         // SAFETY: `self` has the cell's share.
         let (shares, heat) = unsafe { (&(*old.object()).shares, &(*old.object()).heat) };
-        if std::mem::needs_drop::<T>() {
+        if mem::needs_drop::<T>() {
             heat.mark_old();
         }
         let unlinked = Unlinked { object: old, shares, born: Stamp::from_word(shares.word()) };

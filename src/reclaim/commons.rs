@@ -146,10 +146,10 @@ impl Commons {
     /// # Safety
     ///
     /// As there.
-    pub(crate) unsafe fn close(&self, container: &mut Container) -> Vec<*mut ()> {
+    pub(crate) unsafe fn close(&self, container: &mut Container, left: impl FnMut(*mut ())) {
         self.ready_desk().inspect(|desk| desk.evict(container.source));
         // SAFETY: the caller's promise.
-        unsafe { self.grace.close(container) }
+        unsafe { self.grace.close(container, left) }
     }
 
     /// The fence W for a settled object. After an error nothing has been ordered.

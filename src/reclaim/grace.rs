@@ -41,6 +41,16 @@ impl Shares {
         self.note.load(Relaxed).addr()
     }
 
+    /// Links an object that [`Grace::close`] gave to another, so that listing them allocates nothing.
+    pub(crate) fn set_next(&self, next: *mut ()) {
+        self.note.store(next.cast(), Relaxed);
+    }
+
+    /// What this thread gave to `set_next`.
+    pub(crate) fn next(&self) -> *mut () {
+        self.note.load(Relaxed).cast()
+    }
+
     /// Adds a share, for a caller that has one or whose slot protects the object.
     #[inline]
     pub(crate) fn add(&self) {
@@ -372,26 +382,28 @@ impl<B: Belongings, const SLOTS: usize> Grace<B, SLOTS> {
         verdict.is_over()
     }
 
-    /// The objects that are stranded, or that forgotten guards or missed deposits have kept. They are
-    /// now the caller's.
+    /// Gives `left` the objects that are stranded, or that forgotten guards or missed deposits have
+    /// kept. They are now the caller's. `left` must run no user code.
     ///
     /// # Safety
     ///
     /// No guard on any of them may be usable, and the container must not be used again.
-    pub(crate) unsafe fn close(&self, container: &mut Container) -> Vec<*mut ()> {
-        let (source, mut left) = (container.source, Vec::new());
+    pub(crate) unsafe fn close(&self, container: &mut Container, mut left: impl FnMut(*mut ())) {
+        let source = container.source;
         if let Some(mut book) = container.overflow.take() {
-            left.extend(book.iter_mut().flat_map(|b| b.all()).filter_map(|r| r.left_by(source)));
+            book.iter_mut()
+                .flat_map(|b| b.all())
+                .filter_map(|r| r.left_by(source))
+                .for_each(&mut left);
             self.domain.scan(|desk| {
                 desk.evict(source);
                 for record in &desk.records {
                     if let Some(object) = record.left_by(source) {
-                        left.push(object);
+                        left(object);
                         drop(Retirement::of(record.into()));
                     }
                 }
             });
         }
-        left
     }
 }

@@ -151,18 +151,25 @@ impl Tally {
         }
     }
 
-    /// Frees what forgotten guards or missed deposits have kept.
+    /// Frees what forgotten guards or missed deposits have kept. The word then links the object to
+    /// `next`, so that listing such objects allocates nothing.
     ///
     /// # Safety
     ///
-    /// It must be of an object that `Grace::close` gave, and must not be used again.
-    pub(crate) unsafe fn abandon(&self) {
+    /// Its container must have been closed, and only [`Self::next`] may use it afterwards.
+    pub(crate) unsafe fn abandon(&self, next: *mut ()) {
         // Relaxed: nobody else is left.
         let word = self.0.load(Relaxed);
         if word & STATE == BOXED {
             // SAFETY: the last share was never given up, and now never will be.
             drop(unsafe { Box::from_raw(decode::<Company>(word)) });
         }
+        self.0.store(next.expose_provenance() as u64, Relaxed);
+    }
+
+    /// What this thread gave to `abandon`.
+    pub(crate) fn next(&self) -> *mut () {
+        decode(self.0.load(Relaxed))
     }
 
     #[cold]

@@ -1,0 +1,163 @@
+//! Dropping a structure allocates nothing, so it works when no memory is left.
+
+#![cfg(all(feature = "epoch", feature = "blocking"))]
+#![cfg(not(any(miri, unlatched_loom, unlatched_shuttle)))]
+
+#[path = "support/counting.rs"]
+mod counting;
+mod support;
+
+use std::sync::{Arc, Barrier};
+use std::{mem, thread};
+
+use counting::usage;
+use support::{Ledger, Tracked};
+use unlatched::arc::ArcSwap;
+use unlatched::blocking::{Receiver, Sender, channel};
+use unlatched::lock::CheckedMutex;
+use unlatched::{Buffer, EpochStack, Map, Queue, Rcu, ShardedCounter, Stack};
+
+/// Drops what `make` gives on the thread that made it, and again on a thread that has never used the
+/// library. Neither may allocate, or leave a value alive.
+#[track_caller]
+fn check<S: Send>(make: impl Fn(&Ledger) -> S) {
+    let ledger = Ledger::new();
+    let allocations = |structure| usage(|| drop::<S>(structure)).0.calls;
+    let here = allocations(make(&ledger));
+    let structure = make(&ledger);
+    let elsewhere = thread::scope(|s| s.spawn(|| allocations(structure)).join().unwrap());
+    assert_eq!((here, elsewhere, ledger.alive()), (0, 0, 0));
+}
+
+/// Runs `work` on several threads that are alive at once, and waits until they have exited.
+fn on_threads(work: impl Fn(u64) + Sync) {
+    const THREADS: u64 = 12;
+    let all_here = Barrier::new(THREADS as usize);
+    let run = |thread| (work(thread), all_here.wait());
+    thread::scope(|s| {
+        let threads = Vec::from_iter((0..THREADS).map(|thread| s.spawn(move || run(thread))));
+        threads.into_iter().for_each(|thread| _ = thread.join().unwrap());
+    });
+}
+
+#[test]
+fn a_map_of_any_size() {
+    for len in [0, 1, 100, 20_000] {
+        check(|ledger| Map::<_, _>::from_iter((0..len).map(|key| (key, ledger.track(key)))));
+        check(|_| Map::<_, _>::from_iter((0..len).map(|key| (key, key))));
+        check(|_| Map::<u64, u64>::with_capacity(len as usize));
+    }
+}
+
+#[test]
+fn a_map_with_removed_entries_and_forgotten_guards() {
+    fn used<V: Send + Sync>(forgotten: u64, value: impl Fn(u64) -> V + Sync) -> Map<u64, V> {
+        let map = Map::new();
+        on_threads(|thread| {
+            let keys = 100 * thread..100 * thread + 50;
+            (&map).extend(keys.clone().map(|key| (key, value(key))));
+            keys.clone().take(forgotten as usize).for_each(|key| mem::forget(map.get(&key)));
+            keys.take(45).for_each(|key| drop(map.remove(&key)));
+        });
+        map
+    }
+    for forgotten in [0, 1, 50] {
+        check(|ledger| used(forgotten, |key| ledger.track(key)));
+        check(|_| used(forgotten, |key| key));
+    }
+}
+
+#[test]
+fn a_maps_owning_iterator() {
+    for taken in [0, 1, 5000] {
+        check(|ledger| {
+            let map = Map::<_, _>::from_iter((0..10_000).map(|key| (key, ledger.track(key))));
+            let mut entries = map.into_iter();
+            assert_eq!(entries.by_ref().take(taken).count(), taken);
+            entries
+        });
+    }
+}
+
+#[test]
+fn an_rcu_with_forgotten_guards() {
+    for forgotten in [0, 1, 50] {
+        check(|ledger| {
+            let cell = Rcu::new(ledger.track(0));
+            on_threads(|_| {
+                for id in 0..forgotten {
+                    mem::forget(cell.read());
+                    cell.store(ledger.track(id));
+                }
+            });
+            cell
+        });
+    }
+}
+
+#[test]
+fn an_arc_swap_that_its_guards_outlive() {
+    for reads in [0, 200_000] {
+        check(|ledger| {
+            let cell = ArcSwap::from_pointee(ledger.track(0));
+            on_threads(|id| cell.store(Arc::new(ledger.track(id))));
+            (0..reads).for_each(|_| drop(cell.load()));
+            let guards = [(); 20].map(|()| cell.load());
+            (cell, guards)
+        });
+    }
+}
+
+#[test]
+fn queues_and_stacks() {
+    fn check_filled<S: Send + Sync>(new: fn() -> S, push: fn(&S, Tracked), pop: fn(&S)) {
+        check(|ledger| {
+            let structure = new();
+            on_threads(|_| {
+                (0..200).for_each(|id| push(&structure, ledger.track(id)));
+                (0..50).for_each(|_| pop(&structure));
+            });
+            structure
+        });
+    }
+    check_filled(Queue::new, Queue::push, |queue| drop(queue.pop()));
+    check_filled(Stack::new, Stack::push, |stack| drop(stack.pop()));
+    check_filled(EpochStack::new, EpochStack::push, |stack| drop(stack.pop()));
+    check_filled(|| Buffer::new(4000), |b, value| b.push(value).unwrap(), |b| drop(b.pop()));
+}
+
+fn check_channel(new: fn() -> (Sender<Tracked>, Receiver<Tracked>)) {
+    let filled = |ledger: &Ledger| {
+        let (sender, receiver) = new();
+        on_threads(|_| (0..200).for_each(|id| sender.send(ledger.track(id)).unwrap()));
+        (sender, receiver)
+    };
+    check(filled);
+    check(|ledger| {
+        let (sender, receiver) = filled(ledger);
+        (receiver, sender)
+    });
+}
+
+#[test]
+fn a_bounded_channel_from_either_end() {
+    check_channel(|| channel(4000));
+}
+
+#[test]
+fn a_sharded_counter() {
+    check(|_| {
+        let counter = ShardedCounter::new();
+        on_threads(|_| counter.add(1));
+        counter
+    });
+}
+
+#[test]
+fn checked_mutexes_that_have_an_order() {
+    check(|ledger| {
+        let locks = Vec::from_iter((0..50).map(|id| CheckedMutex::new(ledger.track(id))));
+        locks.windows(2).for_each(|pair| drop((pair[0].lock(), pair[1].lock())));
+        locks
+    });
+}
