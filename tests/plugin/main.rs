@@ -4,6 +4,8 @@
 #![cfg(not(any(miri, unlatched_loom, unlatched_shuttle)))]
 
 mod shared;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod unloading;
 
 use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
 use std::path::{Path, PathBuf};
