@@ -31,7 +31,7 @@ fn dependent_library(name: &str) -> PathBuf {
     library
 }
 
-/// Uses each type that keeps state for its threads, and leaves it empty.
+/// Uses each lock-free type that keeps state for its threads, and the channels.
 fn use_everything(side: &Side, all: &Shared) {
     (side.bump)(all);
     (side.tally)(all, 0);
@@ -41,6 +41,10 @@ fn use_everything(side: &Side, all: &Shared) {
         assert!((pool.put)(all, all.value(7)).is_ok());
         assert_eq!((pool.take)(all).unwrap().number(), 7);
     }
+    // An `EpochStack` serves only the copy that made it.
+    let own = (side.make)();
+    assert_eq!((side.try_epoch_stack)(&own), Ok(()));
+    (side.end)(own);
 }
 
 /// Loads `library` and unloads it on a new thread, which then exits. `hook` runs in between, in a
