@@ -1,8 +1,9 @@
-//! The keys of the maps, and the one hasher that they all use.
+//! The keys and values of the maps, and the one hasher that they all use.
 
 use super::locks::Data;
 use std::borrow::Borrow;
 use std::hash::{BuildHasherDefault, Hash, Hasher};
+use std::sync::Arc;
 
 /// A key that stands for a number.
 pub trait Key: Data + Sized + Hash + Eq + Borrow<Self::View> {
@@ -37,6 +38,38 @@ impl Key for String {
         let letters = |bits: u64| (bits & (15 * EACH_BYTE)) + u64::from(b'a') * EACH_BYTE;
         let words = [letters(number), letters(number >> 4)];
         f(str::from_utf8(bytemuck::bytes_of(&words)).expect("letters are text"))
+    }
+}
+
+/// A value that holds a number.
+pub trait Value: Data {
+    fn of(number: u64) -> Self;
+
+    fn number(&self) -> u64;
+}
+
+impl Value for u64 {
+    #[inline(always)]
+    fn of(number: u64) -> Self {
+        number
+    }
+
+    #[inline(always)]
+    fn number(&self) -> u64 {
+        *self
+    }
+}
+
+/// A write allocates a new one, and a read goes through it without cloning it.
+impl Value for Arc<u64> {
+    #[inline(always)]
+    fn of(number: u64) -> Self {
+        Arc::new(number)
+    }
+
+    #[inline(always)]
+    fn number(&self) -> u64 {
+        **self
     }
 }
 

@@ -1,18 +1,18 @@
 //! Contenders that map keys to values.
 
 use super::Approach::{Optimistic, SleepingLock};
-use super::keys::{Hashing, Key};
+use super::keys::{Hashing, Key, Value};
 use super::locks::{Lock, Locked};
 use super::{Contender, Name};
 use std::collections::HashMap;
 
 pub type Ours<K, V = u64> = unlatched::Map<K, V, Hashing>;
 pub type Papaya<K, V = u64> = papaya::HashMap<K, V, Hashing>;
-pub type Dash<K> = dashmap::DashMap<K, u64, Hashing>;
-pub type Scc<K> = scc::HashMap<K, u64, Hashing>;
-pub type Plain<K> = HashMap<K, u64, Hashing>;
+pub type Dash<K, V = u64> = dashmap::DashMap<K, V, Hashing>;
+pub type Scc<K, V = u64> = scc::HashMap<K, V, Hashing>;
+pub type Plain<K, V = u64> = HashMap<K, V, Hashing>;
 
-/// A key is given as the number that it stands for.
+/// A key or a value is given as the number that it stands for.
 pub trait Table: Contender {
     fn empty() -> Self;
 
@@ -35,11 +35,11 @@ macro_rules! table {
         $ty:ident, $name:expr, |$map:ident, $key:ident, $value:ident|
         find: $find:expr, put: $put:expr, take: $take:expr, sum: $sum:expr
     ) => {
-        impl<K: Key> Contender for $ty<K> {
+        impl<K: Key, V: Value> Contender for $ty<K, V> {
             const NAME: Name = $name;
         }
 
-        impl<K: Key> Table for $ty<K> {
+        impl<K: Key, V: Value> Table for $ty<K, V> {
             fn empty() -> Self {
                 Self::with_hasher(Hashing::default())
             }
@@ -51,8 +51,8 @@ macro_rules! table {
             }
 
             #[inline(always)]
-            fn put(&self, key: u64, $value: u64) -> Option<u64> {
-                let ($map, $key) = (self, K::of(key));
+            fn put(&self, key: u64, value: u64) -> Option<u64> {
+                let ($map, $key, $value) = (self, K::of(key), V::of(value));
                 $put
             }
 
@@ -75,64 +75,66 @@ macro_rules! table {
 }
 
 table!(Ours, Name::ours("Map", Optimistic), |map, key, value|
-    find: map.get(key).map(|found| *found),
-    put: map.insert(key, value).map(|old| *old),
-    take: map.remove(key).map(|old| *old),
-    sum: map.iter().map(|entry| *entry).sum());
+    find: map.get(key).map(|found| found.number()),
+    put: map.insert(key, value).map(|old| old.number()),
+    take: map.remove(key).map(|old| old.number()),
+    sum: map.iter().map(|entry| entry.number()).sum());
 
 table!(Papaya, Name::peer("papaya", Optimistic), |map, key, value|
-    find: map.pin().get(key).copied(),
-    put: map.pin().insert(key, value).copied(),
-    take: map.pin().remove(key).copied(),
-    sum: map.pin().values().sum());
+    find: map.pin().get(key).map(V::number),
+    put: map.pin().insert(key, value).map(V::number),
+    take: map.pin().remove(key).map(V::number),
+    sum: map.pin().values().map(V::number).sum());
 
 table!(Dash, Name::peer("dashmap", SleepingLock), |map, key, value|
-    find: map.get(key).map(|found| *found),
-    put: map.insert(key, value),
-    take: map.remove(key).map(|(_, old)| old),
-    sum: map.iter().map(|entry| *entry).sum());
+    find: map.get(key).map(|found| found.number()),
+    put: map.insert(key, value).map(|old| old.number()),
+    take: map.remove(key).map(|(_, old)| old.number()),
+    sum: map.iter().map(|entry| entry.number()).sum());
 
 table!(Scc, Name::peer("scc", SleepingLock), |map, key, value|
-    find: map.read_sync(key, |_, found| *found),
-    put: map.upsert_sync(key, value),
-    take: map.remove_sync(key).map(|(_, old)| old),
+    find: map.read_sync(key, |_, found| found.number()),
+    put: map.upsert_sync(key, value).map(|old| old.number()),
+    take: map.remove_sync(key).map(|(_, old)| old.number()),
     sum: sum_of_scc(map));
 
-fn sum_of_scc<K: Key>(map: &Scc<K>) -> u64 {
+fn sum_of_scc<K: Key, V: Value>(map: &Scc<K, V>) -> u64 {
     let mut sum = 0;
     map.iter_sync(|_, value| {
-        sum += value;
+        sum += value.number();
         true
     });
     sum
 }
 
-impl<L: Lock, K: Key> Table for Locked<L, Plain<K>> {
+/// An old value is dropped after the lock is released.
+impl<L: Lock, K: Key, V: Value> Table for Locked<L, Plain<K, V>> {
     fn empty() -> Self {
         Self(L::guard(Plain::default()))
     }
 
     #[inline(always)]
     fn find(&self, key: u64) -> Option<u64> {
-        K::with(key, |key| L::with_shared(&self.0, |map: &Plain<K>| map.get(key).copied()))
+        K::with(key, |key| L::with_shared(&self.0, |map: &Plain<K, V>| map.get(key).map(V::number)))
     }
 
     #[inline(always)]
     fn put(&self, key: u64, value: u64) -> Option<u64> {
-        let key = K::of(key);
-        L::with(&self.0, |map: &mut Plain<K>| map.insert(key, value))
+        let (key, value) = (K::of(key), V::of(value));
+        L::with(&self.0, |map: &mut Plain<K, V>| map.insert(key, value)).map(|old| old.number())
     }
 
     #[inline(always)]
     fn take(&self, key: u64) -> Option<u64> {
-        K::with(key, |key| L::with(&self.0, |map: &mut Plain<K>| map.remove(key)))
+        K::with(key, |key| L::with(&self.0, |map: &mut Plain<K, V>| map.remove(key)))
+            .map(|old| old.number())
     }
 
     fn count(&self) -> usize {
-        L::with_shared(&self.0, Plain::<K>::len)
+        L::with_shared(&self.0, Plain::<K, V>::len)
     }
 
     fn sum(&self) -> u64 {
-        L::with_shared(&self.0, |map: &Plain<K>| map.values().sum())
+        L::with_shared(&self.0, |map: &Plain<K, V>| map.values().map(V::number).sum())
     }
 }

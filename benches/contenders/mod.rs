@@ -106,21 +106,21 @@ macro_rules! cells {
     }};
 }
 
-/// Maps that are made to be shared.
+/// Maps that are made to be shared, given a type of key and, unless it is `u64`, of value.
 macro_rules! shared_maps {
-    ($f:ident $args:tt, $key:ty) => {{
+    ($f:ident $args:tt, $($types:ty),+) => {{
         use $crate::contenders::maps::{Dash, Ours, Papaya, Scc};
-        each!($f $args: Ours<$key>, Papaya<$key>, Dash<$key>, Scc<$key>)
+        each!($f $args: Ours<$($types),+>, Papaya<$($types),+>, Dash<$($types),+>, Scc<$($types),+>)
     }};
 }
 
 macro_rules! maps {
-    ($f:ident $args:tt, $key:ty) => {{
+    ($f:ident $args:tt, $($types:ty),+) => {{
         use $crate::contenders::locks::{Locked, Mcs, ParkingLotRw, Ttas};
         use $crate::contenders::maps::Plain;
-        let mut all = shared_maps!($f $args, $key);
+        let mut all = shared_maps!($f $args, $($types),+);
         all.extend(each!($f $args:
-            Locked<Ttas, Plain<$key>>, Locked<Mcs, Plain<$key>>, Locked<ParkingLotRw, Plain<$key>>));
+            Locked<Ttas, Plain<$($types),+>>, Locked<Mcs, Plain<$($types),+>>, Locked<ParkingLotRw, Plain<$($types),+>>));
         all
     }};
 }

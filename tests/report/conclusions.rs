@@ -78,28 +78,28 @@ fn a_block_by_our_own_structure_is_reported() {
 
 #[test]
 fn targets_are_judged_at_their_own_thread_counts_and_at_the_worst_mix() {
-    let mut results = counter();
+    let queue =
+        || by_threads("queue-pairs", &[("Queue", [20.0, 15.0, 10.0]), ("SegQueue", [10.0; 3])]);
     let judged = |results: &Results| -> Vec<_> {
         scores(results).iter().map(|s| (s.setting.clone(), s.ratio(), s.status())).collect()
     };
-    assert_eq!(
-        judged(&results),
-        [
-            ("2 threads".into(), 4.0, Status::AboveFloor),
-            ("8 threads".into(), 2.0, Status::BelowFloor),
-            ("2 threads".into(), 2.25, Status::BelowFloor),
-        ]
-    );
+    let [one, two, crowd] = [
+        ("1 thread".to_string(), 2.0, Status::OnTarget),
+        ("2 threads".to_string(), 1.5, Status::AboveFloor),
+        ("8 threads".to_string(), 1.0, Status::BelowFloor),
+    ];
+    let mut results = queue();
+    assert_eq!(judged(&results), [one.clone(), two, crowd.clone()]);
     for row in results.experiments[0].metrics[0].rows.iter_mut().filter(|row| row.threads == 2) {
         row.figure.set_aside = row.figure.rounds;
     }
-    assert_eq!(judged(&results), [("8 threads".into(), 2.0, Status::BelowFloor)]);
-    results = counter();
+    assert_eq!(judged(&results), [one.clone(), crowd]);
+    results = queue();
     results.machine.cpus = 1;
-    assert_eq!(judged(&results), []);
+    assert_eq!(judged(&results), [one]);
 
     let mix =
-        sweep("rcu-mix", &[("Rcu", [9.0, 5.0, 90.0, 90.0]), ("hazarc", [1.0, 10.0, 10.0, 10.0])]);
+        sweep("rcu-mix", &[("Rcu", [9.0, 5.0, 90.0, 90.0]), ("arc-swap", [1.0, 10.0, 10.0, 10.0])]);
     assert_eq!(judged(&mix), [("worst: 10 operations per write".into(), 0.5, Status::BelowFloor)]);
 }
 
@@ -127,19 +127,34 @@ fn a_cost_has_a_ceiling_and_is_set_against_the_best_rival_or_its_own_earlier_fig
         });
         judged("burst-threads", rows.concat())
     };
-    assert_eq!(burst([10.0, 15.0], [8.0, 8.0]), ["a store before 1.5 AboveFloor"]);
+    assert_eq!(burst([10.0, 15.0], [8.0, 8.0]), ["a store before 1.5 OnTarget"]);
     // A machine that slows down fakes no miss, and one that speeds up hides none.
-    assert_eq!(burst([10.0, 30.0], [8.0, 16.0]), ["a store before 1.5 AboveFloor"]);
+    assert_eq!(burst([10.0, 30.0], [8.0, 16.0]), ["a store before 1.5 OnTarget"]);
     assert_eq!(burst([20.0, 30.0], [16.0, 8.0]), ["a store before 3 BelowFloor"]);
 }
 
 #[test]
-fn one_slow_instance_misses_its_target() {
-    let mut results =
-        by_threads("buffer-pairs-8", &[("Buffer", [9.0; 3]), ("ArrayQueue", [9.0; 3])]);
-    results.experiments[0].metrics[0].rows[0].figure.slowest = Some(3.0);
-    let missed = scores(&results).into_iter().filter(|score| score.status() == Status::BelowFloor);
-    assert_eq!(Vec::from_iter(missed.map(|score| score.setting)), ["slowest instance: 1 thread"]);
+fn a_map_of_strings_has_a_floor_for_each_mix_against_papaya_and_the_better_locked_map() {
+    let mixes = [
+        ("0% writes, 2 threads", 2, [60.0, 100.0, 50.0]),
+        ("50% writes, 1 thread", 1, [60.0, 100.0, 50.0]),
+        ("50% writes, 2 threads", 2, [60.0, 50.0, 100.0]),
+    ];
+    let rows = mixes.into_iter().flat_map(|(mix, threads, [map, dashmap, scc])| {
+        [("Map", map), ("papaya", 60.0), ("dashmap", dashmap), ("scc", scc)]
+            .map(|(name, value)| row(name, mix, threads, value))
+    });
+    let results = results("map-strings-small", "mix", rows.collect());
+    let scores = scores(&results).into_iter();
+    assert_eq!(
+        Vec::from_iter(scores.map(|s| format!("{}: {} {:?}", s.setting, s.rival, s.status()))),
+        [
+            "0% writes, 2 threads: papaya AboveFloor",
+            "50% writes, 2 threads: papaya BelowFloor",
+            "0% writes, 2 threads: dashmap BelowFloor",
+            "50% writes, 2 threads: scc AboveFloor",
+        ]
+    );
 }
 
 #[test]
@@ -170,13 +185,12 @@ fn a_noisy_or_rough_run_is_warned_of() {
 #[test]
 fn a_target_and_a_duel_go_by_the_paired_ratio_where_there_is_one() {
     let mut rows = vec![row("Buffer", "1", 1, 50.0), row("ArrayQueue", "1", 1, 100.0)];
-    rows[0].figure.slowest = Some(40.0);
     let ratios = |rows: &[Row]| {
         let results = results("buffer-pairs-8", "threads", rows.to_vec());
         let duel = Duel::new(Better::Higher, &rows[0], &rows[1]).advantage;
         (Vec::from_iter(scores(&results).iter().map(|score| score.ratio())), duel)
     };
-    assert_eq!(ratios(&rows), (vec![0.5, 0.4], 0.5));
+    assert_eq!(ratios(&rows), (vec![0.5], 0.5));
     rows[0].paired.insert("ArrayQueue".into(), Paired { ratio: 0.9, slowest: Some(0.8) });
-    assert_eq!(ratios(&rows), (vec![0.9, 0.8], 0.9));
+    assert_eq!(ratios(&rows), (vec![0.9], 0.9));
 }

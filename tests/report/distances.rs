@@ -28,7 +28,7 @@ fn both() -> Results {
     counter(&[
         ("Counter", Far, 60.0),
         ("TtasLock", Far, 10.0),
-        ("Counter", Near, 100.0),
+        ("Counter", Near, 50.0),
         ("TtasLock", Near, 50.0),
     ])
 }
@@ -63,11 +63,11 @@ fn a_target_is_scored_at_each_distance_and_the_worse_decides() {
     let results = both();
     let scores = targets::scores(&results);
     let ratios = Vec::from_iter(scores.iter().map(|score| (score.distance, score.ratio())));
-    assert_eq!(ratios, [(Some(Near), 2.0), (Some(Far), 6.0)]);
+    assert_eq!(ratios, [(Some(Near), 1.0), (Some(Far), 6.0)]);
     let summary = terminal::summary(&results, None);
     let line = summary.lines().find(|line| line.contains("Counter / TtasLock")).unwrap();
     assert!(
-        Vec::from_iter(line.split_whitespace()).join(" ").ends_with("- 2 6 ≥ 3 ≥ 5 BELOW FLOOR")
+        Vec::from_iter(line.split_whitespace()).join(" ").ends_with("- 1 6 ≥ 1.5 ≥ 5 BELOW FLOOR")
     );
     let page = page::render(&results, None);
     assert!(page.contains("2 threads, cores near") && page.contains("2 threads, cores far"));

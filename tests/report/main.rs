@@ -12,6 +12,8 @@ mod contenders;
 mod analysis;
 #[path = "../../benches/report/cli.rs"]
 mod cli;
+#[path = "../../benches/report/experiments/mod.rs"]
+mod experiments;
 #[path = "../../benches/report/harness/mod.rs"]
 mod harness;
 #[path = "../../benches/report/output/mod.rs"]
@@ -28,6 +30,7 @@ mod command;
 mod conclusions;
 mod distances;
 mod files;
+mod goals;
 mod made_up;
 mod maps;
 mod rounds;

@@ -3,9 +3,12 @@
 use crate::contenders::keys::{Hashing, Key};
 use crate::contenders::maps::{Dash, Table};
 use crate::contenders::{Approach, Contender, Name};
-use crate::workloads::maps::{BATCH, Mix, churn, footprint, growth, iteration, mixes};
+use crate::workloads::maps::{
+    BATCH, Mix, churn, footprint, growth, insert_and_remove, iteration, lengths, mixes,
+};
 use std::collections::HashSet;
 use std::hash::BuildHasher;
+use std::sync::Arc;
 
 /// Keeps a wrong value for each key, or else keeps only the even keys.
 struct Faulty<const CHANGES: bool>(Dash<u64>);
@@ -53,9 +56,22 @@ fn passes<T: Table>() -> [bool; 4] {
 
 #[test]
 fn every_map_passes_and_a_faulty_one_does_not() {
-    assert_eq!(maps!(passes(), String), [[true; 4]; 7]);
+    assert_eq!(maps!(passes(), String, Arc<u64>), [[true; 4]; 7]);
     assert_eq!(passes::<Faulty<false>>(), [false; 4]);
     assert_eq!(passes::<Faulty<true>>(), [false, false, true, false], "growth reads no value");
+}
+
+#[test]
+fn a_key_that_is_inserted_and_removed_must_come_back_and_leave_the_length_as_it_was() {
+    fn is_right<T: Table>() -> [bool; 3] {
+        let [fresh, same] = [1, 0].map(|step| insert_and_remove::<T>(100, step));
+        [fresh, same, lengths::<T>(100)].map(|entry| {
+            entry.step(0, 10);
+            entry.check().is_ok()
+        })
+    }
+    assert_eq!(shared_maps!(is_right(), u64), [[true; 3]; 4]);
+    assert_eq!([is_right::<Faulty<false>>(), is_right::<Faulty<true>>()], [[false; 3]; 2]);
 }
 
 #[test]
@@ -63,7 +79,7 @@ fn iteration_must_meet_every_value() {
     fn is_timed<T: Table>() -> bool {
         iteration::<T>(100, 2).1().is_ok_and(|time| time > 0.0)
     }
-    assert_eq!(maps!(is_timed(), String), [true; 7]);
+    assert_eq!(maps!(is_timed(), String, Arc<u64>), [true; 7]);
     assert!(!is_timed::<Faulty<false>>() && !is_timed::<Faulty<true>>());
 }
 

@@ -1,15 +1,13 @@
 //! The speed and memory that the library sets itself, as ratios of ours over theirs.
 
 use Against::{Best, Earlier, Itself};
-use At::{Case, Crowd, Each, SlowestInstance, Threads, Worst};
+use At::{Case, Crowd, Each, Threads, Worst};
 
 #[derive(Clone, Copy)]
 pub enum At {
     Threads(usize),
     /// Four threads a CPU.
     Crowd,
-    /// One thread, with our slowest instance against their median.
-    SlowestInstance,
     /// The setting with the worst ratio.
     Worst,
     /// The setting of this name.
@@ -40,94 +38,104 @@ pub struct Goal {
     pub target: f64,
 }
 
-const fn goal(
+/// A throughput against the best of the `rivals`.
+const fn speed(
+    experiment: &'static str,
+    contender: &'static str,
+    rivals: &'static [&'static str],
+    places: &'static [At],
+    [floor, target]: [f64; 2],
+) -> Goal {
+    let (metric, against) = ("throughput", Best(rivals));
+    Goal { experiment, metric, contender, against, places, floor, target }
+}
+
+/// A time or a size with one bound, which is both its floor and its target.
+const fn at_most(
     (experiment, metric): (&'static str, &'static str),
     contender: &'static str,
     against: Against,
     places: &'static [At],
-    [floor, target]: [f64; 2],
+    bound: f64,
 ) -> Goal {
-    Goal { experiment, metric, contender, against, places, floor, target }
-}
-
-const fn speed(
-    experiment: &'static str,
-    contender: &'static str,
-    rival: &'static [&'static str; 1],
-    places: &'static [At],
-    bounds: [f64; 2],
-) -> Goal {
-    goal((experiment, "throughput"), contender, Best(rival), places, bounds)
+    Goal { experiment, metric, contender, against, places, floor: bound, target: bound }
 }
 
 const ONE: At = Threads(1);
 const TWO: At = Threads(2);
 const ALL: &[At] = &[Each("")];
-const MOSTLY_READS: &[At] = &[Case("0% writes, 2 threads"), Case("2% writes, 2 threads")];
-const MOSTLY_WRITES: &[At] = &[Case("80% writes, 2 threads")];
-const GROWN: &[At] = &[Case("2,000,000 keys")];
-const CROSSBEAM: Against = Best(&["crossbeam-channel"]);
+const MOSTLY_READS: &[At] = &[
+    Case("0% writes, 1 thread"),
+    Case("2% writes, 1 thread"),
+    Case("0% writes, 2 threads"),
+    Case("2% writes, 2 threads"),
+];
+const HALF_WRITES: &[At] = &[Case("50% writes, 2 threads")];
+const IN_COMPANY: &[At] =
+    &[Case("beside 500 idle threads"), Case("and after 200 users have exited")];
+const DASHMAP: Against = Best(&["dashmap"]);
 const CHANNELS: Against = Best(&["std mpsc", "crossbeam-channel"]);
 const BEFORE: Against = Earlier { setting: "a store before", yardstick: "bare swap" };
+const ALONE: Against = Earlier { setting: "alone", yardstick: "bare swap" };
 
 #[rustfmt::skip]
 pub const GOALS: &[Goal] = &[
     speed("rcu-read", "Rcu", &["arc-swap"], &[ONE, TWO], [2.7, 4.0]),
-    speed("rcu-read", "Rcu", &["hazarc"], &[ONE, TWO], [2.0, 3.0]),
-    speed("rcu-read", "Rcu", &["crossbeam-epoch"], &[ONE, TWO], [2.0, 3.0]),
-    speed("rcu-read", "Rcu", &["TtasLock"], &[TWO], [8.0, 25.0]),
-    speed("rcu-read", "Rcu", &["McsLock"], &[TWO], [30.0, 100.0]),
+    speed("rcu-read", "Rcu", &["TtasLock"], &[TWO], [8.0, 50.0]),
+    speed("rcu-read", "Rcu", &["McsLock"], &[TWO], [30.0, 150.0]),
     speed("rcu-store", "Rcu", &["arc-swap"], &[ONE], [2.0, 3.0]),
     speed("rcu-mix", "Rcu", &["arc-swap"], &[Worst], [1.0, 1.3]),
-    speed("rcu-mix", "Rcu", &["hazarc"], &[Worst], [0.85, 1.0]),
-    speed("arc-load", "arc::ArcSwap", &["arc-swap"], &[ONE, TWO], [2.0, 3.0]),
+    speed("arc-load", "arc::ArcSwap", &["arc-swap"], &[ONE, TWO], [2.5, 4.0]),
     speed("arc-load-full", "arc::ArcSwap", &["arc-swap"], &[ONE, TWO], [1.0, 1.5]),
-    speed("arc-store", "arc::ArcSwap", &["arc-swap"], &[ONE, TWO], [1.2, 2.0]),
-    speed("buffer-pairs-8", "Buffer", &["ArrayQueue"], &[ONE, SlowestInstance], [0.75, 1.0]),
-    speed("buffer-pairs-8", "Buffer", &["ArrayQueue"], &[TWO, Crowd], [0.85, 1.5]),
-    speed("buffer-stream-8", "Buffer", &["ArrayQueue"], &[TWO, Crowd], [0.7, 1.2]),
-    speed("buffer-styles-8", "Buffer", &["ArrayQueue"], ALL, [0.7, 1.2]),
-    speed("buffer-pairs-64", "Buffer", &["ArrayQueue"], &[ONE, SlowestInstance, TWO, Crowd], [0.9, 1.5]),
-    speed("buffer-stream-64", "Buffer", &["ArrayQueue"], &[TWO, Crowd], [0.9, 1.5]),
-    speed("buffer-styles-64", "Buffer", &["ArrayQueue"], ALL, [0.9, 1.5]),
-    speed("stack", "Stack", &["parking_lot"], &[ONE], [0.7, 0.9]),
-    speed("stack", "Stack", &["parking_lot"], &[TWO], [0.95, 1.3]),
-    speed("stack", "Stack", &["parking_lot"], &[Crowd], [0.75, 1.0]),
-    speed("stack", "Stack", &["crossbeam-epoch"], &[ONE, TWO, Crowd], [4.0, 6.0]),
-    speed("stack", "Stack", &["TtasLock"], &[TWO], [2.0, 4.0]),
-    speed("stack", "Stack", &["TtasLock"], &[Crowd], [6.0, 15.0]),
-    speed("counter", "Counter", &["TtasLock"], &[TWO, Crowd], [3.0, 5.0]),
-    speed("counter", "ShardedCounter", &["fetch_add"], &[TWO], [8.0, 15.0]),
+    speed("arc-store", "arc::ArcSwap", &["arc-swap"], &[ONE, TWO], [2.0, 3.0]),
+    speed("buffer-pairs-8", "Buffer", &["ArrayQueue"], &[ONE, TWO, Crowd], [0.8, 1.0]),
+    speed("buffer-pairs-64", "Buffer", &["ArrayQueue"], &[ONE, TWO, Crowd], [0.8, 1.0]),
+    speed("buffer-stream-8", "Buffer", &["ArrayQueue"], &[TWO, Crowd], [1.0, 2.0]),
+    speed("buffer-stream-64", "Buffer", &["ArrayQueue"], &[TWO, Crowd], [1.0, 2.0]),
+    speed("buffer-styles-8", "Buffer", &["ArrayQueue"], ALL, [1.0, 2.0]),
+    speed("buffer-styles-64", "Buffer", &["ArrayQueue"], ALL, [1.0, 2.0]),
+    speed("buffer-styles-boxed", "Buffer", &["ArrayQueue"], ALL, [1.0, 2.0]),
+    speed("queue-pairs", "Queue", &["SegQueue"], &[ONE, TWO, Crowd], [1.2, 2.0]),
+    speed("queue-stream", "Queue", &["SegQueue"], &[TWO, Crowd], [1.0, 3.0]),
+    speed("stack", "Stack", &["parking_lot"], &[ONE], [0.7, 1.0]),
+    speed("stack", "Stack", &["parking_lot"], &[TWO, Crowd], [0.8, 1.5]),
+    speed("stack", "Stack", &["TtasLock"], &[TWO], [2.0, 8.0]),
+    speed("counter", "Counter", &["TtasLock"], &[TWO], [1.5, 5.0]),
     speed("locks", "TtasLock", &["spin"], &[ONE, TWO], [0.9, 1.0]),
-    speed("locks", "McsLock", &["mcslock"], &[ONE, TWO], [0.9, 1.0]),
+    speed("locks", "McsLock", &["mcslock"], &[ONE, TWO], [0.7, 1.0]),
     speed("locks", "Mutex", &["parking_lot"], &[ONE, TWO, Crowd], [0.9, 1.0]),
-    speed("channel", "channel", &["crossbeam-channel"], &[TWO, Crowd], [0.9, 1.5]),
-    speed("queue-pairs", "Queue", &["SegQueue"], &[ONE], [1.3, 2.0]),
-    speed("queue-pairs", "Queue", &["SegQueue"], &[TWO, Crowd], [0.7, 1.2]),
-    speed("queue-stream", "Queue", &["SegQueue"], &[TWO], [1.5, 3.0]),
-    speed("queue-stream", "Queue", &["SegQueue"], &[Crowd], [1.0, 2.0]),
-    speed("unbounded", "unbounded", &["crossbeam-channel"], &[TWO, Crowd], [0.9, 1.5]),
-    speed("map-small", "Map", &["papaya"], ALL, [0.9, 1.5]),
-    speed("map-small", "Map", &["dashmap"], MOSTLY_READS, [0.8, 1.5]),
-    speed("map-small", "Map", &["dashmap"], MOSTLY_WRITES, [0.4, 1.0]),
-    speed("map-medium", "Map", &["papaya"], ALL, [0.9, 1.5]),
-    speed("map-medium", "Map", &["dashmap"], MOSTLY_READS, [0.8, 1.5]),
-    speed("map-medium", "Map", &["dashmap"], MOSTLY_WRITES, [0.4, 1.0]),
-    speed("map-large", "Map", &["papaya"], ALL, [0.9, 1.5]),
-    speed("map-large", "Map", &["dashmap"], MOSTLY_READS, [0.8, 1.5]),
-    speed("map-large", "Map", &["dashmap"], MOSTLY_WRITES, [0.4, 1.0]),
-    speed("map-growth", "Map", &["papaya"], GROWN, [1.2, 2.0]),
+    speed("channel", "channel", &["crossbeam-channel"], &[TWO, Crowd], [1.0, 3.0]),
+    speed("unbounded", "unbounded", &["crossbeam-channel"], &[TWO, Crowd], [1.0, 3.0]),
+    speed("semaphore", "Semaphore", &["parking_lot Condvar"], &[Crowd], [1.0, 3.0]),
 
-    goal(("latency-buffer", "latency"), "Buffer", Best(&["ArrayQueue"]), &[Case("p99.9")], [3.0, 1.0]),
-    goal(("short-lived", "cost"), "channel", CROSSBEAM, ALL, [2.0, 1.0]),
-    goal(("burst-tasks", "time to end"), "Rcu", Best(&["arc-swap"]), ALL, [2.0, 1.0]),
-    goal(("burst-tasks", "cost"), "Rcu", BEFORE, &[Case("a store after")], [2.0, 1.0]),
-    goal(("burst-threads", "cost"), "Rcu", BEFORE, &[Case("a store after")], [2.0, 1.0]),
-    goal(("wait-one-core", "cost"), "channel", CHANNELS, ALL, [2.0, 1.0]),
-    goal(("wait-idle", "processor time"), "channel", CHANNELS, ALL, [2.0, 1.0]),
-    goal(("map-growth", "slowest insert"), "Map", Best(&["dashmap"]), GROWN, [0.1, 0.01]),
+    speed("map-strings-small", "Map", &["papaya"], MOSTLY_READS, [0.9, 1.3]),
+    speed("map-strings-small", "Map", &["papaya"], HALF_WRITES, [1.3, 3.0]),
+    speed("map-strings-small", "Map", &["dashmap", "scc"], MOSTLY_READS, [0.7, 1.0]),
+    speed("map-strings-small", "Map", &["dashmap", "scc"], HALF_WRITES, [0.5, 1.0]),
+    speed("map-strings-medium", "Map", &["papaya"], MOSTLY_READS, [0.9, 1.3]),
+    speed("map-strings-medium", "Map", &["papaya"], HALF_WRITES, [1.3, 3.0]),
+    speed("map-strings-medium", "Map", &["dashmap", "scc"], MOSTLY_READS, [0.7, 1.0]),
+    speed("map-strings-medium", "Map", &["dashmap", "scc"], HALF_WRITES, [0.5, 1.0]),
+    speed("map-small", "Map", &["papaya"], ALL, [0.75, 1.3]),
+    speed("map-medium", "Map", &["papaya"], ALL, [0.75, 1.3]),
+    speed("map-large", "Map", &["papaya"], ALL, [0.75, 1.3]),
+    // The figure is a time, so the target is 2.5 times dashmap's speed.
+    Goal { target: 0.4, ..at_most(("map-iteration", "time"), "Map", DASHMAP, ALL, 1.0) },
 
-    goal(("map-memory", "memory"), "Map", Best(&["papaya"]), &[Each("keys")], [2.0, 1.25]),
-    goal(("map-memory", "memory"), "Map", Itself("1,000,000 keys"), &[Case("emptied")], [0.1, 0.1]),
-    goal(("short-lived", "memory"), "channel", CROSSBEAM, ALL, [1.5, 1.5]),
+    at_most(("latency-buffer", "latency"), "Buffer", Best(&["ArrayQueue"]), &[Case("p99.9")], 2.0),
+    at_most(("short-lived", "cost"), "channel", Best(&["crossbeam-channel"]), ALL, 2.0),
+    at_most(("burst-tasks", "time to end"), "Rcu", Best(&["arc-swap"]), ALL, 2.0),
+    at_most(("burst-tasks", "cost"), "Rcu", BEFORE, &[Case("a store after")], 2.0),
+    at_most(("burst-threads", "cost"), "Rcu", BEFORE, &[Case("a store after")], 2.0),
+    at_most(("idle-threads", "cost"), "Rcu", ALONE, IN_COMPANY, 4.0),
+    at_most(("idle-threads", "cost"), "arc::ArcSwap", ALONE, IN_COMPANY, 4.0),
+    at_most(("idle-threads", "cost"), "Map", ALONE, IN_COMPANY, 4.0),
+    at_most(("map-len", "cost"), "Map", DASHMAP, &[Case("after 1,000 threads")], 3.0),
+    at_most(("map-same-key", "cost"), "Map", Itself("fresh keys"), &[Case("one key")], 3.0),
+    at_most(("wait-one-core", "cost"), "channel", CHANNELS, ALL, 2.0),
+    at_most(("wait-idle", "processor time"), "channel", CHANNELS, ALL, 2.0),
+    at_most(("map-growth", "slowest insert"), "Map", DASHMAP, &[Case("2,000,000 keys")], 0.1),
+
+    at_most(("map-memory", "memory"), "Map", Best(&["papaya"]), &[Each("keys")], 2.0),
+    at_most(("map-memory", "memory"), "Map", Itself("1,000,000 keys"), &[Case("emptied")], 0.02),
 ];

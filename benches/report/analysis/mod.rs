@@ -3,6 +3,6 @@
 pub mod baseline;
 pub mod duel;
 pub mod findings;
-mod goals;
+pub mod goals;
 pub mod noise;
 pub mod targets;

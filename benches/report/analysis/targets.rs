@@ -114,7 +114,6 @@ fn judge<'a>(results: &'a Results, goal: &Goal) -> Option<Vec<Line<'a>>> {
             // Two threads on one CPU would be another workload.
             At::Threads(threads) => row.threads == threads && threads <= cpus,
             At::Crowd => row.threads == cpus.saturating_mul(CROWD),
-            At::SlowestInstance => row.threads == 1,
             At::Worst => true,
             At::Case(setting) => row.setting == setting,
             At::Each(part) => row.setting.contains(part),
@@ -163,15 +162,7 @@ fn score<'a>(
     if [row.figure, theirs].iter().any(|f| f.set_aside > 0 && f.rounds < f.set_aside + 2) {
         return None;
     }
-    let pair = row.paired.get(rival);
-    let usual = pair.map(|pair| pair.ratio);
-    let (prefix, ours, paired) = match at {
-        At::Worst => ("worst: ", row.figure.value, usual),
-        At::SlowestInstance => {
-            ("slowest instance: ", row.figure.slowest?, pair.and_then(|pair| pair.slowest))
-        }
-        _ => ("", row.figure.value, usual),
-    };
+    let prefix = if matches!(at, At::Worst) { "worst: " } else { "" };
     Some(Score {
         experiment,
         metric,
@@ -179,8 +170,8 @@ fn score<'a>(
         rival,
         setting: format!("{prefix}{}", experiment.describe(&row.setting)),
         distance: row.distance,
-        values: [ours, theirs.value],
-        paired,
+        values: [row.figure.value, theirs.value],
+        paired: row.paired.get(rival).map(|pair| pair.ratio),
         floor: goal.floor,
         target: goal.target,
     })

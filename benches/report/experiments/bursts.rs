@@ -3,13 +3,16 @@
 use super::idlers::with_idlers;
 use super::lab::{COST, Field, Lab, Quantity, at};
 use super::{Axis, Spec};
+use crate::contenders::maps::Ours;
 use crate::contenders::waiting::{Channel, CrossbeamChannel, OurChannel};
 use crate::harness::entry::{Trial, expect};
 use crate::harness::{Stop, allocator};
 use crate::results::Better;
 use crate::workloads::cells::{Pair, bare_swaps, stores};
+use crate::workloads::maps::{Mix, mixes};
 use crate::workloads::tasks::guard_burst;
 use crate::workloads::waiting::one_shots;
+use std::sync::Arc;
 
 macro_rules! guarded_cells {
     ($f:ident $args:tt) => {
@@ -50,11 +53,21 @@ pub const SPECS: &[Spec] = &[
         axis: Axis::Cases("moment"),
         run: |lab| {
             around(lab, &|_, field| {
-                // The workload reads once before its first operation.
-                let read = |idler| field.0.iter().flatten().for_each(|entry| entry.step(idler, 0));
-                with_idlers(&[1_500], &read, &mut |_| Ok(()))
+                with_idlers(&[1_500], &|idler| field.visit(idler), &mut |_| Ok(()))
             })
         },
+    },
+    Spec {
+        name: "idle-threads",
+        title: "A write beside idle threads",
+        method: "One thread stores a 16-byte value in a cell, or replaces a value in a map of 1,000 \
+            Strings to Arcs. It does so alone; then beside 500 sleeping threads that have each read \
+            other cells and maps; then, still beside those, after 200 more have been alive \
+            together, have each read this one, and have ended. A bare swap of one box for another \
+            shows how the machine's speed moved meanwhile, which the target allows for.",
+        subject: None,
+        axis: Axis::Cases("company"),
+        run: beside_idle_threads,
     },
     Spec {
         name: "short-lived",
@@ -76,6 +89,22 @@ fn around(lab: &mut Lab, burst: &Burst) -> Result<(), Stop> {
     lab.race_field(&at("a store before", 1), &field, &[COST])?;
     burst(lab, &field)?;
     lab.race_field(&at("a store after", 1), &field, &[COST])
+}
+
+fn beside_idle_threads(lab: &mut Lab) -> Result<(), Stop> {
+    let roster = || {
+        let map = (mixes::<Ours<String, Arc<u64>>>().run)(1_000);
+        let mut entries = each!(stores(1): unlatched::Rcu<Pair>, unlatched::arc::ArcSwap<Pair>);
+        entries.extend([map(Mix::uniform(100)), bare_swaps()]);
+        entries
+    };
+    let (written, others) = (lab.field(&roster), lab.field(&roster));
+    lab.race_field(&at("alone", 1), &written, &[COST])?;
+    with_idlers(&[500], &|idler| others.visit(idler), &mut |_| {
+        lab.race_field(&at("beside 500 idle threads", 1), &written, &[COST])?;
+        with_idlers(&[200], &|user| written.visit(user), &mut |_| Ok(()))?;
+        lab.race_field(&at("and after 200 users have exited", 1), &written, &[COST])
+    })
 }
 
 fn short_lived(lab: &mut Lab) -> Result<(), Stop> {

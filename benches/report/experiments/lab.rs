@@ -44,6 +44,14 @@ impl Setting {
 /// The contenders of a race, each with its instances.
 pub struct Field(pub Vec<Vec<Entry>>);
 
+impl Field {
+    /// On every instance, does only what the workload does before its first operation: a read of a
+    /// cell, for example. That makes the calling thread a user of each.
+    pub fn visit(&self, thread: usize) {
+        self.0.iter().flatten().for_each(|entry| entry.step(thread, 0));
+    }
+}
+
 pub struct Lab {
     /// This experiment's own copy.
     pub plan: Plan,

@@ -8,16 +8,20 @@ use crate::harness::{Stop, os};
 use crate::output::number::grouped;
 use crate::plan::Length;
 use crate::results::{Better, Figure};
-use crate::workloads::maps::{Mix, Mixer, Recipe, churn, footprint, growth, iteration, mixes};
+use crate::workloads::maps::{
+    Mix, Mixer, Recipe, churn, footprint, growth, insert_and_remove, iteration, lengths, mixes,
+};
+use std::sync::Arc;
 
 const SMALL: u64 = 1_000;
 const MEDIUM: u64 = 100_000;
 const LARGE: u64 = 2_000_000;
 
 const MIXES: &str = "Every thread picks a key that is present, and looks it up or replaces its \
-    value. Keys and values are u64 unless the title says otherwise; a String key has 16 bytes. \
-    Skewed keys are picked about in inverse proportion to their rank. All use one fast hasher, \
-    papaya is pinned for each call, and the locks guard a HashMap.";
+    value. Keys and values are u64 unless the title says otherwise. A String key has 16 bytes; a \
+    write makes a new String and a new Arc of a u64, and a lookup reads through the Arc without \
+    cloning it. Skewed keys are picked about in inverse proportion to their rank. All use one fast \
+    hasher, papaya is pinned for each call, and the locks guard a HashMap.";
 
 const fn mix(
     name: &'static str,
@@ -28,15 +32,16 @@ const fn mix(
 }
 
 pub const SPECS: &[Spec] = &[
+    mix("map-strings-small", "Map of 1,000 Strings to Arcs", |lab| strings(lab, SMALL)),
+    mix("map-strings-medium", "Map of 100,000 Strings to Arcs", |lab| strings(lab, MEDIUM)),
     Spec { axis: THREADS, ..mix("map-threads", "Map of 1,000 keys, 2% writes", by_threads) },
-    mix("map-small", "Map of 1,000 keys", |lab| uniform(lab, SMALL)),
-    mix("map-medium", "Map of 100,000 keys", |lab| uniform(lab, MEDIUM)),
-    mix("map-large", "Map of 2,000,000 keys", |lab| uniform(lab, LARGE)),
+    mix("map-small", "Map of 1,000 keys", |lab| numbers(lab, SMALL)),
+    mix("map-medium", "Map of 100,000 keys", |lab| numbers(lab, MEDIUM)),
+    mix("map-large", "Map of 2,000,000 keys", |lab| numbers(lab, LARGE)),
     mix("map-skewed", "Map of 100,000 keys, skewed", |lab| {
-        by_mix(lab, &maps!(mixes(), u64), MEDIUM, true, &[2])
-    }),
-    mix("map-strings", "Map of 100,000 String keys", |lab| {
-        by_mix(lab, &maps!(mixes(), String), MEDIUM, false, &[2])
+        lab.needs_two_cpus()?;
+        let skewed = [0, 2, 80].map(|percent_writes| Mix { percent_writes, is_skewed: true });
+        by_mix(lab, &shared_maps!(mixes(), u64), MEDIUM, skewed, &[2])
     }),
     Spec {
         name: "map-churn",
@@ -51,6 +56,23 @@ pub const SPECS: &[Spec] = &[
             lab.plan.threads.iter_mut().for_each(|threads| *threads = cpus.min(*threads));
             lab.plan.threads.dedup();
             lab.by_threads(|_| maps!(churn(SMALL), u64))
+        },
+    },
+    Spec {
+        name: "map-same-key",
+        title: "Map insert and remove of one key",
+        method: "In a map of 1,000 other u64 keys, one thread inserts a key and removes it: a key \
+            that the map has never had, or the same one again and again.",
+        subject: Some("Map"),
+        axis: Axis::Cases("keys"),
+        run: |lab| {
+            [("fresh keys", 1), ("one key", 0)].into_iter().try_for_each(|(label, step)| {
+                lab.race(
+                    &at(label, 1),
+                    &|| shared_maps!(insert_and_remove(SMALL, step), u64),
+                    &[COST],
+                )
+            })
         },
     },
     Spec {
@@ -90,6 +112,15 @@ pub const SPECS: &[Spec] = &[
         axis: Axis::Cases("case"),
         run: idle_users,
     },
+    Spec {
+        name: "map-len",
+        title: "Map len after a burst of threads",
+        method: "One thread asks for the length of a map of 1,000 keys, before and after 1,000 \
+            threads have been alive together, have each inserted and removed a key, and have ended.",
+        subject: Some("Map"),
+        axis: Axis::Cases("moment"),
+        run: length_after_burst,
+    },
 ];
 
 type Roster = [Recipe<fn(u64) -> Mixer>];
@@ -113,36 +144,41 @@ fn field(maps: &[Vec<Mixer>], mix: Mix) -> Field {
 
 fn by_threads(lab: &mut Lab) -> Result<(), Stop> {
     let maps = build(lab, &maps!(mixes(), u64), SMALL);
-    let field = field(&maps, Mix { percent_writes: 2, is_skewed: false });
+    let field = field(&maps, Mix::uniform(2));
     let mut counts = lab.plan.threads.clone().into_iter();
     counts.try_for_each(|n| lab.race_field(&at(n, n), &field, &[THROUGHPUT, FAIRNESS]))
 }
 
-fn uniform(lab: &mut Lab, keys: u64) -> Result<(), Stop> {
-    let counts = if lab.plan.is_crowded(2) { &[1][..] } else { &[1, 2] };
-    let is_too_slow = keys > SMALL && lab.plan.length == Length::Quick;
-    let roster = if is_too_slow { shared_maps!(mixes(), u64) } else { maps!(mixes(), u64) };
-    by_mix(lab, &roster, keys, false, counts)
+fn strings(lab: &mut Lab, keys: u64) -> Result<(), Stop> {
+    let roster = if keys > SMALL && lab.plan.length == Length::Quick {
+        shared_maps!(mixes(), String, Arc<u64>)
+    } else {
+        maps!(mixes(), String, Arc<u64>)
+    };
+    by_mix(lab, &roster, keys, [0, 2, 50].map(Mix::uniform), &[1, 2])
 }
 
+fn numbers(lab: &mut Lab, keys: u64) -> Result<(), Stop> {
+    // A run has no time for the locks' long rounds as well.
+    let roster = if keys > SMALL { shared_maps!(mixes(), u64) } else { maps!(mixes(), u64) };
+    by_mix(lab, &roster, keys, [0, 2, 80].map(Mix::uniform), &[1, 2])
+}
+
+/// Races each mix at those of the thread `counts` that have a CPU for each thread.
 fn by_mix(
     lab: &mut Lab,
     roster: &Roster,
     keys: u64,
-    is_skewed: bool,
+    mixes: [Mix; 3],
     counts: &[usize],
 ) -> Result<(), Stop> {
-    if counts.contains(&2) {
-        lab.needs_two_cpus()?;
-    }
     let maps = build(lab, roster, keys);
-    for &threads in counts {
-        for percent_writes in [0, 2, 80] {
+    let cpus = lab.plan.cpus.len();
+    for &threads in counts.iter().filter(|&&threads| threads <= cpus) {
+        for mix in mixes {
             let plural = if threads == 1 { "" } else { "s" };
-            let setting =
-                at(format!("{percent_writes}% writes, {threads} thread{plural}"), threads);
-            let field = field(&maps, Mix { percent_writes, is_skewed });
-            lab.race_field(&setting, &field, &[THROUGHPUT])?;
+            let label = format!("{}% writes, {threads} thread{plural}", mix.percent_writes);
+            lab.race_field(&at(label, threads), &field(&maps, mix), &[THROUGHPUT])?;
         }
     }
     // The process is about to end, and freeing millions of entries takes seconds.
@@ -204,6 +240,13 @@ fn memory(lab: &mut Lab) -> Result<(), Stop> {
         }
     }
     Ok(())
+}
+
+fn length_after_burst(lab: &mut Lab) -> Result<(), Stop> {
+    let field = lab.field(&|| shared_maps!(lengths(SMALL), u64));
+    lab.race_field(&at("before", 1), &field, &[COST])?;
+    with_idlers(&[1_000], &|idler| field.visit(idler), &mut |_| Ok(()))?;
+    lab.race_field(&at("after 1,000 threads", 1), &field, &[COST])
 }
 
 fn idle_users(lab: &mut Lab) -> Result<(), Stop> {

@@ -20,6 +20,12 @@ pub struct Mix {
     pub is_skewed: bool,
 }
 
+impl Mix {
+    pub fn uniform(percent_writes: u64) -> Self {
+        Self { percent_writes, is_skewed: false }
+    }
+}
+
 /// Makes entries that all work on one filled map.
 pub type Mixer = Box<dyn Fn(Mix) -> Entry>;
 
@@ -58,7 +64,8 @@ fn below(bound: u64, bits: u64) -> u64 {
     (u64::from(bits as u32) * bound) >> 32
 }
 
-/// Fills a map with so many keys, for any number of mixes to share.
+/// Fills a map with so many keys, for any number of mixes to share. A thread looks a key up before
+/// its first operation.
 pub fn mixes<T: Table>() -> Recipe<fn(u64) -> Mixer> {
     let run = |keys| -> Mixer {
         let table = Arc::new(CachePadded::new(filled::<T>(keys)));
@@ -72,6 +79,7 @@ fn mixed<T: Table>(table: Arc<CachePadded<T>>, keys: u64, mix: Mix) -> Entry {
     let halvings = if mix.is_skewed { keys.ilog2().into() } else { 1 };
     let work = move |table: &Arc<CachePadded<T>>, lap: &mut Lap| {
         let (table, mut ledger, mut random) = (&***table, Ledger::default(), fastrand::Rng::new());
+        ledger.require(table.find(0) == Some(0));
         let operations = lap.repeat(|| {
             let bits = random.u64(..);
             let key = below(keys, bits) >> below(halvings, bits >> 16 & 0xffff_0000);
@@ -100,6 +108,33 @@ pub fn churn<T: Table>(keys: u64) -> Entry {
             oldest += 1;
         });
         (oldest..oldest + KEPT).for_each(|key| ledger.require(table.take(key) == Some(key)));
+        ledger.close(operations)
+    };
+    Entry::new(T::NAME, filled::<T>(keys), work, move |table, _| check_length(table, keys))
+}
+
+/// For one thread. An operation inserts a key and removes it, and the next key is `step` greater.
+pub fn insert_and_remove<T: Table>(keys: u64, step: u64) -> Entry {
+    let work = move |table: &T, lap: &mut Lap| {
+        let mut ledger = Ledger::default();
+        let mut key = keys + step * fastrand::u64(..1 << 39);
+        let operations = lap.repeat(|| {
+            ledger.require(table.put(key, key).is_none());
+            ledger.require(table.take(key) == Some(key));
+            key += step;
+        });
+        ledger.close(operations)
+    };
+    Entry::new(T::NAME, filled::<T>(keys), work, move |table, _| check_length(table, keys))
+}
+
+/// For one thread at a time, which first inserts and removes a key. An operation asks for the length.
+pub fn lengths<T: Table>(keys: u64) -> Entry {
+    let work = move |table: &T, lap: &mut Lap| {
+        let (mut ledger, key) = (Ledger::default(), keys + lap.thread as u64);
+        ledger.require(table.put(key, key).is_none());
+        ledger.require(table.take(key) == Some(key));
+        let operations = lap.repeat(|| ledger.require(table.count() as u64 == keys));
         ledger.close(operations)
     };
     Entry::new(T::NAME, filled::<T>(keys), work, move |table, _| check_length(table, keys))
