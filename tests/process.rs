@@ -130,6 +130,100 @@ fn a_barrier_that_starts_failing_strands_one_version() {
     });
 }
 
+/// The kernel allocates for a barrier, and can fail one with `ENOMEM` and make the next.
+mod one_failed_barrier {
+    use std::sync::Arc;
+
+    use support::Tracked;
+    use unlatched::arc::ArcSwap;
+
+    use super::*;
+
+    /// Runs `write` on a thread of its own, the only one for which the barrier fails.
+    fn without_memory(write: impl FnOnce() + Send) {
+        let filtered = || {
+            filter_membarrier(SeccompAction::Errno(libc::ENOMEM as u32));
+            write();
+        };
+        thread::scope(|s| s.spawn(filtered).join().unwrap());
+    }
+
+    /// A settled version is replaced while the barrier fails, perhaps under a guard. `retry` must leave
+    /// it to that guard, or else drop it.
+    fn check_rcu(is_read: bool, retry: fn(&Rcu<Tracked>, &Ledger)) {
+        let ledger = Ledger::new();
+        let cell = Rcu::new(ledger.track(0));
+        settle(&cell);
+        let guard = is_read.then(|| cell.read());
+        without_memory(|| cell.store(ledger.track(1)));
+        assert_eq!(ledger.alive(), 2, "only a barrier can show that it has no reader");
+        retry(&cell, &ledger);
+        if let Some(guard) = guard {
+            assert_eq!((guard.id(), ledger.alive()), (0, 2));
+        }
+        assert_eq!(ledger.alive(), 1);
+        assert!(cell.synchronize_timeout(Duration::ZERO));
+    }
+
+    /// The same for an `ArcSwap`. `retry` returns the cell, unless it has dropped that.
+    fn check_arc_swap(is_read: bool, retry: fn(ArcSwap<Tracked>) -> Option<ArcSwap<Tracked>>) {
+        let (old, others) = (Ledger::new(), Ledger::new());
+        let cell = ArcSwap::from_pointee(old.track(0));
+        // No barrier has been timed yet, so this is several times what settling takes.
+        (0..200_000).for_each(|_| drop(cell.load()));
+        let guard = is_read.then(|| cell.load());
+        without_memory(|| cell.store(Arc::new(others.track(1))));
+        assert_eq!(old.alive(), 1, "only a barrier can show that it has no reader");
+        let _cell = retry(cell);
+        if let Some(guard) = guard {
+            assert_eq!((guard.id(), old.alive()), (0, 1));
+        }
+        assert_eq!(old.alive(), 0);
+    }
+
+    fn store_again(cell: ArcSwap<Tracked>) -> Option<ArcSwap<Tracked>> {
+        cell.store(Arc::new(Ledger::new().track(2)));
+        Some(cell)
+    }
+
+    #[test]
+    fn is_made_again_by_an_rcus_next_write() {
+        in_child(ExitStatus::success, || check_rcu(false, |cell, l| cell.store(l.track(2))));
+    }
+
+    #[test]
+    fn is_made_again_by_an_rcus_next_write_under_a_guard() {
+        in_child(ExitStatus::success, || check_rcu(true, |cell, l| cell.store(l.track(2))));
+    }
+
+    #[test]
+    fn is_made_again_by_synchronize() {
+        in_child(ExitStatus::success, || check_rcu(false, |cell, _| cell.synchronize()));
+    }
+
+    #[test]
+    fn is_made_again_by_synchronize_which_then_waits_for_a_guard() {
+        in_child(ExitStatus::success, || {
+            check_rcu(true, |cell, _| assert!(!cell.synchronize_timeout(Duration::ZERO)));
+        });
+    }
+
+    #[test]
+    fn is_made_again_by_an_arc_swaps_next_write() {
+        in_child(ExitStatus::success, || check_arc_swap(false, store_again));
+    }
+
+    #[test]
+    fn is_made_again_by_an_arc_swaps_next_write_under_a_guard() {
+        in_child(ExitStatus::success, || check_arc_swap(true, store_again));
+    }
+
+    #[test]
+    fn is_made_again_when_an_arc_swap_is_dropped_under_a_guard() {
+        in_child(ExitStatus::success, || check_arc_swap(true, |_| None));
+    }
+}
+
 /// A stand-in for a kernel that has forgotten the registration. Linux itself never does.
 #[cfg(target_arch = "x86_64")]
 mod forgetful_kernel {
