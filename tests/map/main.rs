@@ -8,6 +8,7 @@ mod counting;
 mod support;
 
 mod behaviour;
+mod comparisons;
 mod faults;
 mod memory;
 mod patterns;
