@@ -12,6 +12,7 @@ mod comparisons;
 mod faults;
 mod memory;
 mod patterns;
+mod provenance;
 mod threads;
 
 use std::hash::{BuildHasherDefault, Hasher};
