@@ -13,7 +13,7 @@ use std::{mem, thread};
 use counting::usage;
 use support::{Ledger, Tracked};
 use unlatched::arc::ArcSwap;
-use unlatched::blocking::{Receiver, Sender, channel};
+use unlatched::blocking::{Receiver, Sender, channel, unbounded};
 use unlatched::lock::CheckedMutex;
 use unlatched::{Buffer, EpochStack, Map, Queue, Rcu, ShardedCounter, Stack};
 
@@ -142,6 +142,11 @@ fn check_channel(new: fn() -> (Sender<Tracked>, Receiver<Tracked>)) {
 #[test]
 fn a_bounded_channel_from_either_end() {
     check_channel(|| channel(4000));
+}
+
+#[test]
+fn an_unbounded_channel_from_either_end() {
+    check_channel(unbounded);
 }
 
 #[test]
