@@ -91,6 +91,8 @@ pub mod blocking;
 #[cfg(feature = "alloc")]
 pub mod buffer;
 mod counter;
+#[cfg(feature = "std")]
+pub mod hazard;
 pub mod lock;
 #[cfg(feature = "std")]
 pub mod map;
@@ -98,8 +100,6 @@ pub mod map;
 pub mod queue;
 #[cfg(feature = "std")]
 pub mod rcu;
-#[cfg(feature = "std")]
-mod reclaim;
 #[cfg(feature = "serde")]
 mod serde_impls;
 #[cfg(feature = "alloc")]

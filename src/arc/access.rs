@@ -39,6 +39,26 @@ impl<T, A: Access<T> + ?Sized, P: Deref<Target = A>> Access<T> for P {
     }
 }
 
+impl<T: Pointer> ArcSwapAny<T> {
+    /// An [`Access`] to a part of whatever the cell holds when it is loaded. Wait-free.
+    ///
+    /// ```
+    /// use unlatched::arc::{ArcSwap, access::Access};
+    ///
+    /// let server = ArcSwap::from_pointee(("localhost", 80));
+    /// let port = server.map(|server: &(&str, u16)| &server.1);
+    /// server.store(("localhost", 443).into());
+    /// assert_eq!(*port.load(), 443);
+    /// ```
+    pub fn map<I, R, F>(&self, f: F) -> Map<&Self, I, F>
+    where
+        F: Fn(&I) -> &R + Clone,
+        Self: Access<I>,
+    {
+        Map::new(self, f)
+    }
+}
+
 impl<T: Pointer> Access<T> for ArcSwapAny<T> {
     type Guard = Guard<T>;
 

@@ -3,7 +3,6 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::access::{Access, Map};
 use super::pointer::{Pointer, inside};
 use super::protocol::Core;
 use super::{AsRaw, Guard};
@@ -87,9 +86,8 @@ impl<T: Pointer> ArcSwapAny<T> {
         // The arguments are dropped while the result is a local. Rust would leak it on its way out if
         // one of their destructors panicked.
         let previous = loop {
-            let seen = self.core.peek();
-            if seen.object() == inside(expected) {
-                match self.core.swap_if(seen, new) {
+            if self.core.peek() == inside(expected) {
+                match self.core.swap_if(inside(expected), new) {
                     Ok(previous) => break Guard::from_inner(previous),
                     Err(refused) => new = refused,
                 }
@@ -121,28 +119,10 @@ impl<T: Pointer> ArcSwapAny<T> {
         }
     }
 
-    /// An [`Access`] to a part of whatever the cell holds when it is loaded. Wait-free.
-    ///
-    /// ```
-    /// use unlatched::arc::{ArcSwap, access::Access};
-    ///
-    /// let server = ArcSwap::from_pointee(("localhost", 80));
-    /// let port = server.map(|server: &(&str, u16)| &server.1);
-    /// server.store(("localhost", 443).into());
-    /// assert_eq!(*port.load(), 443);
-    /// ```
-    pub fn map<I, R, F>(&self, f: F) -> Map<&Self, I, F>
-    where
-        F: Fn(&I) -> &R + Clone,
-        Self: Access<I>,
-    {
-        Map::new(self, f)
-    }
-
     /// Whether the cell holds the same `Arc` as `pointer`, which keeps that address unique.
     #[inline]
     pub(super) fn holds(&self, pointer: &T) -> bool {
-        self.core.peek().object() == T::address(pointer)
+        self.core.peek() == T::address(pointer)
     }
 }
 

@@ -3,18 +3,10 @@
 use std::fmt;
 use std::mem::ManuallyDrop;
 use std::ops::Deref;
+use std::ptr::{self, NonNull};
 
-use super::pointer::Pointer;
-use crate::reclaim::{Calm, Home, Slot};
-
-/// The slot that stands in for a guard's reference.
-#[derive(Clone, Copy)]
-pub(super) struct Loan {
-    pub(super) slot: &'static Slot,
-    pub(super) home: Home,
-    /// `None` for a reader that must leave by a swap, as that of a young `Arc` must.
-    pub(super) calm: Option<Calm>,
-}
+use super::pointer::{ArcCount, Pointer};
+use crate::hazard::{CellGuard, Protected};
 
 /// What a cell held at one moment. It derefs to the `Arc`, or to the `Option` of one.
 ///
@@ -30,55 +22,42 @@ pub(super) struct Loan {
 /// assert_eq!(std::sync::Arc::into_inner(Guard::into_inner(guard)), Some(7));
 /// ```
 pub struct Guard<T: Pointer> {
-    /// It owns its reference if there is no loan, or once that has been paid.
+    /// It has no reference of its own: `guard` keeps its `Arc`, if it has one.
     pointer: ManuallyDrop<T>,
-    loan: Option<Loan>,
+    guard: Option<CellGuard<'static, ArcCount<T>>>,
 }
+
+// SAFETY: it shares a `T`, and its drop may drop one. Any thread may release a slot.
+unsafe impl<T: Pointer + Send> Send for Guard<T> {}
+// SAFETY: a shared guard gives a `&T` and nothing else.
+unsafe impl<T: Pointer + Sync> Sync for Guard<T> {}
 
 impl<T: Pointer> Guard<T> {
     /// # Safety
     ///
-    /// The loan's slot must protect `address`, and be the guard's to leave. With no loan, the
-    /// caller must give up a reference.
+    /// It may be `None` only if a `T` can be.
     #[inline(always)]
-    pub(super) unsafe fn new(address: *mut T::Base, loan: Option<Loan>) -> Self {
-        // SAFETY: it is not dropped unless it has come to own a reference.
-        Self { pointer: ManuallyDrop::new(unsafe { T::from_address(address) }), loan }
+    pub(super) unsafe fn new(guard: Option<CellGuard<'static, ArcCount<T>>>) -> Self {
+        let address = guard.as_ref().map_or(ptr::null_mut(), |guard| guard.as_ptr().as_ptr());
+        // SAFETY: `guard` keeps the `Arc`, and this copy of it is never dropped.
+        Self { pointer: ManuallyDrop::new(unsafe { T::from_address(address.cast()) }), guard }
     }
 
     /// The `Arc` itself. Wait-free.
     #[inline]
     pub fn into_inner(lease: Self) -> T {
-        if lease.loan.is_some() {
-            return T::clone(&lease);
-        }
-        // SAFETY: it owns the reference, and is not dropped.
-        unsafe { ManuallyDrop::take(&mut ManuallyDrop::new(lease).pointer) }
+        // The copy takes over this reference.
+        lease.guard.map(CellGuard::into_reference);
+        ManuallyDrop::into_inner(lease.pointer)
     }
 
     /// A guard that owns `inner`, for code that gives out guards from several places. Wait-free.
     #[inline]
     pub fn from_inner(inner: T) -> Self {
-        Self { pointer: ManuallyDrop::new(inner), loan: None }
-    }
-}
-
-impl<T: Pointer> Drop for Guard<T> {
-    #[inline(always)]
-    fn drop(&mut self) {
-        if let Some(Loan { slot, home, calm }) = self.loan {
-            if let Some(calm) = calm
-                && slot.leave_quietly(home.vacancy(), || home.commons().is_still(calm))
-            {
-                return;
-            }
-            std::hint::cold_path();
-            if slot.leave::<()>(home.vacancy()).is_none() {
-                return;
-            }
-        }
-        // SAFETY: it owns the reference. A copy is dropped, so that the guard can stay in registers.
-        drop(unsafe { ManuallyDrop::take(&mut self.pointer) });
+        let pointer = ManuallyDrop::new(inner);
+        // SAFETY: the reference of `inner`, and an `Arc`'s count needs no domain.
+        let own = |object| unsafe { Protected::from_reference(object) }.into();
+        Self { guard: NonNull::new(T::address(&pointer).cast()).map(own), pointer }
     }
 }
 

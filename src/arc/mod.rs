@@ -20,15 +20,16 @@
 //! lock-free, not wait-free, and must not be made in a signal handler.
 
 pub mod access;
+mod as_raw;
 pub mod cache;
 mod cell;
 mod guard;
 mod pointer;
 mod protocol;
 
+pub use as_raw::AsRaw;
 pub use cache::Cache;
 pub use cell::{ArcSwap, ArcSwapAny, ArcSwapOption};
 pub use guard::Guard;
-pub use pointer::AsRaw;
 #[cfg(feature = "serde")]
 pub(crate) use pointer::Pointer;

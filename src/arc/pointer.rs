@@ -1,16 +1,15 @@
-//! What a cell can hold, and what can stand for it in a comparison.
+//! What a cell can hold.
 
-use std::ptr;
+use std::marker::PhantomData;
+use std::mem::{self, ManuallyDrop};
+use std::ptr::{self, NonNull};
 use std::sync::Arc;
 
-use super::Guard;
+use crate::hazard::Counted;
 
 /// `Arc<T>` or `Option<Arc<T>>`. It cannot be named outside, and so has no other implementations.
 pub trait Pointer: Clone {
     type Base;
-
-    /// Whether there is a value that is no `Arc`, and whose address is null.
-    const MAY_BE_NULL: bool;
 
     /// Where the value is, or null.
     fn raw(this: &Self) -> *mut Self::Base;
@@ -42,8 +41,6 @@ pub(super) fn inside<T>(raw: *mut T) -> *mut T {
 impl<T> Pointer for Arc<T> {
     type Base = T;
 
-    const MAY_BE_NULL: bool = false;
-
     #[inline]
     fn raw(this: &Self) -> *mut T {
         Self::as_ptr(this).cast_mut()
@@ -59,8 +56,6 @@ impl<T> Pointer for Arc<T> {
 impl<T> Pointer for Option<Arc<T>> {
     type Base = T;
 
-    const MAY_BE_NULL: bool = true;
-
     #[inline]
     fn raw(this: &Self) -> *mut T {
         this.as_ref().map_or(ptr::null_mut(), Pointer::raw)
@@ -73,41 +68,23 @@ impl<T> Pointer for Option<Arc<T>> {
     }
 }
 
-pub trait Sealed {}
+/// The count of the `Arc` in a `P`, as that with which readers are paid.
+pub(super) struct ArcCount<P>(PhantomData<P>);
 
-/// What [`compare_and_swap`](super::ArcSwapAny::compare_and_swap) compares with: a reference to an
-/// `Arc` or to an `Option` of one, a [`Guard`] or a reference to one, or a raw pointer. It is sealed.
-///
-/// ```
-/// use unlatched::arc::{ArcSwapOption, AsRaw};
-///
-/// assert!(ArcSwapOption::<u8>::empty().load().as_raw().is_null());
-/// ```
-pub trait AsRaw<T>: Sealed {
-    /// The address of the value, or null for `None`.
-    fn as_raw(&self) -> *mut T;
-}
+// SAFETY: see `inside` for the address. The count is the `Arc`'s own.
+unsafe impl<P: Pointer> Counted for ArcCount<P> {
+    #[inline]
+    unsafe fn add_reference(object: NonNull<()>) {
+        // SAFETY: the caller keeps the `Arc` alive, and this copy of it is not dropped.
+        let arc = ManuallyDrop::new(unsafe { P::from_address(object.as_ptr().cast()) });
+        mem::forget(P::clone(&arc));
+    }
 
-macro_rules! as_raw {
-    ($([$($generic:tt)*] $type:ty => $base:ty, |$this:ident| $address:expr;)*) => {$(
-        impl<$($generic)*> Sealed for $type {}
-
-        impl<$($generic)*> AsRaw<$base> for $type {
-            #[inline]
-            fn as_raw(&self) -> *mut $base {
-                let $this = self;
-                $address
-            }
-        }
-    )*};
-}
-
-as_raw! {
-    [P: Pointer] &P => P::Base, |pointer| P::raw(pointer);
-    [P: Pointer] Guard<P> => P::Base, |guard| P::raw(guard);
-    [P: Pointer] &Guard<P> => P::Base, |guard| P::raw(guard);
-    [T] *const T => T, |raw| raw.cast_mut();
-    [T] *mut T => T, |raw| *raw;
+    #[inline]
+    unsafe fn drop_reference(object: NonNull<()>) {
+        // SAFETY: the caller's reference.
+        drop(unsafe { P::from_address(object.as_ptr().cast()) });
+    }
 }
 
 #[cfg(test)]
@@ -120,7 +97,7 @@ mod tests {
         let (raw, address) = (Pointer::raw(&arc), Pointer::address(&arc));
         assert!((1..=size_of::<usize>()).contains(&(raw.addr() - address.addr())));
         // SAFETY: the copy is never dropped.
-        let copy = std::mem::ManuallyDrop::new(unsafe { Option::<Arc<()>>::from_address(address) });
+        let copy = ManuallyDrop::new(unsafe { Option::<Arc<()>>::from_address(address) });
         assert_eq!(Pointer::raw(&*copy), raw);
     }
 }

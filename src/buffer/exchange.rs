@@ -127,7 +127,7 @@ impl<T> Buffer<T> {
     /// The common case of `offer`, which as a rule calls nothing and so keeps the caller's registers.
     #[inline(always)]
     fn offer_at_once(&self, value: &MaybeUninit<T>) -> Result<(), Miss> {
-        let Some(user) = self.users.ready() else { return miss(Miss::Unusual) };
+        let Some(user) = self.users.get() else { return miss(Miss::Unusual) };
         let Some(tail) = self.ring.glance_at_tail(&user.cursors) else {
             return miss(Miss::Unusual);
         };
@@ -230,7 +230,7 @@ impl<T> Buffer<T> {
     /// The common case of `claim`, as `offer_at_once` is of `offer`.
     #[inline(always)]
     fn claim_at_once(&self) -> Result<&ValueCell<T>, Miss> {
-        let Some(user) = self.users.ready() else { return miss(Miss::Unusual) };
+        let Some(user) = self.users.get() else { return miss(Miss::Unusual) };
         let cells = self.cells.array();
         let head = self.ring.glance_at_head(&user.cursors, user.pushed.get(), cells.len());
         let Some(head) = head else { return miss(Miss::Unusual) };

@@ -20,7 +20,7 @@ use core::panic::{RefUnwindSafe, UnwindSafe};
 pub use crate::sys::CapacityError;
 use crate::sys::Ordering::{Acquire, Release};
 use crate::sys::{AtomicBool, AtomicU32, Cell, TABLE_LIMIT, ValueCell, drop_each, try_reserve};
-use crate::thread::{Mine, QuickSeats};
+use crate::thread::{Owned, PerThread};
 use cells::{CellId, Store};
 pub use iter::IntoIter;
 use pace::Headway;
@@ -58,7 +58,7 @@ use ring::{Cursors, Ring};
 pub struct Buffer<T> {
     ring: Ring,
     cells: Store<T>,
-    users: QuickSeats<User>,
+    users: PerThread<User>,
     /// For how many threads there is a reserve, at least.
     reserved: AtomicU32,
     /// Relaxed: it matters only to `drop`.
@@ -120,7 +120,7 @@ impl<T> Buffer<T> {
         Ok(Self {
             ring,
             cells,
-            users: QuickSeats::new(),
+            users: PerThread::new(),
             reserved: 0.into(),
             is_closed: false.into(),
             prefetcher: Prefetcher::new(capacity),
@@ -164,6 +164,16 @@ impl<T> Buffer<T> {
         }
     }
 
+    /// Like `new`, but threads that seldom come borrow their per-thread state, since a channel may have
+    /// very many of those. So any call may allocate.
+    #[cfg(feature = "blocking")]
+    #[track_caller]
+    pub(crate) fn for_a_channel(capacity: usize) -> Self {
+        let mut buffer = Self::new(capacity);
+        buffer.users.prefer_lending();
+        buffer
+    }
+
     fn new_user(&self) -> User {
         let cursors = self.ring.cursors();
         User {
@@ -175,8 +185,8 @@ impl<T> Buffer<T> {
     }
 
     #[inline]
-    fn user(&self) -> Mine<'_, User> {
-        self.users.mine(|| self.new_user())
+    fn user(&self) -> Owned<'_, User> {
+        self.users.get_or(|| self.new_user())
     }
 
     #[inline]

@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::sys::AtomicU64;
 use crate::sys::Ordering::Relaxed;
-use crate::thread::QuickSeats;
+use crate::thread::PerThread;
 
 /// A 64-bit counter for statistics: adding touches only the calling thread's cache line.
 ///
@@ -27,7 +27,7 @@ use crate::thread::QuickSeats;
 /// ```
 pub struct ShardedCounter {
     /// Relaxed throughout: a shard has one writer, and the seat orders a change of writer.
-    shards: QuickSeats<AtomicU64>,
+    shards: PerThread<AtomicU64>,
 }
 
 #[inline(always)]
@@ -38,13 +38,13 @@ fn add_to(shard: &AtomicU64, n: u64) {
 impl ShardedCounter {
     /// A counter at zero. Does not allocate.
     pub const fn new() -> Self {
-        Self { shards: QuickSeats::new() }
+        Self { shards: PerThread::new() }
     }
 
     /// Adds `n`, wrapping. Wait-free, except that a thread's first call is lock-free and may allocate.
     #[inline]
     pub fn add(&self, n: u64) {
-        match self.shards.ready() {
+        match self.shards.get() {
             Some(shard) => add_to(shard, n),
             None => self.add_in_general(n),
         }

@@ -3,7 +3,6 @@
 use std::error::Error;
 use std::fmt;
 use std::ops::Deref;
-use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use super::entry::Held;
 
@@ -26,7 +25,8 @@ use super::entry::Held;
 /// ```
 pub struct Guard<'a, K, V>(pub(super) Held<'a, K, V>);
 
-impl<K: RefUnwindSafe, V: RefUnwindSafe> UnwindSafe for Guard<'_, K, V> {}
+// SAFETY: a shared one gives references to the key and the value, and cannot be cloned.
+unsafe impl<K: Sync, V: Sync> Sync for Guard<'_, K, V> {}
 
 impl<K, V> Guard<'_, K, V> {
     /// The entry's key. Wait-free. Call it as `Guard::key(&guard)`, so that it hides no method of

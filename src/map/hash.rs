@@ -1,11 +1,7 @@
 //! How a hash is spent: from the top, a few bits for each branch, and then a tag within the leaf.
 
-use crate::reclaim::Tally;
 use crate::sys::Ordering::{Relaxed, SeqCst};
 use crate::sys::{AtomicUsize, MODEL, global};
-
-/// As many as an entry has room for.
-const BITS: u32 = if usize::BITS < Tally::LABEL_BITS { usize::BITS } else { Tally::LABEL_BITS };
 
 pub(super) const BRANCH_BITS: u32 = if MODEL { 1 } else { 6 };
 
@@ -15,11 +11,18 @@ pub(super) const TAG_BITS: u32 = match () {
     () => 14,
 };
 
-/// A user's hash, mixed. Only the top `BITS` count.
+/// A user's hash, mixed. A key's is odd: see `entry`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Hash(pub(super) usize);
 
-/// How many bits the branches above a node have spent.
+/// The hashes from one to another, and both of those.
+#[derive(Clone, Copy)]
+pub(super) struct HashRange {
+    pub(super) first: Hash,
+    pub(super) last: Hash,
+}
+
+/// How many bits the branches above a link have spent.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Depth(u32);
 
@@ -77,7 +80,7 @@ pub(super) fn scramble(word: u64) -> u64 {
 
 impl Depth {
     pub(super) const ROOT: Self = Self(0);
-    const DEEPEST: u32 = if MODEL { 2 } else { BITS - TAG_BITS };
+    const DEEPEST: u32 = if MODEL { 2 } else { usize::BITS - TAG_BITS };
 
     #[inline]
     pub(super) fn below(self) -> Self {
@@ -89,9 +92,9 @@ impl Depth {
         self.below().0 <= Self::DEEPEST
     }
 
-    /// The mask of the bits in which the hashes under one node here differ.
+    /// The mask of the bits in which the hashes under one link here differ.
     #[inline]
-    pub(super) fn unspent(self) -> usize {
+    fn unspent(self) -> usize {
         usize::MAX >> self.0
     }
 
@@ -110,7 +113,7 @@ impl Hash {
     }
 
     /// For a call that only reads. If the salt has yet to be chosen this is some other hash. But the
-    /// map was empty then, so it is right to find nothing, and whatever is found has been confirmed.
+    /// map was empty then, so it is right to find nothing, and whatever is found has been validated.
     #[inline]
     pub(super) fn mix_to_read(hash: u64, salt: &Salt) -> Self {
         Self::salted(hash, || salt.peek())
@@ -120,19 +123,15 @@ impl Hash {
     fn salted(hash: u64, salt: impl FnOnce() -> usize) -> Self {
         if MODEL {
             // A model chooses where its keys go, by their low bits.
-            return Self::from_label(hash.reverse_bits());
+            return Self::from_bits(hash.reverse_bits());
         }
-        Self::from_label(scramble(hash ^ salt() as u64))
+        Self::from_bits(scramble(hash ^ salt() as u64))
     }
 
+    /// From the top ones of these.
     #[inline]
-    pub(super) fn from_label(label: u64) -> Self {
-        Self((label >> (64 - usize::BITS)) as usize)
-    }
-
-    #[inline]
-    pub(super) fn label(self) -> u64 {
-        (self.0 as u64) << (64 - usize::BITS)
+    pub(super) fn from_bits(bits: u64) -> Self {
+        Self((bits >> (64 - usize::BITS)) as usize | 1)
     }
 
     #[inline]
@@ -145,16 +144,40 @@ impl Hash {
         Tag(self.0 << depth.0 >> (usize::BITS - TAG_BITS))
     }
 
-    /// The least and the greatest hash that have `tag` in this one's leaf.
+    /// The hashes that have this one's link.
     #[inline]
-    pub(super) fn with_tag(self, depth: Depth, tag: Tag) -> (Self, Self) {
-        let least = self.0 & !depth.unspent() | tag.0 << depth.spare_bits();
-        (Self(least), Self(least | depth.unspent() >> TAG_BITS))
+    pub(super) fn of_link(self, depth: Depth) -> HashRange {
+        HashRange { first: Self(self.0 & !depth.unspent()), last: Self(self.0 | depth.unspent()) }
+    }
+
+    /// The hashes that have `tag` in this one's leaf.
+    #[inline]
+    pub(super) fn with_tag(self, depth: Depth, tag: Tag) -> HashRange {
+        let first = self.0 & !depth.unspent() | tag.0 << depth.spare_bits();
+        HashRange { first: Self(first), last: Self(first | depth.unspent() >> TAG_BITS) }
     }
 
     #[inline]
     pub(super) fn next(self) -> Option<Self> {
         self.0.checked_add(1).map(Self)
+    }
+}
+
+impl HashRange {
+    /// Every hash, from `start` round.
+    pub(super) fn all_from(start: Hash) -> [Option<Self>; 2] {
+        let before = start.0.checked_sub(1).map(|last| Self { first: Hash(0), last: Hash(last) });
+        [Some(Self { first: start, last: Hash(usize::MAX) }), before]
+    }
+
+    /// What is left of it from `first` on. `None` stands for the hash after the greatest.
+    #[inline]
+    pub(super) fn onward(self, first: Option<Hash>) -> Option<Self> {
+        first.filter(|&first| first <= self.last).map(|first| Self { first, ..self })
+    }
+
+    pub(super) fn overlaps(self, other: Self) -> bool {
+        self.first <= other.last && other.first <= self.last
     }
 }
 

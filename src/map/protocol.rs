@@ -6,35 +6,26 @@
 //!
 //! A write takes effect at its CAS on a slot. That succeeds only on a word that is not frozen, and
 //! a leaf is unlinked only once all of it is, so no write is lost. A lookup that finds its key takes
-//! effect when it confirms the entry. One that does not has searched a leaf that was linked during
+//! effect when it validates the entry. One that does not has searched a leaf that was linked during
 //! the call: the key was absent then, or its slot has become a tombstone since.
 
-use std::marker::PhantomData;
+use std::ptr::NonNull;
 
-use super::census::Census;
-use super::entry::{Entry, Held};
+use super::entry::{Entry, Held, new_entry};
 use super::hash::Hash;
 use super::leaf;
-use super::route::Shuffle;
-use super::trie::{Link, Node};
-use super::visit::{Moved, Pinned, SLOTS, Station, Visit};
+use super::length::Length;
+use super::position::{Moved, Position, Search, Trie};
+use super::rebuild::rebuild;
+use super::trie::{Child, Link};
 use super::word::Word;
-use crate::reclaim::{Container, Grace, Source};
+use crate::hazard::Domain;
 use crate::sys::{drop_each, fence_after_rmw};
 
 pub(super) struct Core<K, V> {
-    pub(super) root: Link,
-    pub(super) grace: Grace<Station, SLOTS>,
-    pub(super) container: Container,
-    pub(super) shuffle: Shuffle,
-    /// Invariant, since a shared map takes keys and values in.
-    _entries: PhantomData<*mut Entry<K, V>>,
+    pub(super) trie: Trie<K, V>,
+    pub(super) length: Length,
 }
-
-// SAFETY: it owns its keys and values, and no guard is usable while it moves.
-unsafe impl<K: Send, V: Send> Send for Core<K, V> {}
-// SAFETY: any thread that shares it may read a key or a value, or drop one that another put in.
-unsafe impl<K: Send + Sync, V: Send + Sync> Sync for Core<K, V> {}
 
 /// An entry that is not in the map yet.
 pub(super) type Fresh<K, V> = Box<Entry<K, V>>;
@@ -49,40 +40,19 @@ fn only_new<K, V>((found, new): Refused<'_, K, V>) -> Fresh<K, V> {
     new
 }
 
-enum Search<'a, K, V> {
-    Found(usize, Word, Held<'a, K, V>),
-    /// The first vacant slot, if there is one.
-    Absent(Option<usize>),
-}
-
 impl<K, V> Core<K, V> {
-    pub(super) const fn new(root: Node) -> Self {
-        Self {
-            root: Link::new(root),
-            grace: Grace::new(),
-            container: Container::new(Source::ONLY),
-            shuffle: Shuffle::new(),
-            _entries: PhantomData,
-        }
+    pub(super) const fn new(root: Child) -> Self {
+        Self { trie: Trie { root: Link::new(root), domain: Domain::new() }, length: Length::new() }
     }
 
-    pub(super) fn len(&self) -> usize {
-        Census::total(|| self.grace.domain.desks().map(|desk| &desk.census))
-    }
-
-    #[cold]
-    #[inline(never)]
-    pub(super) fn get_in_general(
-        &self,
-        hash: Hash,
-        is_it: impl Fn(&K) -> bool,
-    ) -> Option<Held<'_, K, V>> {
-        let mut visit = Visit::new(self);
+    #[inline(always)]
+    pub(super) fn get(&self, hash: Hash, is_it: impl Fn(&K) -> bool) -> Option<Held<'_, K, V>> {
+        let mut call = self.trie.enter();
         loop {
-            match visit.pin(hash).search(hash, &is_it) {
+            match call.find(hash).search(hash, &is_it) {
                 Ok(Search::Found(_, _, held)) => return Some(held),
                 Ok(Search::Absent(_)) => return None,
-                Err(Moved) => {}
+                Err(Moved) => std::hint::cold_path(),
             }
         }
     }
@@ -93,38 +63,41 @@ impl<K, V> Core<K, V> {
     where
         K: Eq,
     {
-        let mut visit = Visit::new(self);
+        let mut call = self.trie.enter();
         // The entry is made while the leaf is on its way from memory.
-        let mut at = visit.pin(hash);
-        // SAFETY: the visit has the desk.
-        let mut new = unsafe { Self::fresh_at(Some(at.desk), hash, key, value) };
+        let mut at = call.find(hash);
+        let mut new = new_entry(hash, key, value);
         loop {
             new = match at.search(hash, |key| *key == new.key) {
                 Ok(Search::Found(index, word, old)) => {
-                    match at.replace(index, word, old, hash, new) {
+                    match Self::replace_at(at, index, word, old, hash, new) {
                         Ok(old) => return Some(old),
                         Err(refused) => only_new(refused),
                     }
                 }
-                Ok(Search::Absent(vacant)) => at.fill(vacant, hash, new).err()?,
+                Ok(Search::Absent(vacant)) => self.fill(at, vacant, hash, new).err()?,
                 Err(Moved) => new,
             };
-            at = visit.pin(hash);
+            at = call.find(hash);
         }
     }
 
     /// Inserts unless the key is there. Returns the new entry's address, or else the present entry.
     #[inline]
-    pub(super) fn add(&self, hash: Hash, mut new: Fresh<K, V>) -> Result<*mut (), Refused<'_, K, V>>
+    pub(super) fn add(
+        &self,
+        hash: Hash,
+        mut new: Fresh<K, V>,
+    ) -> Result<NonNull<Entry<K, V>>, Refused<'_, K, V>>
     where
         K: Eq,
     {
-        let mut visit = Visit::new(self);
+        let mut call = self.trie.enter();
         loop {
-            let at = visit.pin(hash);
+            let at = call.find(hash);
             new = match at.search(hash, |key| *key == new.key) {
                 Ok(Search::Found(_, _, present)) => return Err((present, new)),
-                Ok(Search::Absent(vacant)) => match at.fill(vacant, hash, new) {
+                Ok(Search::Absent(vacant)) => match self.fill(at, vacant, hash, new) {
                     Ok(entry) => return Ok(entry),
                     Err(new) => new,
                 },
@@ -133,7 +106,7 @@ impl<K, V> Core<K, V> {
         }
     }
 
-    /// Like `add`, and holds the new entry. A refused one is fit only to be taken apart.
+    /// Like `add`, and keeps the new entry alive. A refused one is fit only to be taken apart.
     #[inline]
     pub(super) fn add_and_hold(
         &self,
@@ -143,20 +116,19 @@ impl<K, V> Core<K, V> {
     where
         K: Eq,
     {
-        // SAFETY: it is not linked yet.
-        unsafe { new.shares.add() };
-        // SAFETY: that share.
-        self.add(hash, new).map(|entry| unsafe { Held::new(entry, None) })
+        Entry::add_reference(&new);
+        // SAFETY: that reference, to an entry that has been linked in this map.
+        self.add(hash, new).map(|entry| unsafe { Held::from_reference(entry) })
     }
 
     #[inline]
     pub(super) fn remove(&self, hash: Hash, is_it: impl Fn(&K) -> bool) -> Option<Held<'_, K, V>> {
-        let mut visit = Visit::new(self);
+        let mut call = self.trie.enter();
         loop {
-            let at = visit.pin(hash);
+            let at = call.find(hash);
             match at.search(hash, &is_it) {
                 Ok(Search::Found(index, word, old)) => {
-                    if let Ok(old) = at.remove(index, word, old) {
+                    if let Ok(old) = self.remove_at(at, index, word, old) {
                         return Some(old);
                     }
                 }
@@ -174,13 +146,13 @@ impl<K, V> Core<K, V> {
         mut old: Held<'a, K, V>,
         mut new: Fresh<K, V>,
     ) -> Result<Held<'a, K, V>, Fresh<K, V>> {
-        let mut visit = Visit::new(self);
+        let mut call = self.trie.enter();
         loop {
-            let at = visit.pin(hash);
+            let at = call.find(hash);
             let Some((index, word)) = at.locate(hash, &old) else {
                 return Err(only_new((old, new)));
             };
-            match at.replace(index, word, old, hash, new) {
+            match Self::replace_at(at, index, word, old, hash, new) {
                 Ok(old) => return Ok(old),
                 Err(both) => (old, new) = both,
             }
@@ -194,107 +166,57 @@ impl<K, V> Core<K, V> {
         hash: Hash,
         mut old: Held<'a, K, V>,
     ) -> Result<Held<'a, K, V>, Held<'a, K, V>> {
-        let mut visit = Visit::new(self);
+        let mut call = self.trie.enter();
         loop {
-            let at = visit.pin(hash);
+            let at = call.find(hash);
             let Some((index, word)) = at.locate(hash, &old) else { return Err(old) };
-            match at.remove(index, word, old) {
+            match self.remove_at(at, index, word, old) {
                 Ok(old) => return Ok(old),
                 Err(again) => old = again,
             }
         }
     }
-}
-
-impl<K, V> Drop for Core<K, V> {
-    fn drop(&mut self) {
-        // SAFETY: guards borrow the map, so none is usable.
-        let left = unsafe { self.close() };
-        let mut entries = left.chain(self.root.take());
-        // SAFETY: each was boxed, and is either linked once or left by `close`.
-        drop_each(|| entries.next().map(|at| unsafe { Box::from_raw(at.cast::<Entry<K, V>>()) }));
-    }
-}
-
-impl<'a, K, V> Pinned<'_, 'a, K, V> {
-    #[inline(always)]
-    fn search(&self, hash: Hash, is_it: impl Fn(&K) -> bool) -> Result<Search<'a, K, V>, Moved> {
-        let tag = hash.tag(self.depth);
-        let (index, word) = match self.leaf.candidate(tag) {
-            Ok(candidate) => candidate,
-            Err(vacant) => return Ok(Search::Absent(vacant)),
-        };
-        // SAFETY: a candidate is an entry.
-        let held = unsafe { self.hold(index, word) }?;
-        if is_it(&held.key) {
-            return Ok(Search::Found(index, word, held));
-        }
-        std::hint::cold_path();
-        drop(held);
-        for index in self.leaf.search(tag) {
-            let word = self.leaf.load(index);
-            if word.may_have(tag) {
-                // SAFETY: only an entry may have a tag.
-                let held = unsafe { self.hold(index, word) }?;
-                if is_it(&held.key) {
-                    return Ok(Search::Found(index, word, held));
-                }
-            } else if word.is_vacant() {
-                return Ok(Search::Absent(Some(index)));
-            }
-        }
-        Ok(Search::Absent(None))
-    }
-
-    /// The slot that has this very entry, whose address the hold keeps unique.
-    #[inline]
-    fn locate(&self, hash: Hash, held: &Held<'a, K, V>) -> Option<(usize, Word)> {
-        let search = self.leaf.search(hash.tag(self.depth));
-        let words = search.map(|index| (index, self.leaf.load(index)));
-        words.take_while(|(_, word)| !word.is_vacant()).find(|(_, w)| w.entry() == held.address())
-    }
 
     /// Puts `new` in a vacant slot, or else makes way for the next attempt.
     #[inline(always)]
     fn fill(
-        self,
+        &self,
+        at: Position<'_, '_, K, V>,
         vacant: Option<usize>,
         hash: Hash,
         new: Fresh<K, V>,
-    ) -> Result<*mut (), Fresh<K, V>> {
-        let (tag, entry) = (hash.tag(self.depth), Box::into_raw(new).cast());
-        self.desk.census.add();
+    ) -> Result<NonNull<Entry<K, V>>, Fresh<K, V>> {
+        self.length.add();
+        let (tag, entry) = (hash.tag(at.depth), Box::into_raw(new));
         // An error says whether to rebuild.
         let outcome = match vacant {
-            Some(index) if !self.leaf.is_crowded(tag, index) => {
-                let word = Word::new(entry, tag);
-                self.leaf.exchange(index, Word::VACANT, word).map_err(Word::is_frozen)
+            Some(index) if !at.leaf.is_crowded(tag, index) => {
+                let word = Word::new(entry.cast(), tag);
+                at.leaf.exchange(index, Word::VACANT, word).map_err(Word::is_frozen)
             }
-            None if self.node == Node::NOTHING => {
-                let first = Node(leaf::build(1, [(entry, tag)]));
+            None if at.child == Child::NOTHING => {
+                let first = Child(leaf::build(1, [(entry.cast(), tag)]));
                 // SAFETY: it was built just now.
-                if unsafe { self.link.exchange(Node::NOTHING, first) } {
-                    Ok(())
-                } else {
-                    Err(false)
-                }
+                if unsafe { at.link.exchange(Child::NOTHING, first) } { Ok(()) } else { Err(false) }
             }
             _ => Err(true),
         };
-        let Err(must_rebuild) = outcome else { return Ok(entry) };
-        self.desk.census.subtract();
+        let Err(must_rebuild) = outcome else {
+            return Ok(NonNull::new(entry).expect("it was a box"));
+        };
         // SAFETY: it came from a box just now, and was not published.
-        let new = unsafe { Box::from_raw(entry.cast()) };
+        let new = unsafe { Box::from_raw(entry) };
+        self.length.subtract();
         if must_rebuild {
-            self.rebuild();
+            rebuild(at);
         }
         Err(new)
     }
 
     /// Puts `new` in place of `old`, which is `word`'s entry, or else makes way for the next attempt.
     #[inline(always)]
-    fn replace(
-        self,
+    fn replace_at<'a>(
+        at: Position<'_, 'a, K, V>,
         index: usize,
         word: Word,
         old: Held<'a, K, V>,
@@ -302,46 +224,47 @@ impl<'a, K, V> Pinned<'_, 'a, K, V> {
         new: Fresh<K, V>,
     ) -> Result<Held<'a, K, V>, Refused<'a, K, V>> {
         let entry = Box::into_raw(new);
-        match self.unlink(index, word, old, Word::new(entry.cast(), hash.tag(self.depth))) {
+        match Self::unlink(&at, index, word, old, Word::new(entry.cast(), hash.tag(at.depth))) {
             Ok(old) => Ok(old),
             Err((old, now)) => {
                 // SAFETY: it came from a box just now, and was not published.
                 let new = unsafe { Box::from_raw(entry) };
                 if now.is_frozen() {
-                    self.rebuild();
+                    rebuild(at);
                 }
                 Err((old, new))
             }
         }
     }
 
-    /// Like `replace`, with a tombstone.
+    /// Like `replace_at`, with a tombstone.
     #[inline(always)]
-    fn remove(
-        self,
+    fn remove_at<'a>(
+        &self,
+        at: Position<'_, 'a, K, V>,
         index: usize,
         word: Word,
         old: Held<'a, K, V>,
     ) -> Result<Held<'a, K, V>, Held<'a, K, V>> {
-        let outcome = self.unlink(index, word, old, Word::TOMBSTONE);
+        let outcome = Self::unlink(&at, index, word, old, Word::TOMBSTONE);
         let must_rebuild = match &outcome {
             Ok(_) => {
-                self.core.shuffle.note(self.desk.census.subtract());
-                // W came first, so of two that empty a leaf between them, one sees it empty.
-                !self.is_least_root() && self.leaf.is_sparse(index)
+                self.length.subtract();
+                // The writer's fence came first, so of two that empty a leaf between them, one sees it empty.
+                !at.leaf.stays_when_empty(at.depth) && at.leaf.is_sparse(index)
             }
             Err((_, now)) => now.is_frozen(),
         };
         if must_rebuild {
-            self.rebuild();
+            rebuild(at);
         }
         outcome.map_err(|(old, _)| old)
     }
 
     /// Swaps `word` for `new`, and retires its entry `old`. On failure, returns the slot's word too.
     #[inline(always)]
-    fn unlink(
-        &self,
+    fn unlink<'a>(
+        at: &Position<'_, 'a, K, V>,
         index: usize,
         word: Word,
         old: Held<'a, K, V>,
@@ -350,10 +273,23 @@ impl<'a, K, V> Pinned<'_, 'a, K, V> {
         if word.is_frozen() {
             return Err((old, word));
         }
-        // W
-        let swap = || self.leaf.exchange(index, word, new).inspect(|()| fence_after_rmw());
-        // SAFETY: the visit has the desk. The swap unlinks the entry, since the hold keeps its address
-        // unique and a leaf with a slot that is not frozen is linked.
-        unsafe { self.core.dispose(self.desk, old, swap) }
+        let retirement = at.operation.begin_retirement();
+        if let Err(now) = at.leaf.exchange(index, word, new) {
+            return Err((old, now));
+        }
+        // The writer's fence.
+        fence_after_rmw();
+        // SAFETY: the CAS unlinked the entry, since the guard keeps its address unique, and a leaf with a
+        // slot that is not frozen is linked.
+        Ok(unsafe { at.trie.domain.retire_and_keep(retirement, old) })
+    }
+}
+
+impl<K, V> Drop for Core<K, V> {
+    /// The domain then drops the entries that have been retired.
+    fn drop(&mut self) {
+        let mut entries = self.trie.root.take();
+        // SAFETY: each was boxed and is linked once. Guards borrow the map, so none is usable.
+        drop_each(|| entries.next().map(|at| unsafe { Box::from_raw(at.cast::<Entry<K, V>>()) }));
     }
 }

@@ -3,10 +3,10 @@
 use std::borrow::Borrow;
 use std::hash::{self, BuildHasher, RandomState};
 
-use super::entry::{Entry, Held};
+use super::entry::{Entry, Held, Pair, new_entry};
 use super::hash::{Depth, Hash, Salt};
 use super::protocol::Core;
-use super::trie::Node;
+use super::trie::Child;
 use super::walk::Walk;
 use super::{Guard, Iter, Occupied};
 use crate::sys::{Backoff, try_reserve};
@@ -108,7 +108,7 @@ impl<K, V, S> Map<K, V, S> {
     /// NAMES.insert(0, "root");
     /// ```
     pub const fn with_hasher(hasher: S) -> Self {
-        Self { core: Core::new(Node::NOTHING), hasher, salt: Salt::new() }
+        Self { core: Core::new(Child::NOTHING), hasher, salt: Salt::new() }
     }
 
     /// An empty map that will do little growing on its way to `capacity` entries. It is neither a
@@ -125,14 +125,14 @@ impl<K, V, S> Map<K, V, S> {
             Ok(whole) => drop(std::hint::black_box(whole)),
             Err(cause) => panic!("cannot make a map for {capacity} entries: {cause}"),
         }
-        Self { core: Core::new(Node::with_room(capacity, Depth::ROOT)), hasher, salt: Salt::new() }
+        Self { core: Core::new(Child::with_room(capacity, Depth::ROOT)), hasher, salt: Salt::new() }
     }
 
     /// The number of entries. It is exact if no write is under way, and otherwise may be too high,
     /// but it counts every key that stays in the map. Wait-free; it reads a cache line for each of
     /// the most threads that have used the map at once.
     pub fn len(&self) -> usize {
-        self.core.len()
+        self.core.length.get()
     }
 
     /// Whether [`len`](Self::len) is zero, which it never is while some key stays in the map.
@@ -168,7 +168,7 @@ impl<K, V, S> Map<K, V, S> {
     /// this map is looking at when it runs `Eq` or a destructor. Called from the destructor of an
     /// old entry, it does not wait for destructors.
     pub fn synchronize(&self) {
-        self.core.synchronize();
+        self.core.trie.domain.synchronize();
     }
 }
 
@@ -195,7 +195,7 @@ impl<K: Eq, V, S> Map<K, V, S> {
         &'a self,
         hash: Hash,
         mut held: Held<'a, K, V>,
-        mut condemned: impl FnMut(&Entry<K, V>) -> bool,
+        mut condemned: impl FnMut(&Pair<K, V>) -> bool,
     ) -> Option<Held<'a, K, V>> {
         while condemned(&held) {
             match self.core.remove_held(hash, held) {
@@ -271,10 +271,11 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
         if let Some(present) = self.find(hash, &key) {
             return Err(Occupied { present: Guard(present), key, value });
         }
-        match self.core.add_and_hold(hash, self.core.fresh(hash, key, value)) {
+        match self.core.add_and_hold(hash, new_entry(hash, key, value)) {
             Ok(new) => Ok(Guard(new)),
             Err((present, new)) => {
-                Err(Occupied { present: Guard(present), key: new.key, value: new.value })
+                let Pair { key, value } = Entry::into_inner(new);
+                Err(Occupied { present: Guard(present), key, value })
             }
         }
     }
@@ -289,7 +290,7 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
             drop((key, f));
             return Guard(present);
         }
-        match self.core.add_and_hold(hash, self.core.fresh(hash, key, f())) {
+        match self.core.add_and_hold(hash, new_entry(hash, key, f())) {
             Ok(new) => Guard(new),
             Err((present, refused)) => {
                 drop(refused);
@@ -313,7 +314,7 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
         lend(f, |f| {
             loop {
                 let old = self.find(hash, key)?;
-                let new = self.core.fresh(hash, old.key.clone(), f(&old.value));
+                let new = new_entry(hash, old.key.clone(), f(&old.value));
                 if let Ok(old) = self.core.replace_held(hash, old, new) {
                     return Some(Guard(old));
                 }
@@ -329,7 +330,7 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
         lend(f, move |f| {
             let mut old = self.find(hash, &key);
             loop {
-                let new = self.core.fresh(hash, key, f(old.as_ref().map(|old| &old.value)));
+                let new = new_entry(hash, key, f(old.as_ref().map(|old| &old.value)));
                 let (present, refused) = match old {
                     Some(old) => match self.core.replace_held(hash, old, new) {
                         Ok(old) => return Some(Guard(old)),
@@ -340,6 +341,7 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
                         Err((present, refused)) => (Some(present), refused),
                     },
                 };
+                let refused = Entry::into_inner(refused);
                 key = refused.key;
                 drop(refused.value);
                 // An entry that was in the way is the one to replace. With an inconsistent `Eq`, a new

@@ -4,7 +4,7 @@ use std::fmt;
 use std::hash::{BuildHasher, Hash};
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
-use super::{Guard, Map};
+use super::{Guard, IntoIter, Iter, Map};
 
 // User code runs only between the map's steps, so a panic leaves it whole.
 impl<K: UnwindSafe, V: UnwindSafe, S: UnwindSafe> UnwindSafe for Map<K, V, S> {}
@@ -55,5 +55,27 @@ impl<K: Hash + Eq, V, S: BuildHasher> Extend<(K, V)> for Map<K, V, S> {
 impl<K: Hash + Eq, V, S: BuildHasher> Extend<(K, V)> for &Map<K, V, S> {
     fn extend<I: IntoIterator<Item = (K, V)>>(&mut self, entries: I) {
         entries.into_iter().for_each(|(key, value)| drop(self.insert(key, value)));
+    }
+}
+
+impl<'a, K, V, S> IntoIterator for &'a Map<K, V, S> {
+    type Item = Guard<'a, K, V>;
+    type IntoIter = Iter<'a, K, V>;
+
+    fn into_iter(self) -> Iter<'a, K, V> {
+        self.iter()
+    }
+}
+
+impl<K, V, S> IntoIterator for Map<K, V, S> {
+    type Item = (K, V);
+    type IntoIter = IntoIter<K, V>;
+
+    fn into_iter(mut self) -> IntoIter<K, V> {
+        // SAFETY: they are this map's entries, and guards borrow the map.
+        let entries = unsafe { IntoIter::new(self.core.trie.root.take(), self.len()) };
+        // While `entries` is a local, so that a destructor's panic does not leak it.
+        drop(self);
+        entries
     }
 }

@@ -3,10 +3,12 @@
 //! A link goes between nothing and leaves any number of times, and may end at a branch. A branch
 //! lasts as long as its map, so it is read without protection.
 
-use std::{array, mem, ptr};
+use std::ptr::{self, NonNull};
+use std::{array, mem};
 
-use super::hash::{BRANCH_BITS, Depth, Hash, Tag};
-use super::leaf::{self, CLASS_MASK, Header, Leaf, OVERSIZE};
+use super::hash::{BRANCH_BITS, Depth, Hash};
+use super::leaf::{self, CLASS_MASK, Leaf, OVERSIZE};
+use crate::hazard::{Allocation, Counted};
 use crate::sys::AtomicPtr;
 use crate::sys::Ordering::{Relaxed, SeqCst};
 
@@ -18,15 +20,21 @@ struct Branch([Link; CHILDREN]);
 
 /// A branch's address, a leaf's address and class, or nothing.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) struct Node(pub(super) *mut ());
+pub(super) struct Child(pub(super) *mut ());
 
-impl Node {
-    /// It looks like an oversize leaf, so that a descent and a glance need no test of their own for it.
+impl Child {
+    /// It looks like an oversize leaf, so that a descent needs no test of its own for it.
     pub(super) const NOTHING: Self = Self(ptr::without_provenance_mut(OVERSIZE));
 
     #[inline]
     pub(super) fn is_branch(self) -> bool {
         self.0.addr() & CLASS_MASK == 0
+    }
+
+    /// For a child that is no branch: its leaf's memory, which need not be alive.
+    #[inline(always)]
+    pub(super) fn memory(self) -> Option<NonNull<Allocation>> {
+        NonNull::new(leaf::memory_of(self.0))
     }
 
     pub(super) fn branch(mut child: impl FnMut(usize) -> Self) -> Self {
@@ -46,20 +54,17 @@ impl Node {
     }
 }
 
-/// A link at which the branches end, its depth, its leaf or nothing, and the tag there.
-type End<'a> = (&'a Link, Depth, Node, Tag);
-
 pub(super) struct Link(AtomicPtr<()>);
 
 impl Link {
-    pub(super) const fn new(node: Node) -> Self {
-        Self(AtomicPtr::new(node.0))
+    pub(super) const fn new(child: Child) -> Self {
+        Self(AtomicPtr::new(child.0))
     }
 
     #[inline]
-    pub(super) fn load(&self) -> Node {
+    pub(super) fn load(&self) -> Child {
         // Acquire pairs with `exchange`. SeqCst gives calls on different keys one order.
-        Node(self.0.load(SeqCst))
+        Child(self.0.load(SeqCst))
     }
 
     /// Links `new`, which has just been built, or else frees it.
@@ -67,51 +72,72 @@ impl Link {
     /// # Safety
     ///
     /// Nobody else may know `new`.
-    pub(super) unsafe fn exchange(&self, old: Node, new: Node) -> bool {
-        // Release publishes the node to `load`. SeqCst makes it W on x86.
+    pub(super) unsafe fn exchange(&self, old: Child, new: Child) -> bool {
+        // Release publishes the child to `load`. SeqCst makes it the writer's fence on x86.
         let is_linked = self.0.compare_exchange(old.0, new.0, SeqCst, Relaxed).is_ok();
         if !is_linked {
             // SAFETY: it is still the caller's alone.
-            unsafe { Ruin::of(new) }.for_each(drop);
+            unsafe { Drain::of(new) }.for_each(drop);
         }
         is_linked
     }
 
-    /// Follows `hash` to where the branches end. `node` must have been loaded from this link.
+    /// Follows `hash` from the root to the link at which the branches end. Gives that link's depth too,
+    /// and its leaf or nothing.
     #[inline(always)]
-    pub(super) fn descend_from(&self, mut node: Node, hash: Hash) -> End<'_> {
-        let (mut link, mut depth, mut rest) = (self, Depth::ROOT, hash);
-        while node.is_branch() {
-            // SAFETY: a linked branch is freed only by `take`, which borrows the root exclusively.
-            link = &unsafe { &*node.0.cast::<Branch>() }.0[rest.child(Depth::ROOT)];
-            (node, depth, rest) = (link.load(), depth.below(), Hash(rest.0 << BRANCH_BITS));
+    pub(super) fn descend(&self, hash: Hash) -> (&Self, Depth, Child) {
+        let (mut link, mut depth, mut child) = (self, Depth::ROOT, self.load());
+        while let Some(links) = self.links_of(child) {
+            link = &links[hash.child(depth)];
+            (child, depth) = (link.load(), depth.below());
         }
-        (link, depth, node, rest.tag(Depth::ROOT))
+        (link, depth, child)
+    }
+
+    /// The links of a `child` from under this link, if it is a branch.
+    #[inline(always)]
+    fn links_of(&self, child: Child) -> Option<&[Self; CHILDREN]> {
+        // SAFETY: a linked branch is freed only by `take`, which borrows the root exclusively.
+        child.is_branch().then(|| unsafe { &(*child.0.cast::<Branch>()).0 })
+    }
+
+    /// The least hash `from` on that has a leaf, under this link at that `depth`.
+    pub(super) fn next_leaf(&self, from: Hash, depth: Depth) -> Option<Hash> {
+        let child = self.load();
+        let Some(links) = self.links_of(child) else {
+            return (child != Child::NOTHING).then_some(from);
+        };
+        let mut from = Some(from);
+        links[from?.child(depth)..].iter().find_map(|link| {
+            let first = from?;
+            from = first.of_link(depth.below()).last.next();
+            (link.load() != Child::NOTHING).then(|| link.next_leaf(first, depth.below()))?
+        })
     }
 
     /// Everything under the link, which is left with nothing.
-    pub(super) fn take(&mut self) -> Ruin {
-        let node = Node(*mem::replace(self, Self::new(Node::NOTHING)).0.get_mut());
+    pub(super) fn take(&mut self) -> Drain {
+        let child = Child(*mem::replace(self, Self::new(Child::NOTHING)).0.get_mut());
         // SAFETY: the link was the only way to it, and was borrowed exclusively.
-        unsafe { Ruin::of(node) }
+        unsafe { Drain::of(child) }
     }
 }
 
-/// Frees nodes one by one, and gives their entries. It allocates nothing, and must be run to its end.
-pub(super) struct Ruin {
+/// Frees leaves and branches one by one, and gives their entries. It allocates nothing, and must be run to its end.
+pub(super) struct Drain {
     rest: Link,
     /// The leaf whose entries are being given, or nothing.
-    leaf: Node,
+    leaf: Child,
     /// That leaf's first slot that has not been looked at.
     index: usize,
 }
 
-impl Ruin {
+impl Drain {
     /// # Safety
     ///
-    /// Nobody else may use the node, or anything under it, again.
-    unsafe fn of(node: Node) -> Self {
-        Self { rest: Link::new(node), leaf: Node::NOTHING, index: 0 }
+    /// Nobody else may use the child, or anything under it, again.
+    unsafe fn of(child: Child) -> Self {
+        Self { rest: Link::new(child), leaf: Child::NOTHING, index: 0 }
     }
 
     /// Takes the first leaf from under `link`, and frees the branches that turn out to have none.
@@ -119,20 +145,20 @@ impl Ruin {
     /// # Safety
     ///
     /// Nobody else may use anything under the link.
-    unsafe fn take_leaf(link: &mut Link) -> Option<Node> {
-        let node = Node(*link.0.get_mut());
-        if node == Node::NOTHING {
+    unsafe fn take_leaf(link: &mut Link) -> Option<Child> {
+        let child = Child(*link.0.get_mut());
+        if child == Child::NOTHING {
             return None;
-        } else if !node.is_branch() {
-            *link = Link::new(Node::NOTHING);
-            return Some(node);
+        } else if !child.is_branch() {
+            *link = Link::new(Child::NOTHING);
+            return Some(child);
         }
-        let branch = node.0.cast::<Branch>();
-        // SAFETY: `Node::branch` boxed it, and only this link leads to it or to its children.
+        let branch = child.0.cast::<Branch>();
+        // SAFETY: `Child::branch` boxed it, and only this link leads to it or to its children.
         unsafe {
             let leaf = (*branch).0.iter_mut().find_map(|child| Self::take_leaf(child));
             if leaf.is_none() {
-                *link = Link::new(Node::NOTHING);
+                *link = Link::new(Child::NOTHING);
                 drop(Box::from_raw(branch));
             }
             leaf
@@ -140,16 +166,16 @@ impl Ruin {
     }
 }
 
-impl Iterator for Ruin {
+impl Iterator for Drain {
     type Item = *mut ();
 
     fn next(&mut self) -> Option<*mut ()> {
         loop {
-            if self.leaf == Node::NOTHING {
+            if self.leaf == Child::NOTHING {
                 // SAFETY: the promise that was made to `of`.
                 (self.leaf, self.index) = (unsafe { Self::take_leaf(&mut self.rest) }?, 0);
             }
-            // SAFETY: the leaf has the trie's share until it is given up below.
+            // SAFETY: the leaf has the trie's reference until that is dropped below.
             let leaf = unsafe { Leaf::at(self.leaf.0) };
             while self.index < leaf.size() {
                 let word = leaf.load(self.index);
@@ -158,9 +184,9 @@ impl Iterator for Ruin {
                     return Some(word.entry());
                 }
             }
-            // SAFETY: that share. The leaf has no readers, and is not used again.
-            unsafe { Header::give_up(Leaf::header_of(self.leaf.0)) };
-            self.leaf = Node::NOTHING;
+            // SAFETY: that reference. No thread will come back to the leaf.
+            unsafe { Allocation::drop_reference(self.leaf.memory()?.cast()) };
+            self.leaf = Child::NOTHING;
         }
     }
 }

@@ -12,7 +12,7 @@ use super::hash::{TAG_BITS, Tag};
 use crate::sys::MODEL;
 
 const FROZEN: usize = 1;
-/// The address leaves no room for a tag, as on 32-bit targets and with tagged heaps.
+/// The word has no tag. An address may leave no room for one, as on 32-bit targets and tagged heaps.
 const UNTAGGED: usize = 2;
 
 const TAG_SHIFT: u32 = usize::BITS - TAG_BITS;
@@ -29,8 +29,9 @@ impl Word {
     /// `entry` must be aligned to four bytes.
     #[inline]
     pub(super) fn new(entry: *mut (), tag: Tag) -> Self {
-        // So that tests meet both forms on every target.
-        let is_left_out = (MODEL || cfg!(unlatched_stress)) && tag.0 % 4 == 3;
+        // A leak checker would not know a tagged word for a pointer. Tests meet both forms.
+        let is_left_out = cfg!(unlatched_leak_sanitizer) && !MODEL
+            || (MODEL || cfg!(unlatched_stress)) && tag.0 % 4 == 3;
         let has_room = entry.addr() >> TAG_SHIFT == 0 && !is_left_out;
         Self(entry.map_addr(|at| at | if has_room { tag.0 << TAG_SHIFT } else { UNTAGGED }))
     }
@@ -44,18 +45,6 @@ impl Word {
     #[inline]
     pub(super) fn is_entry(self) -> bool {
         self.0.addr() << TAG_BITS > FROZEN << TAG_BITS
-    }
-
-    /// Whether it is an entry that has its tag, and is not frozen.
-    #[inline(always)]
-    pub(super) fn is_ordinary(self) -> bool {
-        self.0.addr() & (FROZEN | UNTAGGED) == 0 && !self.likely_entry().is_null()
-    }
-
-    /// Its entry if it is ordinary, and otherwise any address.
-    #[inline(always)]
-    pub(super) fn likely_entry(self) -> *mut () {
-        self.0.map_addr(|at| at & usize::MAX >> TAG_BITS)
     }
 
     #[inline]
@@ -78,23 +67,6 @@ impl Word {
     #[inline]
     pub(super) fn may_have(self, tag: Tag) -> bool {
         self.tag().is_none_or(|own| own == tag) && self.is_entry()
-    }
-
-    /// If this is true, none [may have](Self::may_have) the tag. It makes no branch.
-    #[inline(always)]
-    pub(super) fn all_rule_out(words: impl Iterator<Item = Self>, tag: Tag) -> bool {
-        let (mut nearest, mut flags) = (usize::MAX, 0);
-        for word in words.map(|word| word.0.addr()) {
-            (nearest, flags) = (nearest.min(word ^ tag.0 << TAG_SHIFT), flags | word);
-        }
-        (nearest >> TAG_SHIFT != 0) & (flags & UNTAGGED == 0)
-    }
-
-    /// Whether its top bits are `tag`, whatever it is.
-    #[allow(dead_code, reason = "some targets compare a whole group at once")]
-    #[inline(always)]
-    pub(super) fn begins_with(self, tag: Tag) -> bool {
-        self.0.addr() >> TAG_SHIFT == tag.0
     }
 
     /// Null if it is not an entry.
@@ -120,14 +92,11 @@ mod tests {
                 for word in [word, word.frozen()] {
                     assert_eq!(word.entry().addr(), address);
                     assert!(word.may_have(tag) && !word.is_vacant());
-                    assert_eq!(word.is_ordinary(), word.tag().is_some() && !word.is_frozen());
-                    assert!(!word.is_ordinary() || word.likely_entry() == word.entry());
                 }
             }
         }
         let others = [Word::VACANT, Word::VACANT.frozen(), Word::TOMBSTONE];
         assert!(others.iter().all(|word| word.entry().is_null() && !word.is_entry()));
         assert!(others.iter().all(|word| !word.may_have(Tag(0)) && !word.may_have(Tag(1))));
-        assert_eq!(others.map(Word::is_ordinary), [false; 3]);
     }
 }

@@ -1,20 +1,24 @@
 //! A block: a run of slots, each used once, with a cursor for pushes and one for pops.
 //!
 //! The pop cursor passes only decided slots, and a block gets a successor only when all of its
-//! slots are decided. Pushers take slots by `fetch_add`, except in a *private* block, whose owner
+//! slots are decided. Pushers take slots by `fetch_add`, except in a *private* block, whose maker
 //! takes them with a plain store. To anybody else that block has no room.
 //!
 //! The cursors and the states are `SeqCst`. An Empty is deduced from loads of several of them, which
 //! needs one order for all, and callers order their own flags with it. That also makes a full slot's
 //! value visible.
 
-use core::mem::MaybeUninit;
-use core::num::NonZeroUsize;
+use alloc::alloc::Layout;
+use core::mem::{ManuallyDrop, MaybeUninit};
+use core::ptr::{self, NonNull};
 
-use super::habits::stand_back;
 use super::slot::{ABANDONED, FULL, OPEN, Slot};
+use crate::hazard::Allocation;
 use crate::sys::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use crate::sys::{AtomicPtr, AtomicU32, AtomicUsize, MODEL};
+use crate::sys::{AtomicBool, AtomicPtr, AtomicU32, AtomicUsize, MODEL, spin};
+
+/// A private block may be wasted, so a pusher must first have had so many blocks in a row to itself.
+const BLOCKS_ALONE: u8 = if MODEL { 1 } else { 4 };
 
 /// A number of decided slots from the start of a block, and how many of those are full.
 #[derive(Clone, Copy)]
@@ -43,60 +47,46 @@ type Gap = MaybeUninit<[u8; 64]>;
 
 /// Tells a queue's pushers apart. One thread has it at a time, and each use happens before the next.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Pusher(pub(super) NonZeroUsize);
+pub(super) struct Pusher(pub(super) usize);
 
-/// What comes before the slots. A thin pointer to a block points to this.
+/// What comes before the slots.
 #[repr(C)]
 pub(super) struct Header {
     /// How many slots pushers have asked for. Each overshoots at most twice.
     pushes: AtomicUsize,
     /// A [`Prefix`] that saves counting it again. Any that was ever stored is true.
     counted: AtomicU32,
+    /// Whether anybody but its maker has pushed here. Relaxed: it only affects speed.
+    has_others: AtomicBool,
     _after_pushes: Gap,
-    owner: Option<Pusher>,
-    pub(super) next: AtomicPtr<Header>,
-    pub(super) shares: AtomicUsize,
-    pub(super) capacity: usize,
-    /// How many values all the earlier blocks have had.
-    earlier: u64,
+    origin: Origin,
+    pub(super) next: AtomicPtr<Allocation>,
+    capacity: usize,
     _before_pops: Gap,
     /// The [`Prefix`] that pops have passed.
     pops: AtomicU32,
+    /// How many slots that was when a pop last found the queue empty. Relaxed: it only affects speed.
+    last_empty: AtomicU32,
     _after_pops: Gap,
 }
 
-impl Header {
-    /// With one share, and with the first slot taken.
-    pub(super) fn new(capacity: usize) -> Self {
-        Self {
-            pushes: 1.into(),
-            counted: 0.into(),
-            _after_pushes: Gap::uninit(),
-            owner: None,
-            next: AtomicPtr::default(),
-            shares: 1.into(),
-            capacity,
-            earlier: 0,
-            _before_pops: Gap::uninit(),
-            pops: 0.into(),
-            _after_pops: Gap::uninit(),
-        }
-    }
-}
-
 /// How a block follows on from the others.
-#[derive(Default)]
-pub(super) struct Origin {
+#[derive(Clone, Copy)]
+struct Origin {
     /// How many values they have had.
-    pub(super) earlier: u64,
-    pub(super) owner: Option<Pusher>,
+    earlier: u64,
+    /// `None` if it was made with exclusive access.
+    maker: Option<Pusher>,
+    /// How many blocks before it the maker has had to itself, up to [`BLOCKS_ALONE`].
+    alone: u8,
 }
 
-/// It never drops a value.
+/// It never drops a value. A thin pointer to it points to its `allocation`.
 #[repr(C)]
 pub(super) struct Block<T> {
+    allocation: ManuallyDrop<Allocation>,
     pub(super) header: Header,
-    pub(super) slots: [Slot<T>],
+    slots: [Slot<T>],
 }
 
 /// What a pop would find in a block.
@@ -129,26 +119,88 @@ impl<T> Block<T> {
     }
 
     /// How many slots a queue's first block has.
-    pub(super) const FEWEST: usize = Self::slots_in(1 << 8, 8);
+    const FEWEST: usize = Self::slots_in(1 << 8, 8);
     /// A page of small values. Larger ones get more room, to share the cost of changing blocks.
     const MOST: usize = match (Self::slots_in(1 << 12, 512), Self::slots_in(1 << 16, 32)) {
         (small, large) if small > large => small,
         (_, large) => large,
     };
 
-    pub(super) fn next_capacity(&self) -> usize {
-        (2 * self.slots.len()).min(Self::MOST)
-    }
-
-    /// Fills the first slot of a new block.
+    /// A new block to come after `last`, which it seals. It begins with a copy of `value`, and has one
+    /// reference.
     ///
     /// # Safety
     ///
     /// `value` must be initialized. The copy is the real one only if the block is then linked.
-    pub(super) unsafe fn begin(&mut self, origin: Origin, value: &MaybeUninit<T>) {
-        (self.header.earlier, self.header.owner) = (origin.earlier, origin.owner);
-        // SAFETY: the caller's promise, and the block is borrowed exclusively.
-        unsafe { self.slots[0].publish_alone(value) };
+    pub(super) unsafe fn after(
+        last: Option<&Self>,
+        maker: Option<Pusher>,
+        value: &MaybeUninit<T>,
+    ) -> NonNull<Allocation> {
+        let capacity = last.map_or(Self::FEWEST, |last| (2 * last.slots.len()).min(Self::MOST));
+        let layout = Layout::array::<Slot<T>>(capacity).and_then(|slots| {
+            Layout::new::<Allocation>().extend(Layout::new::<Header>())?.0.extend(slots)
+        });
+        let layout = layout.expect("the values are too large for a queue").0.pad_to_align();
+        // SAFETY: that is the layout of the `repr(C)` block, which is initialized before it is shared.
+        unsafe {
+            let memory = Allocation::new(layout, |memory| Self::at(memory).drop_in_place());
+            let block = Self::widen(memory, capacity).as_ptr();
+            let slots = (&raw mut (*block).slots).cast::<Slot<T>>();
+            (0..capacity).for_each(|index| Slot::init(slots.add(index)));
+            (*slots).publish_alone(value);
+            // Only now, which gives the pushes that are under way in `last` time to finish.
+            let origin =
+                last.map_or(Origin { earlier: 0, maker, alone: 0 }, |last| last.end(maker));
+            (&raw mut (*block).header).write(Header {
+                pushes: 1.into(),
+                counted: 0.into(),
+                has_others: false.into(),
+                _after_pushes: Gap::uninit(),
+                origin,
+                next: AtomicPtr::default(),
+                capacity,
+                _before_pops: Gap::uninit(),
+                pops: 0.into(),
+                last_empty: 0.into(),
+                _after_pops: Gap::uninit(),
+            });
+            memory
+        }
+    }
+
+    /// Seals the block, and returns the origin of one that `maker` makes next.
+    fn end(&self, maker: Option<Pusher>) -> Origin {
+        let Header { origin, has_others, .. } = &self.header;
+        let was_alone = maker.is_some() && origin.maker == maker && !has_others.load(Relaxed);
+        let alone = if was_alone { (origin.alone + 1).min(BLOCKS_ALONE) } else { 0 };
+        Origin { earlier: self.seal(), maker, alone }
+    }
+
+    /// # Safety
+    ///
+    /// `memory` must be a live block of `T`.
+    #[inline(always)]
+    pub(super) unsafe fn at(memory: NonNull<Allocation>) -> NonNull<Self> {
+        // SAFETY: the caller's promise. The header's place does not depend on the number of slots.
+        Self::widen(memory, unsafe { (*Self::widen(memory, 0).as_ptr()).header.capacity })
+    }
+
+    #[inline(always)]
+    fn widen(memory: NonNull<Allocation>, capacity: usize) -> NonNull<Self> {
+        let block = ptr::slice_from_raw_parts_mut(memory.as_ptr(), capacity) as *mut Self;
+        // SAFETY: it has the address of `memory`.
+        unsafe { NonNull::new_unchecked(block) }
+    }
+
+    /// Its thin pointer's address, which is only good for comparing.
+    pub(super) fn address(&self) -> *mut Allocation {
+        ptr::from_ref(self).cast_mut().cast()
+    }
+
+    #[inline(always)]
+    fn is_private(&self) -> bool {
+        self.header.origin.alone == BLOCKS_ALONE
     }
 
     /// Takes a slot and publishes a copy of `value` in it, which is then the real one. Wait-free.
@@ -163,15 +215,19 @@ impl<T> Block<T> {
             let published = unsafe { slot.ok_or(Refusal::NoRoom)?.publish(value) };
             published.then_some(()).ok_or(Refusal::Abandoned)
         };
-        if let Some(owner) = self.header.owner {
-            return publish(if owner == me { self.take_slot_alone() } else { None });
+        let is_maker = self.header.origin.maker == Some(me);
+        if self.is_private() {
+            return publish(if is_maker { self.take_slot_alone() } else { None });
         }
         let index = self.header.pushes.fetch_add(1, SeqCst);
+        if !is_maker {
+            self.header.has_others.store(true, Relaxed);
+        }
         publish(self.slots.get(index))?;
         // A `fetch_add` never fails, so this is how a pusher learns that it has a rival, and lets
         // that one run on at uncontended speed. Relaxed: it is only a hint.
         if !MODEL && self.header.pushes.load(Relaxed) != index + 1 {
-            stand_back(|| self.header.pushes.load(Relaxed));
+            back_off(|| self.header.pushes.load(Relaxed));
         }
         Ok(())
     }
@@ -179,7 +235,19 @@ impl<T> Block<T> {
     /// For a pop that has lost its CAS.
     pub(super) fn let_rival_pop(&self) {
         // Relaxed: it is only a hint.
-        stand_back(|| Prefix(self.header.pops.load(Relaxed)).slots());
+        back_off(|| Prefix(self.header.pops.load(Relaxed)).slots());
+    }
+
+    /// Notes an Empty. Returns whether values are coming as a stream, and not one at a time to a consumer
+    /// that waits for each.
+    #[inline]
+    pub(super) fn is_in_a_stream(&self) -> bool {
+        let passed = Prefix(self.header.pops.load(Relaxed)).slots() as u32;
+        let before = self.header.last_empty.load(Relaxed);
+        if passed > before {
+            self.header.last_empty.store(passed, Relaxed);
+        }
+        passed > before + 1
     }
 
     /// For the only pusher.
@@ -236,14 +304,14 @@ impl<T> Block<T> {
 
     /// Decides every slot of a block that has no room. Returns how many values the queue has had
     /// up to its end, which is the same for every caller. Wait-free.
-    pub(super) fn seal(&self) -> u64 {
+    fn seal(&self) -> u64 {
         // Most of a private block's open slots have no pusher to wait for.
-        let decide = if self.header.owner.is_some() { Slot::decide } else { Slot::decide_soon };
+        let decide = if self.is_private() { Slot::decide } else { Slot::decide_soon };
         let is_full = |slot: &&Slot<T>| slot.state() == FULL || decide(slot);
         // Pops have done some of the counting, and the slots that they passed may be in their cache.
         let passed = Prefix(self.header.pops.load(SeqCst));
         let rest = self.slots[passed.slots()..].iter().filter(is_full).count();
-        self.header.earlier + passed.values() + rest as u64
+        self.header.origin.earlier + passed.values() + rest as u64
     }
 
     /// How many values have been published, here and in earlier blocks. Wait-free.
@@ -258,12 +326,12 @@ impl<T> Block<T> {
             self.header.counted.store(counted.0, Release);
         }
         let beyond_a_hole = states.filter(|&state| state == FULL).count();
-        self.header.earlier + counted.values() + beyond_a_hole as u64
+        self.header.origin.earlier + counted.values() + beyond_a_hole as u64
     }
 
     /// How many values have been claimed, here and in earlier blocks.
     pub(super) fn popped(&self) -> u64 {
-        self.header.earlier + Prefix(self.header.pops.load(SeqCst)).values()
+        self.header.origin.earlier + Prefix(self.header.pops.load(SeqCst)).values()
     }
 
     /// Like `push`, with no locked instruction. Returns whether there was room.
@@ -292,6 +360,22 @@ impl<T> Block<T> {
             if state == FULL {
                 return Some(slot);
             }
+        }
+    }
+}
+
+/// Pauses, and for much longer if a rival moves `cursor` flat out. Each return to such a one costs
+/// several cache lines, which between distant cores take longer than the first pause.
+#[cold]
+#[inline(never)]
+fn back_off(cursor: impl Fn() -> usize) {
+    const FIRST_PAUSE: u32 = 32;
+    const RIVALS_TURN: u32 = 512;
+    if !MODEL {
+        let before = cursor();
+        spin(FIRST_PAUSE);
+        if cursor().wrapping_sub(before) > FIRST_PAUSE as usize / 2 {
+            spin(RIVALS_TURN);
         }
     }
 }

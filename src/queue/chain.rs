@@ -1,39 +1,77 @@
 //! The list of blocks, and the calls that move along it.
 //!
-//! `head` never passes `tail`, which is the last block or the one before. Whoever finds an end
-//! behind moves it on, and has a share of the block that it moves it from, so no CAS meets a reused
-//! address. Whoever moves `head` retires the old block.
+//! `head` never passes `tail`, which is the last block or the one before. Whoever finds an end behind
+//! moves it on, and protects the block that it moves it from, so no CAS meets a reused address. Whoever
+//! moves `head` retires the old block. A thread keeps the blocks that it last popped from and pushed to
+//! protected between calls, so only a change of block costs a fence.
 //!
 //! Values leave in the order of their slots. A push is in the queue once its slot, or any later one,
 //! is full, unless it is then abandoned and starts again. A pop takes effect at its CAS on the
 //! cursor. A slot is abandoned only when a later one is full or a block is about to be linked, and
 //! a block is linked with a value in it: so a push repeats only because another has succeeded.
 //!
-//! The ends and the links are `SeqCst`, as a block's words are, and for the fences R and W.
+//! The ends and the links are `SeqCst`, as a block's words are, and as `hazard` asks.
 
-use core::mem::{self, MaybeUninit};
+use core::marker::PhantomData;
+use core::mem::MaybeUninit;
 use core::ptr::{self, NonNull};
 
-use super::block::{Block, Front, Header, Origin, Refusal};
-use super::share::{Share, User, Users, block_at};
+use super::block::{Block, Front, Pusher, Refusal};
+use crate::hazard::{Allocation, Counted, Kept, Operation, RawDomain};
 use crate::sys::Ordering::{Relaxed, SeqCst};
 use crate::sys::{AtomicPtr, HEAD_START, ValueCell, fence_after_rmw, spin};
 
+type Link = AtomicPtr<Allocation>;
+
 /// It drops no values: its owner must take them out first.
 pub(super) struct Chain<T> {
-    users: Users<T>,
+    domain: RawDomain,
     /// Null until the first push.
-    head: AtomicPtr<Header>,
+    head: Link,
     /// Null until just after that.
-    tail: AtomicPtr<Header>,
+    tail: Link,
+    _blocks: PhantomData<*mut T>,
+}
+
+fn address_of<T>(block: Option<&Block<T>>) -> *mut Allocation {
+    block.map_or(ptr::null_mut(), Block::address)
 }
 
 impl<T> Chain<T> {
     pub(super) const fn new() -> Self {
         Self {
-            users: Users::new(),
+            domain: RawDomain::new(),
             head: AtomicPtr::new(ptr::null_mut()),
             tail: AtomicPtr::new(ptr::null_mut()),
+            _blocks: PhantomData,
+        }
+    }
+
+    /// The block that the operation's record keeps for this queue, or else the one at that end, if
+    /// there is one yet. Lock-free.
+    ///
+    /// # Safety
+    ///
+    /// The operation must be on this queue, and the block must not be used once that slot has changed.
+    #[inline]
+    unsafe fn block<'o>(&self, operation: &'o Operation<'_>, which: Kept) -> Option<&'o Block<T>> {
+        let end = if matches!(which, Kept::Head) { &self.head } else { &self.tail };
+        let memory = operation.kept(which).or_else(|| Self::protect(operation, which, end))?;
+        // SAFETY: `protect` leaves only a validated block in the slot, and the caller answers for the rest.
+        Some(unsafe { Block::at(memory).as_ref() })
+    }
+
+    /// An end that has had a block is never null again, so this never leaves a hazard unvalidated.
+    fn protect(operation: &Operation<'_>, which: Kept, end: &Link) -> Option<NonNull<Allocation>> {
+        let mut first = NonNull::new(end.load(SeqCst))?;
+        loop {
+            operation.keep(which, first);
+            let second = NonNull::new(end.load(SeqCst)).expect("a queue keeps its last block");
+            if second == first {
+                operation.renew_kept(which, second);
+                return Some(second);
+            }
+            first = second;
         }
     }
 
@@ -42,15 +80,15 @@ impl<T> Chain<T> {
     /// `value` must be initialized, and is moved out of.
     #[inline]
     pub(super) unsafe fn push(&self, value: &MaybeUninit<T>) {
-        // SAFETY: it is this thread's desk, and nothing else is done with it while the block is in
-        // use. After a refusal the value is still here.
+        // SAFETY: a kept block has been validated, and the record's owner is one thread at a time. After
+        // a refusal the value is still here.
         unsafe {
-            if let Some(user) = self.users.ready()
-                && user.tail.peek().is_some_and(|block| block.push(user.pusher(), value).is_ok())
-            {
-                return user.habits.count_push();
+            let Some((memory, me)) = self.domain.kept(Kept::Tail) else {
+                return self.push_slowly(value);
+            };
+            if Block::<T>::at(memory).as_ref().push(Pusher(me), value).is_err() {
+                self.push_slowly(value);
             }
-            self.push_slowly(value);
         }
     }
 
@@ -60,24 +98,22 @@ impl<T> Chain<T> {
     #[cold]
     #[inline(never)]
     unsafe fn push_slowly(&self, value: &MaybeUninit<T>) {
-        let user = self.users.desk(|_| true);
-        let landed_in = loop {
-            let last = self.last(&user);
-            // SAFETY: it is this thread's desk. After a refusal the value is still here.
-            match last.map(|block| (unsafe { block.push(user.pusher(), value) }, block)) {
-                Some((Ok(()), block)) => break block,
-                Some((Err(Refusal::Abandoned), block)) => user.tail.put(block),
-                full => {
-                    // SAFETY: the caller's promise. If this fails, the value is still here.
-                    let new = unsafe { self.append(full.map(|(_, block)| block), &user, value) };
-                    if let Some(new) = new {
-                        break new;
+        let operation = self.domain.enter();
+        // SAFETY: each block is used only until the next `last`. After a refusal the value is still here.
+        unsafe {
+            loop {
+                let last = self.last(&operation);
+                match last.map(|block| block.push(Pusher(operation.owner()), value)) {
+                    Some(Ok(())) => return,
+                    Some(Err(Refusal::Abandoned)) => {}
+                    Some(Err(Refusal::NoRoom)) | None if self.append(&operation, last, value) => {
+                        break;
                     }
+                    Some(Err(Refusal::NoRoom)) | None => {}
                 }
             }
-        };
-        user.tail.put(landed_in);
-        user.habits.count_push();
+        }
+        operation.release_kept(Kept::Tail);
     }
 
     /// Links a new block that has `value` in it after `last`, unless another thread links one first.
@@ -87,47 +123,55 @@ impl<T> Chain<T> {
     /// As for `push`, if it succeeds.
     unsafe fn append(
         &self,
-        last: Option<Share<T>>,
-        user: &User<T>,
+        operation: &Operation<'_>,
+        last: Option<&Block<T>>,
         value: &MaybeUninit<T>,
-    ) -> Option<Share<T>> {
+    ) -> bool {
         // With `last` and the new block, a thread that is frozen here would otherwise keep three.
-        drop(user.head.take());
-        let capacity = last.as_deref().map_or(Block::<T>::FEWEST, Block::next_capacity);
-        let follow = |last: &Block<T>| {
-            let earlier = last.seal();
-            let owner = user.habits.pushes_alone(earlier, capacity).then(|| user.pusher());
-            Origin { earlier, owner }
-        };
-        let origin = || last.as_deref().map(follow).unwrap_or_default();
+        operation.release_kept(Kept::Head);
         // SAFETY: the caller's promise.
-        let new = unsafe { Share::new(capacity, value, origin) };
-        let new = new.link(self.link_after(last.as_deref()))?;
-        self.move_tail(last.as_ref().map_or(ptr::null_mut(), Share::as_raw), new.as_raw());
-        Some(new)
+        let new = unsafe { Block::after(last, Some(Pusher(operation.owner())), value) };
+        // SeqCst: the push takes effect here. Relaxed on failure: the caller loads it again.
+        if self
+            .link_after(last)
+            .compare_exchange(ptr::null_mut(), new.as_ptr(), SeqCst, Relaxed)
+            .is_err()
+        {
+            // SAFETY: its only reference.
+            unsafe { Allocation::drop_reference(new.cast()) };
+            return false;
+        }
+        // We do not protect `new`. But if this succeeds, `head` has not reached it, so it is alive.
+        self.move_tail(address_of(last), new.as_ptr());
+        true
     }
 
     /// While `tail` is null no block has a successor, so `head` is the first.
-    fn link_after<'a>(&'a self, block: Option<&'a Block<T>>) -> &'a AtomicPtr<Header> {
+    fn link_after<'a>(&'a self, block: Option<&'a Block<T>>) -> &'a Link {
         block.map_or(&self.head, |block| &block.header.next)
     }
 
     /// A block that was the last at some moment of the call, unless there has been no push.
-    fn last(&self, user: &User<T>) -> Option<Share<T>> {
+    ///
+    /// # Safety
+    ///
+    /// As for `block`.
+    unsafe fn last<'o>(&self, operation: &'o Operation<'_>) -> Option<&'o Block<T>> {
         loop {
-            // SAFETY: it is this thread's desk, and `move_head` is what retires blocks.
-            let block = user.tail.take().or_else(|| unsafe { Share::of(&self.tail, user) });
-            let next = self.link_after(block.as_deref()).load(SeqCst);
+            // SAFETY: the caller's promise.
+            let block = unsafe { self.block(operation, Kept::Tail) };
+            let next = self.link_after(block).load(SeqCst);
             if next.is_null() {
                 return block;
             }
-            self.move_tail(block.as_ref().map_or(ptr::null_mut(), Share::as_raw), next);
+            self.move_tail(address_of(block), next);
+            operation.release_kept(Kept::Tail);
         }
     }
 
     /// Afterwards `tail` is past `from`, whoever moved it.
-    fn move_tail(&self, from: *mut Header, to: *mut Header) {
-        // Relaxed on failure: the fence W orders what it saw with a reader's R.
+    fn move_tail(&self, from: *mut Allocation, to: *mut Allocation) {
+        // Relaxed on failure: the writer's fence orders what it saw with a reader's.
         let _ = self.tail.compare_exchange(from, to, SeqCst, Relaxed);
     }
 
@@ -135,49 +179,57 @@ impl<T> Chain<T> {
     /// `take` must move the value out, and do nothing else.
     #[inline]
     pub(super) fn pop<R>(&self, take: impl FnOnce(&ValueCell<T>) -> R) -> Option<R> {
-        // SAFETY: nothing else is done with the desk while the block is in use.
-        let block = self.users.ready().and_then(|user| unsafe { user.head.peek() });
+        // SAFETY: a kept block has been validated, and nothing changes the slot while it is in use.
+        let block =
+            self.domain.kept(Kept::Head).map(|(at, _)| unsafe { Block::<T>::at(at).as_ref() });
         match block.map_or(Err(false), Block::claim) {
             Ok(slot) => Some(take(slot.value())),
-            Err(lost) => self.pop_slowly(lost, take),
+            Err(lost) => self.pop_slowly(block.filter(|_| lost).map(NonNull::from), take),
         }
     }
 
+    /// `lost` is the kept block, if another pop has just won a CAS there.
     #[inline(never)]
-    fn pop_slowly<R>(&self, mut lost: bool, take: impl FnOnce(&ValueCell<T>) -> R) -> Option<R> {
-        let user = self.has_blocks().then(|| self.users.desk(|_| true))?;
+    fn pop_slowly<R>(
+        &self,
+        lost: Option<NonNull<Block<T>>>,
+        take: impl FnOnce(&ValueCell<T>) -> R,
+    ) -> Option<R> {
+        // SAFETY: its slot has not changed yet.
+        lost.inspect(|block| unsafe { block.as_ref() }.let_rival_pop());
+        let operation = self.has_blocks().then(|| self.domain.enter())?;
         loop {
-            // SAFETY: nothing else is done with the desk while the block is in use.
-            if lost && let Some(block) = unsafe { user.head.peek() } {
-                block.let_rival_pop();
-            }
-            if self.is_empty_at(&user, true) {
-                return None;
-            }
-            // SAFETY: nothing else is done with the desk while the block is in use.
-            match unsafe { user.head.peek() }.map_or(Err(false), Block::claim) {
+            // SAFETY: the block is used only until the next turn.
+            let (block, false) = (unsafe { self.first(&operation, true) }) else { return None };
+            match block.claim() {
                 Ok(slot) => return Some(take(slot.value())),
-                Err(to_another) => lost = to_another,
+                Err(true) => block.let_rival_pop(),
+                Err(false) => {}
             }
         }
     }
 
-    /// A queue that has never had a value answers without giving the caller a desk.
+    /// A queue that has never had a value answers without giving the caller a record.
     fn has_blocks(&self) -> bool {
         !self.head.load(SeqCst).is_null()
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        !self.has_blocks() || self.is_empty_at(&self.users.desk(|_| true), false)
+        // SAFETY: the block is not used.
+        !self.has_blocks() || unsafe { self.first(&self.domain.enter(), false).1 }
     }
 
-    /// Leaves `user` with a share of the block that gave the answer. There must have been a push.
-    /// To a pop, which clears the way here, false means only that it should try to claim a slot.
+    /// The first block that is not used up, or else the last, and whether the queue is empty. To a pop,
+    /// which clears the way here, false means only that it should try to claim a slot.
+    ///
+    /// # Safety
+    ///
+    /// As for `block`. There must have been a push.
     #[inline]
-    fn is_empty_at(&self, user: &User<T>, is_pop: bool) -> bool {
+    unsafe fn first<'o>(&self, operation: &'o Operation<'_>, is_pop: bool) -> (&'o Block<T>, bool) {
         loop {
-            // SAFETY: it is this thread's desk, and `move_head` is what retires blocks.
-            let block = user.head.take().or_else(|| unsafe { Share::of(&self.head, user) });
+            // SAFETY: the caller's promise.
+            let block = unsafe { self.block(operation, Kept::Head) };
             let block = block.expect("a queue keeps its last block");
             let is_empty = match block.front() {
                 Front::Hole(slot) if is_pop => {
@@ -186,46 +238,49 @@ impl<T> Chain<T> {
                 }
                 Front::Value | Front::Hole(_) => false,
                 Front::Empty { is_coming } => {
-                    let waits = is_pop && user.habits.is_in_a_stream(block.popped()) && is_coming;
+                    let waits = is_pop && block.is_in_a_stream() && is_coming;
                     if waits {
                         spin(HEAD_START);
                     }
                     !waits
                 }
-                Front::UsedUp if self.move_head(&block) => continue,
-                Front::UsedUp => true,
+                Front::UsedUp => match NonNull::new(block.header.next.load(SeqCst)) {
+                    Some(next) => {
+                        self.move_head(operation, block.address(), next.as_ptr());
+                        continue;
+                    }
+                    None => true,
+                },
             };
-            user.head.put(block);
-            return is_empty;
+            return (block, is_empty);
         }
     }
 
-    /// Moves `head` past a block that is used up. Returns false if that is the last.
+    /// Moves `head` past the block that the operation keeps there, and lets go of that.
     #[cold]
-    fn move_head(&self, block: &Share<T>) -> bool {
-        let (old, next) = (block.as_raw(), block.header.next.load(SeqCst));
-        if next.is_null() {
-            return false;
-        }
+    fn move_head(&self, operation: &Operation<'_>, old: *mut Allocation, next: *mut Allocation) {
         self.move_tail(old, next);
         // Relaxed on failure: the caller loads it again.
-        if let Ok(unlinked) = self.head.compare_exchange(old, next, SeqCst, Relaxed) {
-            fence_after_rmw(); // W
-            // SAFETY: it is `block`, and the queue's share goes to whoever unlinks it.
-            unsafe { Share::from_raw(NonNull::new_unchecked(unlinked)) }.retire(&self.users);
+        let unlinked = self.head.compare_exchange(old, next, SeqCst, Relaxed).ok();
+        if unlinked.is_some() {
+            // The writer's fence.
+            fence_after_rmw();
         }
-        true
+        operation.release_kept(Kept::Head);
+        if let Some(unlinked) = unlinked.and_then(NonNull::new) {
+            // SAFETY: it has left both ends, and the queue's reference goes to whoever unlinks it.
+            unsafe { self.domain.retire_kept(unlinked) };
+        }
     }
 
     /// Never more than the queue held during the call, and less only by the pops that overlap it.
     pub(super) fn len(&self) -> usize {
-        let Some(user) = self.has_blocks().then(|| self.users.desk(|_| true)) else { return 0 };
-        let last = self.last(&user).expect("a queue keeps its last block");
-        let pushed = last.pushed();
-        user.tail.put(last);
-        self.is_empty_at(&user, false);
-        // SAFETY: nothing else is done with the desk while the block is in use.
-        let popped = unsafe { user.head.peek() }.map_or(0, Block::popped);
+        let Some(operation) = self.has_blocks().then(|| self.domain.enter()) else { return 0 };
+        // SAFETY: there has been a push, and each block is used at once.
+        let (pushed, popped) = unsafe {
+            let pushed = self.last(&operation).expect("a queue keeps its last block").pushed();
+            (pushed, self.first(&operation, false).0.popped())
+        };
         // Each value has a slot in memory, so the difference fits.
         pushed.saturating_sub(popped) as usize
     }
@@ -235,10 +290,10 @@ impl<T> Chain<T> {
     /// As for `push`.
     #[inline]
     pub(super) unsafe fn push_mut(&mut self, value: &MaybeUninit<T>) {
-        // SAFETY: the caller's promise. No call is running, so `tail` is the last block, and the
-        // queue's share keeps it.
+        // SAFETY: the caller's promise. No call is running, so `tail` is the last block, and the queue's
+        // reference keeps it.
         unsafe {
-            let last = NonNull::new(*self.tail.get_mut()).map(|last| block_at(last).as_ref());
+            let last = NonNull::new(*self.tail.get_mut()).map(|last| Block::at(last).as_ref());
             if !last.is_some_and(|last| last.push_alone(value)) {
                 self.append_alone(last, value);
             }
@@ -250,31 +305,28 @@ impl<T> Chain<T> {
     /// As for `push`. `last` must be the last block, and no other call may be running.
     #[cold]
     unsafe fn append_alone(&self, last: Option<&Block<T>>, value: &MaybeUninit<T>) {
-        let capacity = last.map_or(Block::<T>::FEWEST, Block::next_capacity);
-        let origin = || Origin { earlier: last.map_or(0, Block::seal), owner: None };
         // SAFETY: the caller's promise.
-        let new = unsafe { Share::new(capacity, value, origin) };
+        let new = unsafe { Block::after(last, None, value) }.as_ptr();
         // Relaxed: the queue is borrowed exclusively.
-        self.link_after(last).store(new.as_raw(), Relaxed);
-        self.tail.store(new.as_raw(), Relaxed);
-        // Its one share is now the queue's.
-        mem::forget(new);
+        self.link_after(last).store(new, Relaxed);
+        self.tail.store(new, Relaxed);
     }
 
     #[inline]
     pub(super) fn pop_mut(&mut self) -> Option<T> {
         loop {
             let first = NonNull::new(*self.head.get_mut())?;
-            // SAFETY: the queue's share keeps the block, and the queue is borrowed exclusively. So
-            // no slot is announced, and a block with a successor and no value is used up.
+            // SAFETY: the queue's reference keeps the block, and the queue is borrowed exclusively. So a
+            // block with a successor and no value is used up.
             unsafe {
-                let block = block_at::<T>(first).as_ref();
+                let block = Block::<T>::at(first).as_ref();
                 if let Some(slot) = block.claim_alone() {
                     return Some(slot.value().take());
                 }
                 let next = NonNull::new(block.header.next.load(Relaxed))?;
                 self.head.store(next.as_ptr(), Relaxed);
-                drop(Share::<T>::from_raw(first));
+                // Threads that have kept it will come back to it.
+                self.domain.retire_kept(first);
             }
         }
     }
@@ -283,11 +335,13 @@ impl<T> Chain<T> {
 impl<T> Drop for Chain<T> {
     fn drop(&mut self) {
         let mut next = NonNull::new(*self.head.get_mut());
-        while let Some(header) = next {
-            // SAFETY: the queue has a share of each linked block.
-            let block = unsafe { Share::<T>::from_raw(header) };
+        while let Some(memory) = next {
+            // SAFETY: the queue has a reference to each linked block, and no thread will come back to one.
             // Relaxed: the queue is borrowed exclusively.
-            next = NonNull::new(block.header.next.load(Relaxed));
+            unsafe {
+                next = NonNull::new(Block::<T>::at(memory).as_ref().header.next.load(Relaxed));
+                Allocation::drop_reference(memory.cast());
+            }
         }
     }
 }

@@ -2,9 +2,7 @@
 
 mod block;
 mod chain;
-mod habits;
 mod iter;
-mod share;
 mod slot;
 
 use core::fmt;
@@ -23,7 +21,8 @@ pub use iter::IntoIter;
 /// It has the methods of crossbeam's `SegQueue`, but no call ever waits for a thread that has
 /// stalled in another. Values are kept in blocks, which start small and grow to about 4 KiB, or for
 /// large values to at most 64 KiB or one value. A block is freed when it is used up and no thread is
-/// in it. A thread stays in at most the two that it last pushed to and popped from.
+/// in it. A thread stays in the one that it last pushed to and the one that it last popped from, of all
+/// queues, until it uses a queue again or exits.
 ///
 /// ```
 /// use unlatched::Queue;
@@ -65,7 +64,7 @@ impl<T> Queue<T> {
 
     /// Takes the oldest value, or returns `None` if the queue was empty at some moment of the call.
     ///
-    /// Lock-free; may allocate on a thread's first use of this queue.
+    /// Lock-free; may allocate on a thread's first use of the library.
     #[inline]
     pub fn pop(&self) -> Option<T> {
         // SAFETY: the cell is full, and this call's alone.
@@ -113,14 +112,14 @@ impl<T> Queue<T> {
     /// It is exact when no other call is running. Otherwise it may leave out the values of pushes
     /// and pops that overlap it, but never counts one too many: a sole consumer can pop that many.
     ///
-    /// Lock-free; may allocate on a thread's first use of this queue.
+    /// Lock-free; may allocate on a thread's first use of the library.
     pub fn len(&self) -> usize {
         self.chain.len()
     }
 
     /// Whether a [`pop`](Self::pop) would have found nothing, at some moment of the call.
     ///
-    /// Lock-free; may allocate on a thread's first use of this queue.
+    /// Lock-free; may allocate on a thread's first use of the library.
     pub fn is_empty(&self) -> bool {
         self.chain.is_empty()
     }

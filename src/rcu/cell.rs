@@ -4,7 +4,7 @@ use std::convert::Infallible;
 use std::fmt;
 use std::time::{Duration, Instant};
 
-use super::protocol::{Core, Replaced};
+use super::protocol::Core;
 use super::{Guard, Snapshot};
 use crate::sys::Backoff;
 
@@ -61,12 +61,12 @@ impl<T> Rcu<T> {
     /// call, and inside an old value's destructor.
     #[inline]
     pub fn store(&self, value: T) {
-        self.core.replace(value).retire();
+        drop(self.core.replace(value));
     }
 
     /// Like [`store`](Self::store), and returns the previous version.
     pub fn swap(&self, value: T) -> Snapshot<T> {
-        keep_and_retire(self.core.replace(value))
+        self.core.replace(value).snapshot()
     }
 
     /// Publishes `new` if the current version is `current` itself, not just equal to it, and
@@ -76,7 +76,7 @@ impl<T> Rcu<T> {
     ///
     /// `new`, if the current version is another.
     pub fn compare_exchange(&self, current: &Snapshot<T>, new: T) -> Result<Snapshot<T>, T> {
-        self.core.replace_if(Snapshot::as_raw(current), new).map(keep_and_retire)
+        self.core.replace_if(Snapshot::as_raw(current), new).map(|old| old.snapshot())
     }
 
     /// Publishes `f` of the current value, and returns the previous version. Lock-free: `f` runs
@@ -105,7 +105,7 @@ impl<T> Rcu<T> {
             // Before a refused value is dropped, since that one's destructor may call `synchronize`.
             drop(current);
             match attempt {
-                Ok(Ok(replaced)) => break Ok(keep_and_retire(replaced)),
+                Ok(Ok(replaced)) => break Ok(replaced.snapshot()),
                 Ok(Err(refused)) => drop(refused),
                 Err(error) => break Err(error),
             }
@@ -130,7 +130,7 @@ impl<T> Rcu<T> {
     /// With the cause, if the heavy barrier failed when one of those versions was replaced. Nobody
     /// can then tell whether it has readers, so it is kept until the cell is dropped.
     pub fn synchronize(&self) {
-        self.wait_for_readers(None);
+        self.core.synchronize(None);
     }
 
     /// Like [`synchronize`](Self::synchronize), but returns `false` if `timeout` passes first. Zero
@@ -141,13 +141,7 @@ impl<T> Rcu<T> {
     /// As [`synchronize`](Self::synchronize) does.
     #[must_use = "the old versions may still have readers"]
     pub fn synchronize_timeout(&self, timeout: Duration) -> bool {
-        self.wait_for_readers(Instant::now().checked_add(timeout))
-    }
-
-    fn wait_for_readers(&self, deadline: Option<Instant>) -> bool {
-        self.core.wait(deadline).unwrap_or_else(|cause| {
-            panic!("cannot synchronize: the heavy barrier (membarrier) failed: {cause}")
-        })
+        self.core.synchronize(Instant::now().checked_add(timeout))
     }
 
     /// The current version, without its cell.
@@ -156,12 +150,6 @@ impl<T> Rcu<T> {
         drop(self);
         current
     }
-}
-
-fn keep_and_retire<T>(replaced: Replaced<'_, T>) -> Snapshot<T> {
-    let previous = replaced.snapshot();
-    replaced.retire();
-    previous
 }
 
 impl<T: Default> Default for Rcu<T> {

@@ -11,4 +11,4 @@ pub use cell::Rcu;
 pub use guard::Guard;
 pub use version::Snapshot;
 
-pub use crate::reclaim::disable_heavy_barrier;
+pub use crate::hazard::cell::disable_heavy_barrier;

@@ -1,7 +1,7 @@
-//! A version: one allocation with a reference count and a value.
+//! A version: one allocation with two counts and a value.
 //!
-//! Each `Snapshot` is one reference. The cell has one more, from publishing the version until the
-//! last guard on it has gone.
+//! The header counts the cell and the guards. A second count is of snapshots, which `synchronize` does not
+//! wait for. In that the cell counts as one, from publishing the version until the header's count is zero.
 
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
@@ -9,15 +9,18 @@ use std::ops::Deref;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr::NonNull;
 
-use crate::reclaim::{Heat, Shares, Stamp, in_destructor};
+use crate::hazard::{Counted, Header, Stamp};
 use crate::sys::Ordering::{Acquire, Relaxed, Release};
-use crate::sys::{AtomicUsize, fence};
+use crate::sys::{AtomicBool, AtomicUsize, fence};
+use crate::thread;
 
+#[repr(C)]
 pub(super) struct Version<T> {
-    references: AtomicUsize,
     /// Its word is when the version was born.
-    pub(super) shares: Shares,
-    pub(super) heat: Heat,
+    header: Header,
+    snapshots: AtomicUsize,
+    /// Relaxed: the writer sets it before the cell lets go, and only the last snapshot reads it.
+    is_replaced: AtomicBool,
     pub(super) value: T,
 }
 
@@ -47,19 +50,46 @@ impl<T: RefUnwindSafe> UnwindSafe for Snapshot<T> {}
 impl<T> Unpin for Snapshot<T> {}
 
 impl<T> Version<T> {
-    /// A version with one reference.
+    /// A version with one reference and one snapshot.
     #[inline]
     pub(super) fn new(value: T, born: Stamp) -> Self {
-        let shares = Shares::new(born.to_word());
-        Self { references: 1.into(), shares, heat: Heat::default(), value }
+        let header = Header::new(born.to_word());
+        Self { header, snapshots: 1.into(), is_replaced: false.into(), value }
+    }
+
+    /// For the writer that has unlinked it, and has yet to retire it. Returns when it was born.
+    #[inline]
+    pub(super) fn mark_replaced(&self) -> Stamp {
+        self.is_replaced.store(true, Relaxed);
+        Stamp::from_word(self.header.word())
+    }
+}
+
+// SAFETY: it begins with its header, and the cell counts as a snapshot until that one's last reference.
+unsafe impl<T> Counted for Version<T> {
+    #[inline]
+    unsafe fn add_reference(object: NonNull<()>) {
+        // SAFETY: the caller keeps it alive.
+        unsafe { object.cast::<Header>().as_ref() }.add_reference();
+    }
+
+    #[inline(never)]
+    unsafe fn drop_reference(object: NonNull<()>) {
+        // SAFETY: the caller's promise. With the last reference, the cell's snapshot is ours to end.
+        unsafe {
+            if let Some(last) = Header::drop_reference(object.cast())
+                && let Some(version) = Snapshot::<T>::let_go(object.cast())
+            {
+                last.drop_object(version);
+            }
+        }
     }
 }
 
 impl<T> Snapshot<T> {
     /// # Safety
     ///
-    /// The caller must give up one reference to `version`. If that is the cell's, its grace period
-    /// must be over.
+    /// The caller must give up one snapshot of `version`. If that is the cell's, no guard may be usable.
     #[inline]
     pub(super) unsafe fn adopt(version: *mut Version<T>) -> Self {
         // SAFETY: a live version's address is not null.
@@ -68,16 +98,15 @@ impl<T> Snapshot<T> {
 
     /// # Safety
     ///
-    /// `version` must have a reference that is not let go before this call has returned.
+    /// `version` must have a snapshot that does not end before this call has returned.
     #[inline]
     pub(super) unsafe fn share(version: *mut Version<T>) -> Self {
-        // SAFETY: that reference keeps the version alive. Relaxed: it is let go after this, with
-        // Release.
-        if unsafe { &(*version).references }.fetch_add(1, Relaxed) > isize::MAX as usize {
+        // SAFETY: that snapshot keeps the version alive. Relaxed: it ends after this, with Release.
+        if unsafe { &(*version).snapshots }.fetch_add(1, Relaxed) > isize::MAX as usize {
             // Only forgotten snapshots get here, and the count must not wrap. `Arc` does the same.
             std::process::abort();
         }
-        // SAFETY: the reference that was just added.
+        // SAFETY: the snapshot that was just counted.
         unsafe { Self::adopt(version) }
     }
 
@@ -86,42 +115,33 @@ impl<T> Snapshot<T> {
         this.version.as_ptr()
     }
 
-    #[inline]
-    fn references(&self) -> &AtomicUsize {
-        // SAFETY: this reference keeps the version alive.
-        unsafe { &self.version.as_ref().references }
-    }
-
-    /// Whether this is the only reference, in which case nobody can make another.
+    /// Whether this is the only snapshot, in which case nobody can make another.
     #[inline]
     fn is_only(&self) -> bool {
-        // Acquire: pairs with the Release in `let_go`.
-        self.references().load(Acquire) == 1
+        // SAFETY: this snapshot keeps the version alive. Acquire: pairs with `let_go`.
+        unsafe { self.version.as_ref() }.snapshots.load(Acquire) == 1
     }
 
-    /// Lets go of this reference, and returns the version if that was the last.
+    /// Ends a snapshot, and returns the version if that was the last.
     ///
     /// # Safety
     ///
-    /// `self` must not be used or dropped afterwards.
+    /// The caller must have a snapshot of `version` to give up.
     #[inline]
-    unsafe fn let_go(&self) -> Option<Box<Version<T>>> {
-        if !self.is_only() {
-            // Release: pairs with the Acquire of whoever finds that theirs is the last.
-            if self.references().fetch_sub(1, Release) != 1 {
-                return None;
+    unsafe fn let_go(version: NonNull<Version<T>>) -> Option<Box<Version<T>>> {
+        // SAFETY: that snapshot keeps the version until the subtraction, and only the count is borrowed.
+        // After it the version is touched only if no snapshot is left, and then its box is ours.
+        unsafe {
+            // Acquire, here and in the fence: the other snapshots' uses, which they end with Release,
+            // must happen before the drop.
+            if (*version.as_ptr()).snapshots.load(Acquire) != 1 {
+                if (*version.as_ptr()).snapshots.fetch_sub(1, Release) != 1 {
+                    return None;
+                }
+                fence(Acquire);
             }
-            fence(Acquire);
+            Some(Box::from_raw(version.as_ptr()))
         }
-        // SAFETY: it was boxed, and no reference is left.
-        Some(unsafe { Box::from_raw(self.version.as_ptr()) })
-    }
-
-    /// Like dropping, but the caller drops the version.
-    #[inline]
-    pub(super) fn into_last(this: Self) -> Option<Box<Version<T>>> {
-        // SAFETY: `ManuallyDrop` makes this the last use.
-        unsafe { ManuallyDrop::new(this).let_go() }
     }
 
     /// Whether both are the same version, and not merely equal. Wait-free.
@@ -138,7 +158,7 @@ impl<T> Snapshot<T> {
         if !this.is_only() {
             return Err(this);
         }
-        // SAFETY: it was boxed, and its only reference ends here.
+        // SAFETY: it was boxed, and its only snapshot ends here.
         Ok(unsafe { Box::from_raw(ManuallyDrop::new(this).version.as_ptr()) }.value)
     }
 }
@@ -146,7 +166,7 @@ impl<T> Snapshot<T> {
 impl<T> From<T> for Snapshot<T> {
     /// A version that belongs to no cell. Allocates.
     fn from(value: T) -> Self {
-        // SAFETY: the new version's one reference.
+        // SAFETY: the new version's one snapshot.
         unsafe { Self::adopt(Box::into_raw(Box::new(Version::new(value, Stamp::from_word(0))))) }
     }
 }
@@ -160,7 +180,7 @@ impl<T: Default> Default for Snapshot<T> {
 impl<T> Clone for Snapshot<T> {
     #[inline]
     fn clone(&self) -> Self {
-        // SAFETY: `self` is a reference, and is borrowed throughout.
+        // SAFETY: `self` is a snapshot, and is borrowed throughout.
         unsafe { Self::share(self.version.as_ptr()) }
     }
 }
@@ -169,9 +189,10 @@ impl<T> Drop for Snapshot<T> {
     #[inline]
     fn drop(&mut self) {
         // SAFETY: this is the last use.
-        match unsafe { self.let_go() } {
-            Some(last) if std::mem::needs_drop::<T>() && last.heat.is_old() => in_destructor(last),
-            _ => {}
+        if let Some(last) = unsafe { Self::let_go(self.version) }
+            && last.is_replaced.load(Relaxed)
+        {
+            thread::in_destructor(last);
         }
     }
 }
@@ -181,7 +202,7 @@ impl<T> Deref for Snapshot<T> {
 
     #[inline]
     fn deref(&self) -> &T {
-        // SAFETY: this reference keeps the version alive, and a shared version never changes.
+        // SAFETY: this snapshot keeps the version alive, and a shared version never changes.
         unsafe { &self.version.as_ref().value }
     }
 }

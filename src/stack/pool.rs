@@ -12,11 +12,11 @@ use super::list::{Chain, Link, List, Node};
 use super::trace::Trace;
 use crate::sys::Ordering::Relaxed;
 use crate::sys::{AtomicPtr, CachePadded, CapacityError, Cell, MODEL, try_reserve};
-use crate::thread::{Mine, QuickSeats};
+use crate::thread::{Owned, PerThread};
 
 pub(super) struct Pool<T> {
     free: CachePadded<List<T>>,
-    caches: QuickSeats<Cache<T>>,
+    caches: PerThread<Cache<T>>,
     /// Relaxed: the chunks are only walked with exclusive access.
     newest: AtomicPtr<Chunk<T>>,
 }
@@ -51,14 +51,14 @@ impl<T> Pool<T> {
     pub(super) const fn new() -> Self {
         Self {
             free: CachePadded::new(List::new()),
-            caches: QuickSeats::new(),
+            caches: PerThread::new(),
             newest: AtomicPtr::new(ptr::null_mut()),
         }
     }
 
     #[inline]
-    fn cache(&self) -> Mine<'_, Cache<T>> {
-        self.caches.mine(|| Cache {
+    fn cache(&self) -> Owned<'_, Cache<T>> {
+        self.caches.get_or(|| Cache {
             last_freed: Cell::new(None),
             first: Cell::new(None),
             len: Cell::new(0),
@@ -94,7 +94,7 @@ impl<T> Pool<T> {
     /// The calling thread's own cache, if that is quick to find.
     #[inline(always)]
     pub(super) fn ready(&self) -> Option<&Cache<T>> {
-        self.caches.ready().map(|seat| &**seat)
+        self.caches.get()
     }
 
     /// A free node, which the caller then owns. `ready` is what [`Self::ready`] gave.

@@ -37,8 +37,6 @@ mod probed;
 mod spinner;
 #[cfg(feature = "alloc")]
 mod table;
-#[cfg(feature = "std")]
-mod twin;
 #[cfg(feature = "alloc")]
 mod value;
 
@@ -64,7 +62,6 @@ pub(crate) use {
     clock::Deadline,
     park::{Arc, Parker, SystemMutex},
     spinner::Spinner,
-    twin::Twin,
 };
 
 /// Whether a model checker runs this build. Models want the smallest batches and thresholds.

@@ -24,6 +24,20 @@ impl<T> OnceBox<T> {
         Self { value: AtomicPtr::new(ptr::null_mut()), _value: PhantomData }
     }
 
+    /// Like `new`, for a box on the heap. A model has room for only so many from `const` constructors.
+    pub(crate) fn empty() -> Self {
+        Self { value: ptr::null_mut::<T>().into(), _value: PhantomData }
+    }
+
+    pub(crate) fn take(&mut self) -> Option<Box<T>> {
+        let value = *self.value.get_mut();
+        (!value.is_null()).then(|| {
+            self.value = ptr::null_mut::<T>().into();
+            // SAFETY: `fill` boxed it, and it is no longer in `self`.
+            unsafe { Box::from_raw(value) }
+        })
+    }
+
     #[inline]
     pub(crate) fn get(&self) -> Option<&T> {
         // SAFETY: once published, the value lives as long as the box. Acquire pairs with `fill`.

@@ -1,4 +1,4 @@
-//! What the operating system knows of a thread: a name for it, and when it ends.
+//! What the operating system knows of a thread: a name for it, its CPU, and when it ends.
 
 /// A number that no other live thread has, and that every copy of the crate agrees on. `None` where
 /// the system has no such thing.
@@ -21,6 +21,19 @@ pub(crate) fn name() -> Option<usize> {
             Some(GetCurrentThreadId() as usize)
         }
         _ => None,
+    }
+}
+
+/// The number of the CPU that runs this thread. Where the system does not say, it is `otherwise`, modulo
+/// the number of CPUs.
+pub(crate) fn cpu(otherwise: usize) -> usize {
+    cfg_select! {
+        any(unlatched_loom, unlatched_shuttle) => otherwise % 2,
+        all(any(target_os = "linux", target_os = "android"), not(miri)) => {
+            // SAFETY: it has no preconditions.
+            usize::try_from(unsafe { libc::sched_getcpu() }).unwrap_or(otherwise % 2)
+        }
+        _ => otherwise % std::thread::available_parallelism().map_or(1, usize::from),
     }
 }
 

@@ -1,6 +1,9 @@
 //! The primitives of an ordinary build.
 
 pub(crate) use core::hint::spin_loop;
+/// What users' own links are made of.
+#[cfg(feature = "std")]
+pub(crate) use core::sync::atomic::AtomicPtr as UserAtomicPtr;
 pub(crate) use portable_atomic::{
     AtomicBool, AtomicPtr, AtomicU8, AtomicU32, AtomicU64, AtomicUsize, fence,
 };

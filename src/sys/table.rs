@@ -35,25 +35,32 @@ impl<T> Table<T> {
         Self(OnceBox::new())
     }
 
-    /// The entries of the bucket that has `index`, from the bucket's first up to that one.
     #[inline]
-    pub(crate) fn bucket_up_to(&self, index: usize) -> Option<&[T]> {
-        let (bucket, offset) = place(index);
+    fn bucket(&self, bucket: usize) -> Option<&[T]> {
         // Acquire: pairs with the CAS in `get_or_grow`.
         let first = self.0.get()?.firsts.get(bucket)?.load(Acquire);
         // SAFETY: a published bucket has `2^bucket` entries, and lives as long as the table.
-        (!first.is_null()).then(|| unsafe { core::slice::from_raw_parts(first, offset + 1) })
+        (!first.is_null()).then(|| unsafe { core::slice::from_raw_parts(first, 1 << bucket) })
     }
 
     /// The entry at `index`, if its bucket exists.
     #[inline]
     pub(crate) fn get(&self, index: usize) -> Option<&T> {
-        self.bucket_up_to(index)?.last()
+        let (bucket, offset) = place(index);
+        self.bucket(bucket)?.get(offset)
+    }
+
+    /// The entries of every bucket that exists.
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &T> {
+        let buckets = if self.0.get().is_some() { BUCKETS } else { 0 };
+        (0..buckets).filter_map(|bucket| self.bucket(bucket)).flatten()
     }
 
     /// The entry at `index`. If its bucket is missing, `init` makes each entry of it.
+    #[inline]
     pub(crate) fn get_or_grow(&self, index: usize, init: impl FnMut() -> T) -> &T {
         self.get(index).unwrap_or_else(|| {
+            core::hint::cold_path();
             assert!(index < TABLE_LIMIT, "too many threads use `unlatched` at once");
             let buckets = self.0.get_or_init(|| Buckets {
                 firsts: core::array::from_fn(|_| AtomicPtr::from(ptr::null_mut())),
@@ -63,7 +70,7 @@ impl<T> Table<T> {
             let new =
                 Box::into_raw(Box::from_iter(core::iter::repeat_with(init).take(1 << bucket)));
             let first = &buckets.firsts[bucket];
-            // Release: pairs with `bucket_up_to`, which on failure acquires the winner's.
+            // Release: pairs with `bucket`, which on failure acquires the winner's.
             if first.compare_exchange(ptr::null_mut(), new.cast(), Release, Relaxed).is_err() {
                 // SAFETY: `new` came from a box just now, and was never shared.
                 drop::<Box<[T]>>(unsafe { Box::from_raw(new) });
@@ -96,7 +103,7 @@ mod tests {
         assert_eq!(*table.get_or_grow(100, || 'b'), 'b');
         assert!(ptr::eq(early, table.get_or_grow(2, || 'c')));
         assert_eq!([1, 3, 126, 127].map(|at| table.get(at)), [Some(&'a'), None, Some(&'b'), None]);
-        assert_eq!(table.bucket_up_to(65), Some(&['b'; 3][..]));
+        assert!(table.iter().eq(['a'; 2].iter().chain(&['b'; 64])));
     }
 
     #[test]

@@ -1,25 +1,31 @@
-//! Who a thread is, and the state that a structure keeps for each thread that uses it.
+//! Thread ids, and [`PerThread`]: a structure's state for each thread that uses it.
+//!
+//! | file | has |
+//! | --- | --- |
+//! | `id`, `ownership` | a thread id, and the flag that passes it from one thread to the next |
+//! | `local` | the one thread-local |
+//! | `registration` | taking an id on first use, and giving it back at exit |
+//! | `per_thread` | the entries, and borrowing one |
+//! | `table`, `cache` | finding a thread's entry, and a thread-local cache of that |
 
-mod directory;
-#[cfg(feature = "std")]
-mod identity;
-#[cfg(not(feature = "std"))]
-#[path = "anonymous.rs"]
-mod identity;
-#[cfg(feature = "std")]
-mod quick;
-mod seats;
-#[cfg(feature = "std")]
-mod shortcut;
-mod tenure;
+mod id;
+mod ownership;
+mod per_thread;
+mod table;
 
-pub(crate) use seats::Mine;
-#[cfg(not(feature = "std"))]
-pub(crate) use seats::Seats as QuickSeats;
-#[cfg(feature = "std")]
-pub(crate) use {
-    identity::{memo, set_memo},
-    quick::QuickSeats,
-    seats::{Seat, Seats},
-    shortcut::Shortcut,
-};
+cfg_select! {
+    feature = "std" => {
+        mod cache;
+        mod local;
+        mod registration;
+
+        pub(crate) use local::{attached, in_destructor, is_in_destructor, last_cpu, note_cpu, random};
+        pub(crate) use registration::attach;
+    }
+    _ => {
+        mod unregistered;
+        use unregistered::{self as cache, self as registration};
+    }
+}
+
+pub(crate) use per_thread::{Owned, PerThread};

@@ -37,7 +37,7 @@ use crate::sys::{Arc, AtomicUsize, fence};
 /// ```
 #[track_caller]
 pub fn channel<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
-    ends_of(Store::Bounded(Buffer::new(capacity)))
+    ends_of(Store::Bounded(Buffer::for_a_channel(capacity)))
 }
 
 /// Makes a [`channel`] with no limit, whose sends never wait. Its capacity is `usize::MAX`.

@@ -8,6 +8,7 @@ use loom::sync::atomic::AtomicU64;
 
 pub(crate) use loom::cell::{Cell, UnsafeCell};
 pub(crate) use loom::hint::spin_loop;
+pub(crate) use loom::sync::atomic::AtomicPtr as UserAtomicPtr;
 pub(crate) use loom::thread::yield_now;
 pub(crate) use loom::thread_local as checker_local;
 

@@ -10,6 +10,7 @@ use shuttle::current::set_label_for_task;
 use shuttle::scheduler::TaskId;
 
 pub(crate) use shuttle::hint::spin_loop;
+pub(crate) use shuttle::sync::atomic::AtomicPtr as UserAtomicPtr;
 pub(crate) use shuttle::sync::atomic::{
     AtomicBool, AtomicPtr, AtomicU8, AtomicU32, AtomicU64, AtomicU128, AtomicUsize, fence,
 };

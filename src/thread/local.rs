@@ -1,0 +1,116 @@
+//! All that a thread keeps at hand. It is one thread-local, because on some systems each takes one
+//! of a few POSIX keys. It has no destructor, so reading a field is one instruction.
+
+use core::cell::Cell;
+use core::ptr::NonNull;
+
+use super::id::ThreadId;
+use crate::sys::Ordering::Relaxed;
+use crate::sys::{AtomicU32, MODEL, global, local, os_thread};
+
+/// A power of two.
+pub(super) const CACHE_LINES: usize = if MODEL { 1 } else { 64 };
+
+/// A structure's key, and this thread's entry in it. Aligned so that both are in one cache line.
+#[repr(align(16))]
+pub(super) struct CacheLine {
+    pub(super) key: Cell<u64>,
+    pub(super) entry: Cell<NonNull<()>>,
+}
+
+impl CacheLine {
+    /// No structure has this key.
+    pub(super) const BLANK: u64 = 1;
+}
+
+pub(super) struct Local {
+    pub(super) id: Cell<ThreadId>,
+    /// What the id stands for: see `registration`.
+    pub(super) registration: Cell<Option<NonNull<()>>>,
+    pub(super) has_exited: Cell<bool>,
+    pub(super) attached: Cell<Option<NonNull<()>>>,
+    is_in_destructor: Cell<bool>,
+    cpu: Cell<usize>,
+    /// Zero until it is first used.
+    random: Cell<u32>,
+    pub(super) cache: [CacheLine; CACHE_LINES],
+}
+
+local! {
+    static LOCAL: Local = Local {
+        id: Cell::new(ThreadId::NONE),
+        registration: Cell::new(None),
+        has_exited: Cell::new(false),
+        attached: Cell::new(None),
+        is_in_destructor: Cell::new(false),
+        cpu: Cell::new(0),
+        random: Cell::new(0),
+        cache: [const {
+            CacheLine { key: Cell::new(CacheLine::BLANK), entry: Cell::new(NonNull::dangling()) }
+        }; CACHE_LINES],
+    };
+}
+
+/// `None` where thread-locals are kept under keys, and this one is being destroyed.
+#[inline(always)]
+pub(super) fn with<R>(work: impl FnOnce(&Local) -> R) -> Option<R> {
+    LOCAL.try_with(work).ok()
+}
+
+/// What this thread last gave to [`attach`](super::attach), unless it is past its exit work.
+#[inline(always)]
+pub(crate) fn attached() -> Option<NonNull<()>> {
+    with(|local| local.attached.get())?
+}
+
+/// Drops `value`, while [`is_in_destructor`] is true.
+#[inline]
+pub(crate) fn in_destructor<T>(value: T) {
+    struct Restore(bool);
+
+    impl Drop for Restore {
+        #[inline]
+        fn drop(&mut self) {
+            with(|local| local.is_in_destructor.set(self.0));
+        }
+    }
+
+    let _restore = with(|local| Restore(local.is_in_destructor.replace(true)));
+    drop(value);
+}
+
+pub(crate) fn is_in_destructor() -> bool {
+    with(|local| local.is_in_destructor.get()).unwrap_or(false)
+}
+
+/// What [`note_cpu`] last found on this thread, or zero.
+#[inline]
+pub(crate) fn last_cpu() -> usize {
+    with(|local| local.cpu.get()).unwrap_or(0)
+}
+
+/// Finds out which CPU this thread is on. Where the system does not say, it picks one.
+pub(crate) fn note_cpu() -> usize {
+    let cpu = os_thread::cpu(last_cpu().wrapping_add(1));
+    with(|local| local.cpu.set(cpu));
+    cpu
+}
+
+/// A number below `bound`, by the linear congruential generator of Numerical Recipes.
+#[inline]
+pub(crate) fn random(bound: u32) -> u32 {
+    global! {
+        /// Relaxed: it only makes threads differ.
+        static SEEDS: AtomicU32 = AtomicU32::new(0);
+    }
+    let next = |local: &Local| {
+        let state = match local.random.get() {
+            0 => SEEDS.fetch_add(0x9E37_79B9, Relaxed),
+            state => state,
+        };
+        local.random.set(state.wrapping_mul(1_664_525).wrapping_add(1_013_904_223));
+        local.random.get()
+    };
+    // The high bits are the good ones.
+    ((u64::from(with(next).unwrap_or(0)) * u64::from(bound)) >> u32::BITS) as u32
+}
