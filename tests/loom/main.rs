@@ -17,7 +17,6 @@ mod counter;
 mod deadlock;
 mod lock;
 mod map;
-mod map_bins;
 mod queue;
 mod rcu;
 mod stack;

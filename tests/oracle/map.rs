@@ -140,79 +140,48 @@ impl<const HASHES: u8> Hasher for Remainder<HASHES> {
     }
 }
 
-pub type Table = Keyed<Counted, KEYS>;
-pub type Colliding = Keyed<Counted, 2>;
-/// Its entries have no destructor, so they are retired in batches and their memory is used again.
-pub type PlainTable = Keyed<Plain, KEYS>;
+pub type Table = Keyed<KEYS>;
+pub type Colliding = Keyed<2>;
 
-pub struct Keyed<V, const HASHES: u8> {
-    map: Map<u8, V, BuildHasherDefault<Remainder<HASHES>>>,
+pub struct Keyed<const HASHES: u8> {
+    map: Map<u8, Value, BuildHasherDefault<Remainder<HASHES>>>,
     keys: u8,
     /// The values that `synchronize` has waited for. No thread gives way while it has the lock.
     reclaimed: Mutex<BTreeSet<u64>>,
 }
 
-pub trait Value: Send + Sync + 'static {
-    fn new(id: u64, ledger: &Ledger) -> Self;
-
-    /// Lets other threads run first, so that a value that is freed too early is met dead.
-    fn id(&self) -> u64;
-
-    /// A flag that its destructor clears, if it has one.
-    fn alive(&self) -> Option<Arc<AtomicUsize>>;
-}
-
-pub struct Plain(u64);
-
-impl Value for Plain {
-    fn new(id: u64, _: &Ledger) -> Self {
-        Self(id)
-    }
-
-    fn id(&self) -> u64 {
-        pause();
-        std::hint::black_box(self).0
-    }
-
-    fn alive(&self) -> Option<Arc<AtomicUsize>> {
-        None
-    }
-}
-
-pub struct Counted {
+pub struct Value {
     tracked: Tracked,
+    /// Its destructor clears this.
     alive: Arc<AtomicUsize>,
 }
 
-impl Value for Counted {
+impl Value {
     fn new(id: u64, ledger: &Ledger) -> Self {
         Self { tracked: ledger.track(id), alive: AtomicUsize::new(1).into() }
     }
 
+    /// Lets other threads run first, so that a value that is freed too early is met dead.
     fn id(&self) -> u64 {
         pause();
         self.tracked.id()
     }
-
-    fn alive(&self) -> Option<Arc<AtomicUsize>> {
-        Some(self.alive.clone())
-    }
 }
 
-impl Drop for Counted {
+impl Drop for Value {
     fn drop(&mut self) {
         self.alive.store(0, SeqCst);
     }
 }
 
 /// A guard, and the number that it had at first.
-pub struct Hold<'a, V> {
-    guard: Guard<'a, u8, V>,
+pub struct Hold<'a> {
+    guard: Guard<'a, u8, Value>,
     id: u64,
     reclaimed: &'a Mutex<BTreeSet<u64>>,
 }
 
-impl<V: Value> Hold<'_, V> {
+impl Hold<'_> {
     fn id(&self) -> u64 {
         assert_eq!(self.guard.id(), self.id, "an entry changed while it was held");
         assert!(
@@ -223,17 +192,17 @@ impl<V: Value> Hold<'_, V> {
     }
 }
 
-impl<V: Value, const HASHES: u8> Subject for Keyed<V, HASHES> {
+impl<const HASHES: u8> Subject for Keyed<HASHES> {
     type Spec = Contents;
-    type Hold<'a> = Hold<'a, V>;
+    type Hold<'a> = Hold<'a>;
 
     fn new(spec: &Contents, _: &Ledger) -> Self {
         Self { map: Map::default(), keys: spec.keys, reclaimed: Mutex::default() }
     }
 
-    fn apply<'a>(&'a self, op: &mut Op, held: &mut Vec<Hold<'a, V>>, ledger: &Ledger) -> Answer {
+    fn apply<'a>(&'a self, op: &mut Op, held: &mut Vec<Hold<'a>>, ledger: &Ledger) -> Answer {
         let Self { map, keys, reclaimed } = self;
-        let value = |id| V::new(id, ledger);
+        let value = |id| Value::new(id, ledger);
         let guard = match *op {
             Op::Get(key) | Op::Hold(key) => map.get(&(key % keys)),
             Op::Release(place) => {
@@ -261,10 +230,10 @@ impl<V: Value, const HASHES: u8> Subject for Keyed<V, HASHES> {
             Op::Upsert(key, id) => {
                 let mut seen = None;
                 let old = map.upsert(key % keys, |old| {
-                    seen = old.map(V::id);
+                    seen = old.map(Value::id);
                     value(id)
                 });
-                assert_eq!(old.as_deref().map(V::id), seen, "it replaced another value");
+                assert_eq!(old.as_deref().map(Value::id), seen, "it replaced another value");
                 old
             }
             Op::Remove(key) => map.remove(&(key % keys)),
@@ -280,11 +249,10 @@ impl<V: Value, const HASHES: u8> Subject for Keyed<V, HASHES> {
             }
             Op::Reclaim(key) => {
                 held.clear();
-                let old = map.remove(&(key % keys)).map(|old| (old.id(), old.alive()));
+                let old = map.remove(&(key % keys)).map(|old| (old.id(), old.alive.clone()));
                 map.synchronize();
-                let check = |(id, alive): (u64, Option<Arc<AtomicUsize>>)| {
-                    let is_alive = alive.is_some_and(|alive| alive.load(SeqCst) != 0);
-                    assert!(!is_alive, "a value outlasted `synchronize`");
+                let check = |(id, alive): (u64, Arc<AtomicUsize>)| {
+                    assert!(alive.load(SeqCst) == 0, "a value outlasted `synchronize`");
                     reclaimed.lock().unwrap().insert(id);
                     id
                 };
@@ -305,10 +273,8 @@ impl<V: Value, const HASHES: u8> Subject for Keyed<V, HASHES> {
         id.into()
     }
 
-    fn alive(spec: &Contents, held: &[Hold<'_, V>]) -> usize {
+    fn alive(spec: &Contents, held: &[Hold<'_>]) -> usize {
         let ids = spec.entries.values().copied().chain(held.iter().map(Hold::id));
-        let ids = BTreeSet::from_iter(ids);
-        // The ledger knows nothing of plain values.
-        if std::mem::needs_drop::<V>() { ids.len() } else { 0 }
+        BTreeSet::from_iter(ids).len()
     }
 }

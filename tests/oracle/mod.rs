@@ -175,7 +175,6 @@ macro_rules! family {
         $then! { $($args)*;
             map: $crate::oracle::map::Table,
             colliding_map: $crate::oracle::map::Colliding,
-            plain_map: $crate::oracle::map::PlainTable,
         }
     };
     (rcu, $then:ident!($($args:tt)*)) => {

@@ -137,7 +137,7 @@ impl<S: Subject> Trial<S> {
         self.look();
         let Self { subject, ledger, history, .. } = Arc::into_inner(self).expect("threads joined");
         let accepted = history.check()?;
-        assert_eq!(ledger.alive(), S::alive(&S::Spec::new(0), &[]), "values linger");
+        assert_eq!(ledger.alive(), S::alive(&S::Spec::new(0), &[]), "values are left alive");
         drop(subject);
         assert_eq!(ledger.alive(), 0, "values outlive the subject");
         Ok(accepted)

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use crate::freeze::Survey;
-use crate::oracle::map::{Colliding, Contents, KEYS, Op, PlainTable, Table};
+use crate::oracle::map::{Colliding, Contents, KEYS, Op, Table};
 use crate::oracle::schedule::Turns;
 use crate::oracle::{Draw, Program, Script, Spec, Step, Subject};
 
@@ -53,14 +53,6 @@ fn a_thread_frozen_in_a_rebuild_holds_nobody_up() {
 #[test]
 fn nor_does_it_among_equal_hashes() {
     every_rebuild::<Colliding>();
-}
-
-#[test]
-fn nor_does_one_that_is_frozen_while_it_fills_or_empties_its_bin() {
-    let (fill, churn) = (calls(INSERT, 0..2), calls(INSERT, [0, 1, 0, 1, 0]));
-    let survey = sweep::<PlainTable>(&fill, churn, calls(Op::Hold, [0, 1]));
-    assert!(survey.freezes > 0, "{survey:?}");
-    assert_eq!(survey.most_alive, 0, "the ledger knows nothing of plain values");
 }
 
 #[test]

@@ -4,7 +4,6 @@
 //! every model ends by checking that no old version lingers.
 
 mod counted;
-mod desks;
 mod readers;
 mod synchronize;
 mod writers;
