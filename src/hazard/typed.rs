@@ -62,23 +62,25 @@ impl<T> Domain<T> {
         }
     }
 
-    /// A guard on `node`, unless `still_reachable` is false. That is called twice at most, and the second
-    /// time is what validates the guard. It may panic, or use the domain.
+    /// A guard on `node`, unless `reload` gives anything else, such as null or a marked pointer. That is
+    /// called twice at most, and the second time is what validates the guard. It may panic, or use the
+    /// domain.
     ///
     /// Wait-free, but for allocating and running a destructor as [`protect`](Self::protect) does.
     ///
     /// # Safety
     ///
     /// - `node` may have been freed, but must have no mark.
-    /// - If `still_reachable` is true, a node from [`Node::new`] must have been linked at that address at
-    ///   some moment of that call, by what the closure's own `Acquire` loads show.
+    /// - If `reload` gives that address, it must have just loaded the pointer, and a node from
+    ///   [`Node::new`] must have been linked there at some moment of that call, by what the closure's own
+    ///   `Acquire` loads show.
     /// - While the domain is shared, such nodes may be freed only through its own
     ///   [`retire_with`](Self::retire_with).
     #[inline]
     pub unsafe fn try_protect(
         &self,
         node: NonNull<Node<T>>,
-        mut still_reachable: impl FnMut() -> bool,
+        mut reload: impl FnMut() -> *mut Node<T>,
     ) -> Option<Guard<'_, T>> {
         let mut is_first = true;
         let load = || {
@@ -87,7 +89,8 @@ impl<T> Domain<T> {
                 // released the slot. The second time, the reader's fence has just been made.
                 fence_after_rmw();
             }
-            still_reachable().then_some(node)
+            // `node` may point to a dead node at the same address, so the guard gets the new pointer.
+            NonNull::new(reload()).filter(|&now| now == node)
         };
         // SAFETY: the caller's promise, and both calls follow a fence.
         unsafe { Self::try_protect_in(&self.raw.enter(), load) }
@@ -107,7 +110,7 @@ impl<T> Domain<T> {
     /// - The node must be from [`Node::new`] and [`Box::into_raw`], and this thread must have loaded the
     ///   pointer to it with `Acquire`, or have a guard on it.
     /// - It must have been unlinked for good, by the closure or before. From then on no `protect` may find
-    ///   it, and no `still_reachable` be true of it.
+    ///   it, and no `reload` of a `try_protect` give it.
     /// - It must be retired only once, and all its guards must be from this domain.
     #[inline]
     pub unsafe fn retire_with(&self, unlink: impl FnOnce() -> Option<NonNull<Node<T>>>) -> bool {
