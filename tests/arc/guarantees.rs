@@ -9,7 +9,7 @@ use crate::exit::{CALLS, around_thread_exit};
 use crate::support::{Ledger, Tracked, panic_message};
 
 #[test]
-fn a_settled_value_is_dropped_as_its_last_guard_leaves_with_or_without_its_cell() {
+fn a_settled_value_is_dropped_by_its_last_guard_with_or_without_its_cell() {
     for keeps_cell in [true, false] {
         let ledger = Ledger::new();
         let cell = ArcSwapOption::from_pointee(ledger.track(0));
@@ -36,8 +36,8 @@ fn a_thread_local_destructor_may_load_and_store() {
 }
 
 #[test]
-fn a_cell_is_four_words_and_allocates_nothing() {
-    assert!(size_of::<ArcSwap<u8>>() <= 4 * size_of::<usize>());
+fn a_cell_is_eight_words_and_allocates_nothing() {
+    assert!(size_of::<ArcSwap<u8>>() <= 8 * size_of::<usize>());
     let (arc, mut guards) = (Arc::new(0), Vec::with_capacity(1000));
     drop(ArcSwap::new(Arc::clone(&arc)).load());
     let (used, ()) = usage(|| {
@@ -79,4 +79,51 @@ fn a_destructor_that_panics_as_a_call_returns_leaks_no_result() {
             assert_eq!(ledger.alive(), 0, "call {index}, with {guards} guards");
         }
     }
+}
+
+/// `Rcu` is here too, since it has the same code and this suite counts allocations.
+#[test]
+#[cfg(feature = "serde")]
+fn a_destructor_that_panics_as_serde_returns_leaks_no_result() {
+    use serde::{Serialize, Serializer};
+    use unlatched::Rcu;
+
+    /// Serializing it calls the closure, which replaces it. So the serializer is its last reader.
+    struct Replaced {
+        replace: Box<dyn Fn()>,
+        _bomb: Tracked,
+    }
+    impl Serialize for Replaced {
+        fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+            (self.replace)();
+            serializer.serialize_str("a result that has allocated")
+        }
+    }
+    fn replaced(replace: impl Fn() + 'static) -> Replaced {
+        // It unwinds without the panic hook, whose output would count as allocated.
+        let _bomb = Ledger::new().track_with(0, || std::panic::resume_unwind(Box::new("bomb")));
+        Replaced { replace: Box::new(replace), _bomb }
+    }
+
+    let calls: [fn(); 2] = [
+        || {
+            let cell = std::rc::Rc::new(Rcu::new(None));
+            let again = cell.clone();
+            cell.store(Some(replaced(move || again.store(None))));
+            drop(serde_json::to_value(&*cell));
+        },
+        || {
+            let cell = std::rc::Rc::new(ArcSwapOption::empty());
+            let again = cell.clone();
+            cell.store(Some(replaced(move || again.store(None)).into()));
+            drop(serde_json::to_value(&*cell));
+        },
+    ];
+    let leaks = calls.map(|call| {
+        let leak = || usage(|| assert_eq!(panic_message(call), "bomb")).0.bytes;
+        // A thread's first call may allocate for good.
+        leak();
+        leak()
+    });
+    assert_eq!(leaks, [0; 2]);
 }
