@@ -7,7 +7,7 @@
 mod counting;
 mod support;
 
-use std::sync::{Arc, Barrier};
+use std::sync::{Arc, Barrier, Mutex, PoisonError};
 use std::{mem, thread};
 
 use counting::usage;
@@ -17,15 +17,31 @@ use unlatched::blocking::{Receiver, Sender, channel, unbounded};
 use unlatched::lock::CheckedMutex;
 use unlatched::{Buffer, EpochStack, Map, Queue, Rcu, ShardedCounter, Stack};
 
+/// Runs `work` on a new thread, whose first hazard record would have to be allocated: threads take all
+/// those that have no owner, and keep them meanwhile.
+fn with_no_spare_record<R: Send>(work: impl FnOnce() -> R + Send) -> R {
+    let take_one = || {
+        let cell = Rcu::new(());
+        if usage(|| drop(cell.read())).0.calls == 0 {
+            return with_no_spare_record(work);
+        }
+        thread::scope(|s| s.spawn(work).join().unwrap())
+    };
+    thread::scope(|s| s.spawn(take_one).join().unwrap())
+}
+
 /// Drops what `make` gives on the thread that made it, and again on a thread that has never used the
 /// library. Neither may allocate, or leave a value alive.
 #[track_caller]
 fn check<S: Send>(make: impl Fn(&Ledger) -> S) {
+    // Tests take turns, since the threads of one leave spare records for another.
+    static TURN: Mutex<()> = Mutex::new(());
+    let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
     let ledger = Ledger::new();
     let allocations = |structure| usage(|| drop::<S>(structure)).0.calls;
     let here = allocations(make(&ledger));
     let structure = make(&ledger);
-    let elsewhere = thread::scope(|s| s.spawn(|| allocations(structure)).join().unwrap());
+    let elsewhere = with_no_spare_record(|| allocations(structure));
     assert_eq!((here, elsewhere, ledger.alive()), (0, 0, 0));
 }
 
@@ -126,27 +142,37 @@ fn queues_and_stacks() {
     check_filled(|| Buffer::new(4000), |b, value| b.push(value).unwrap(), |b| drop(b.pop()));
 }
 
-fn check_channel(new: fn() -> (Sender<Tracked>, Receiver<Tracked>)) {
-    let filled = |ledger: &Ledger| {
-        let (sender, receiver) = new();
-        on_threads(|_| (0..200).for_each(|id| sender.send(ledger.track(id)).unwrap()));
-        (sender, receiver)
-    };
-    check(filled);
-    check(|ledger| {
-        let (sender, receiver) = filled(ledger);
-        (receiver, sender)
-    });
+type Ends = (Sender<Tracked>, Receiver<Tracked>);
+
+fn filled((sender, receiver): Ends, ledger: &Ledger) -> Ends {
+    on_threads(|_| (0..200).for_each(|id| sender.send(ledger.track(id)).unwrap()));
+    (sender, receiver)
+}
+
+fn receiver_first((sender, receiver): Ends) -> (Receiver<Tracked>, Sender<Tracked>) {
+    (receiver, sender)
 }
 
 #[test]
 fn a_bounded_channel_from_either_end() {
-    check_channel(|| channel(4000));
+    check(|ledger| filled(channel(4000), ledger));
+    check(|ledger| receiver_first(filled(channel(4000), ledger)));
 }
 
 #[test]
-fn an_unbounded_channel_from_either_end() {
-    check_channel(unbounded);
+fn an_unbounded_channel_whose_senders_go_first_or_have_sent_nothing() {
+    check(|ledger| filled(unbounded(), ledger));
+    check(|_| receiver_first(unbounded()));
+}
+
+/// Senders may be pushing, so it pops as usual. That is a use of the library, and a thread's first one
+/// may allocate.
+#[test]
+fn an_unbounded_channels_receiver_before_its_senders_on_a_thread_that_has_used_the_library() {
+    let ledger = Ledger::new();
+    let (_sender, receiver) = filled(unbounded(), &ledger);
+    drop(Rcu::new(()).read());
+    assert_eq!((usage(|| drop(receiver)).0.calls, ledger.alive()), (0, 0));
 }
 
 #[test]

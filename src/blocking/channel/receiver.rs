@@ -158,7 +158,10 @@ impl<T> Drop for Receiver<T> {
 
         if self.channel.receivers.leave() {
             // Senders first: a value's destructor may panic, or wait for one of them.
-            let _afterwards = Discard(&self.channel);
+            // The last owner leaves the values to the store's own drop, which follows at once. That has
+            // exclusive access, so it needs no hazard record, which this thread might have to allocate.
+            let is_shared = Arc::strong_count(&self.channel) > 1;
+            let _afterwards = is_shared.then(|| Discard(&self.channel));
             self.channel.senders.signal.notify(usize::MAX);
         }
     }
