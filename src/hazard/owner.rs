@@ -10,13 +10,13 @@ use core::ptr::{self, NonNull};
 
 use super::record::Record;
 use super::registry::Registry;
-use crate::thread;
+use crate::thread::{self, Client};
 
 /// The thread's usual record, if that is in `registry`, which may be any pointer. Wait-free.
 #[inline(always)]
 pub(super) fn usual_record(registry: *const Registry) -> Option<&'static Record> {
-    // SAFETY: only `find_or_claim` attaches anything to a thread, and records are never freed.
-    let record = unsafe { thread::attached()?.cast::<Record>().as_ref() };
+    // SAFETY: only `find_or_claim` sets this attachment, and records are never freed.
+    let record = unsafe { thread::attached(Client::Hazard)?.cast::<Record>().as_ref() };
     ptr::eq(record.registry.as_ptr().cast(), registry).then_some(record)
 }
 
@@ -49,7 +49,7 @@ impl Owned {
             NonNull::from(usual.filter(is_in_it).unwrap_or(record)).cast()
         };
         // SAFETY: the attachment is in a ring of records that this thread owns until it exits.
-        unsafe { thread::attach(choose, release_all) };
+        unsafe { thread::attach(Client::Hazard, choose, release_all) };
         let record = found.unwrap_or_else(|| registry.claim());
         record.is_busy.set(true);
         Self { record, is_temporary: found.is_none() }

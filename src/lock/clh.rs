@@ -13,7 +13,8 @@ use lock_api::RawMutex;
 
 use super::wait::{self, Spin, Wait};
 use crate::sys::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use crate::sys::{AtomicBool, AtomicPtr, CachePadded, local};
+use crate::sys::{AtomicBool, AtomicPtr, CachePadded};
+use crate::thread::{self, Client};
 
 /// A first-come, first-served spin lock in one word, whose waiters each have their own cache line.
 ///
@@ -39,14 +40,42 @@ struct Node {
     released: CachePadded<AtomicBool>,
 }
 
-local! {
-    static SPARE: Cell<Option<Box<Node>>> = Cell::new(None);
+/// Room for the node that a thread keeps for reuse. It is in a box, attached to the thread.
+#[derive(Default)]
+struct Spare(Cell<Option<Box<Node>>>);
+
+impl Spare {
+    /// Swaps this thread's spare node for `node`. Gives `node` back if the thread has no room for one.
+    #[inline]
+    fn replace(node: Option<Box<Node>>) -> Option<Box<Node>> {
+        match thread::attached(Client::Lock) {
+            // SAFETY: only `attach` sets this attachment, and it is unset before its box is freed.
+            Some(spare) => unsafe { spare.cast::<Self>().as_ref() }.0.replace(node),
+            None => node,
+        }
+    }
+
+    /// Gives this thread room for a node, unless it has that already or is past its exit work.
+    fn attach() {
+        let new = || NonNull::from(Box::leak(Box::<Self>::default())).cast();
+        // SAFETY: the attachment is always a box from `new`, which only the exit work frees.
+        unsafe {
+            let free = |spare: NonNull<()>| drop(Box::from_raw(spare.cast::<Self>().as_ptr()));
+            thread::attach(Client::Lock, |known| known.unwrap_or_else(new), free);
+        }
+    }
 }
 
 impl Node {
+    #[cold]
+    fn new() -> Box<Self> {
+        Spare::attach();
+        Box::default()
+    }
+
     #[inline]
     fn take() -> NonNull<Self> {
-        let node = SPARE.try_with(Cell::take).ok().flatten().unwrap_or_default();
+        let node = Spare::replace(None).unwrap_or_else(Self::new);
         // Relaxed: the write to `tail` publishes it.
         node.released.store(false, Relaxed);
         NonNull::from(Box::leak(node))
@@ -59,8 +88,7 @@ impl Node {
     unsafe fn recycle(node: NonNull<Self>) {
         // SAFETY: `take` leaked this box, and the caller is its last user.
         let node = unsafe { Box::from_raw(node.as_ptr()) };
-        // A thread whose thread-locals are gone frees the node.
-        let _ = SPARE.try_with(|spare| spare.set(Some(node)));
+        drop(Spare::replace(Some(node)));
     }
 }
 

@@ -2,6 +2,7 @@
 //! of a few POSIX keys. It has no destructor, so reading a field is one instruction.
 
 use core::cell::Cell;
+use core::panic::Location;
 use core::ptr::NonNull;
 
 use super::id::ThreadId;
@@ -23,16 +24,32 @@ impl CacheLine {
     pub(super) const BLANK: u64 = 1;
 }
 
+/// Which of a thread's attachments. Each is for one module, and only that one knows what it points to.
+#[derive(Clone, Copy)]
+pub(crate) enum Client {
+    Hazard,
+    Lock,
+    #[cfg(feature = "epoch")]
+    Stack,
+}
+
+pub(super) const CLIENTS: usize = 2 + cfg!(feature = "epoch") as usize;
+
+/// A number, and a place in the source, that a thread remembers from one call to a later one.
+pub(crate) type Bookmark = (u64, &'static Location<'static>);
+
 pub(super) struct Local {
     pub(super) id: Cell<ThreadId>,
     /// What the id stands for: see `registration`.
     pub(super) registration: Cell<Option<NonNull<()>>>,
     pub(super) has_exited: Cell<bool>,
-    pub(super) attached: Cell<Option<NonNull<()>>>,
+    pub(super) attached: [Cell<Option<NonNull<()>>>; CLIENTS],
     is_in_destructor: Cell<bool>,
     cpu: Cell<usize>,
     /// Zero until it is first used.
     random: Cell<u32>,
+    serial: Cell<Option<u64>>,
+    bookmark: Cell<Option<Bookmark>>,
     pub(super) cache: [CacheLine; CACHE_LINES],
 }
 
@@ -41,10 +58,12 @@ local! {
         id: Cell::new(ThreadId::NONE),
         registration: Cell::new(None),
         has_exited: Cell::new(false),
-        attached: Cell::new(None),
+        attached: [const { Cell::new(None) }; CLIENTS],
         is_in_destructor: Cell::new(false),
         cpu: Cell::new(0),
         random: Cell::new(0),
+        serial: Cell::new(None),
+        bookmark: Cell::new(None),
         cache: [const {
             CacheLine { key: Cell::new(CacheLine::BLANK), entry: Cell::new(NonNull::dangling()) }
         }; CACHE_LINES],
@@ -59,8 +78,25 @@ pub(super) fn with<R>(work: impl FnOnce(&Local) -> R) -> Option<R> {
 
 /// What this thread last gave to [`attach`](super::attach), unless it is past its exit work.
 #[inline(always)]
-pub(crate) fn attached() -> Option<NonNull<()>> {
-    with(|local| local.attached.get())?
+pub(crate) fn attached(client: Client) -> Option<NonNull<()>> {
+    with(|local| local.attached[client as usize].get())?
+}
+
+/// The number that `new` gave at this thread's first call. Unlike an id, it outlasts the exit work and
+/// passes to no other thread. Where the thread-local is gone, each call gets a new one.
+pub(crate) fn serial(new: impl FnOnce() -> u64) -> u64 {
+    let serial = with(|local| local.serial.get()).flatten().unwrap_or_else(new);
+    with(|local| local.serial.set(Some(serial)));
+    serial
+}
+
+/// What this thread last gave to [`set_bookmark`], even if it is past its exit work.
+pub(crate) fn bookmark() -> Option<Bookmark> {
+    with(|local| local.bookmark.get())?
+}
+
+pub(crate) fn set_bookmark(bookmark: Option<Bookmark>) {
+    with(|local| local.bookmark.set(bookmark));
 }
 
 /// Drops `value`, while [`is_in_destructor`] is true.

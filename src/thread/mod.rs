@@ -4,7 +4,7 @@
 //! | --- | --- |
 //! | `id`, `ownership` | a thread id, and the flag that passes it from one thread to the next |
 //! | `local` | the one thread-local |
-//! | `registration` | taking an id on first use, and giving it back at exit |
+//! | `registration` | taking an id on first use, and giving it back at exit, with what is attached to it |
 //! | `per_thread` | the entries, and borrowing one |
 //! | `table`, `cache` | finding a thread's entry, and a thread-local cache of that |
 
@@ -19,8 +19,11 @@ cfg_select! {
         mod local;
         mod registration;
 
-        pub(crate) use local::{attached, in_destructor, is_in_destructor, last_cpu, note_cpu, random};
+        pub(crate) use local::{Client, attached, bookmark, serial, set_bookmark};
+        pub(crate) use local::{in_destructor, is_in_destructor, last_cpu, note_cpu, random};
         pub(crate) use registration::attach;
+        #[cfg(feature = "epoch")]
+        pub(crate) use registration::prepare;
     }
     _ => {
         mod unregistered;

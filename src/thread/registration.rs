@@ -10,7 +10,7 @@ use core::ffi::c_void;
 use core::ptr::{self, NonNull};
 
 use super::id::ThreadId;
-use super::local::{self, CacheLine};
+use super::local::{self, CLIENTS, CacheLine, Client};
 use super::ownership::Ownership;
 use crate::sys::os_thread::ExitKey;
 use crate::sys::{MODEL, OnceBox, global, local};
@@ -21,11 +21,11 @@ type Attachment = (NonNull<()>, unsafe fn(NonNull<()>));
 #[derive(Default)]
 struct Registration {
     ownership: Ownership,
-    /// It is here, and not only in the thread-local, because that may be gone by the exit work.
-    attachment: Cell<Option<Attachment>>,
+    /// They are here, and not only in the thread-local, because that may be gone by the exit work.
+    attachments: [Cell<Option<Attachment>>; CLIENTS],
 }
 
-// SAFETY: only the thread that has the `ownership` uses the attachment, and it leaves none behind.
+// SAFETY: only the thread that has the `ownership` uses the attachments, and it leaves none behind.
 unsafe impl Send for Registration {}
 // SAFETY: as for `Send`.
 unsafe impl Sync for Registration {}
@@ -74,10 +74,10 @@ fn release(registration: &Registration) {
         local.id.set(ThreadId::NONE);
         local.registration.set(None);
         local.has_exited.set(true);
-        local.attached.set(None);
+        local.attached.iter().for_each(|attached| attached.set(None));
         local.cache.iter().for_each(|line| line.key.set(CacheLine::BLANK));
     });
-    if let Some((pointer, at_exit)) = registration.attachment.take() {
+    for (pointer, at_exit) in registration.attachments.iter().filter_map(Cell::take) {
         // SAFETY: the caller of `attach` answers for this call.
         unsafe { at_exit(pointer) };
     }
@@ -108,20 +108,22 @@ fn register(may_allocate: bool) -> Option<&'static Registration> {
     Some(unsafe { registration??.cast().as_ref() })
 }
 
-/// Makes what `choose` returns this thread's one attachment, in place of the one that it is given.
+/// Makes what `choose` returns this thread's attachment for `client`, in place of the one it is given.
 /// `choose` is not called if the thread cannot have one, because it is exiting. May allocate.
 ///
 /// # Safety
 ///
 /// It must be sound to call `at_exit` with the attachment, once, when this thread exits.
 pub(crate) unsafe fn attach(
+    client: Client,
     choose: impl FnOnce(Option<NonNull<()>>) -> NonNull<()>,
     at_exit: unsafe fn(NonNull<()>),
 ) {
-    if let Some(Registration { attachment, .. }) = register(true) {
+    if let Some(Registration { attachments, .. }) = register(true) {
+        let attachment = &attachments[client as usize];
         let pointer = choose(attachment.get().map(|(pointer, _)| pointer));
         attachment.set(Some((pointer, at_exit)));
-        local::with(|local| local.attached.set(Some(pointer)));
+        local::with(|local| local.attached[client as usize].set(Some(pointer)));
     }
 }
 
@@ -156,7 +158,7 @@ fn keep_until_exit(new: &'static Registration) -> Option<&'static Registration> 
 }
 
 /// Does what the first `acquire` in this copy of the crate would have to allocate for.
-pub(super) fn prepare() {
+pub(crate) fn prepare() {
     first_chunk();
 }
 
@@ -165,7 +167,7 @@ pub(super) fn copy_number() -> u64 {
     number_of(first_chunk())
 }
 
-/// Another such number at each call. It allocates under a kilobyte for good.
+/// Another such number at each call. It allocates under two kilobytes for good.
 pub(super) fn new_number() -> u64 {
     number_of(Box::leak(Box::new(Chunk::new())))
 }

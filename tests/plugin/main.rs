@@ -63,7 +63,7 @@ fn in_every_direction(check: impl Fn(&Shared, [&'static Side; 2])) {
     }
 }
 
-/// Each thread is new, and so is likely to get the first identity of its copy.
+/// Each thread is new, and so is likely to get the first thread id of its copy.
 fn side_by_side(first: impl FnOnce() + Send, second: impl FnOnce() + Send) {
     thread::scope(|s| {
         s.spawn(first);
@@ -110,8 +110,8 @@ fn a_stack_a_counter_and_a_lock_lose_nothing() {
 fn a_map_grows_and_shrinks_under_both_copies() {
     const KEYS: u64 = ROUNDS / 4;
     in_every_direction(|all, [first, second]| {
-        let tally = |side: &Side| (0..KEYS).for_each(|key| (side.tally)(all, key));
-        side_by_side(|| tally(first), || tally(second));
+        let increment = |side: &Side| (0..KEYS).for_each(|key| (side.increment)(all, key));
+        side_by_side(|| increment(first), || increment(second));
         assert_eq!((all.map.len(), all.alive.load(SeqCst)), (KEYS as usize, KEYS as usize + 1));
         let remove = |side: &Side, from| {
             assert!((from..KEYS).step_by(2).all(|key| (side.remove)(all, key) == Some(2)));
@@ -122,12 +122,12 @@ fn a_map_grows_and_shrinks_under_both_copies() {
 }
 
 #[test]
-fn each_copy_pays_the_others_readers_of_plain_entries() {
+fn each_copy_pays_the_others_readers_of_one_entry() {
     in_every_direction(|all, [first, second]| {
-        let count = |side: &Side| (0..ROUNDS).for_each(|_| (side.count_plainly)(all));
+        let count = |side: &Side| (0..ROUNDS).for_each(|_| (side.count_under_guard)(all));
         side_by_side(|| count(first), || count(second));
-        all.plain_map.synchronize();
-        assert_eq!(all.plain_map.get(&0).as_deref(), Some(&(2 * ROUNDS)));
+        all.counts.synchronize();
+        assert_eq!(all.counts.get(&0).as_deref(), Some(&(2 * ROUNDS)));
     });
 }
 
@@ -143,7 +143,7 @@ fn a_version_lasts_exactly_as_long_as_the_other_copys_guards() {
             for (guard, loaded) in guards {
                 assert_eq!((all.alive.load(SeqCst), (writer.is_synchronized)(all)), (4, false));
                 assert_eq!([guard.number(), loaded.as_ref().unwrap().number()], [number; 2]);
-                (writer.leave)(guard);
+                (writer.release)(guard);
             }
             assert_eq!((all.alive.load(SeqCst), (reader.is_synchronized)(all)), (2, true));
         }
@@ -176,7 +176,7 @@ fn a_destructor_may_synchronize_through_the_other_copy() {
         all.cell.store(value);
         let guard = (writer.read)(&all);
         (writer.bump)(&all);
-        (writer.leave)(guard);
+        (writer.release)(guard);
         assert_eq!(told.try_recv(), Ok(true));
     });
 }
@@ -204,7 +204,7 @@ fn an_epoch_stack_refuses_the_other_copy_untouched() {
 fn structures_and_threads_outlive_the_plug_in() {
     let copy = BUILT.with_file_name(format!("{DLL_PREFIX}unloaded{DLL_SUFFIX}"));
     fs::copy(&*BUILT, &copy).unwrap();
-    // The thread exits after the unloading, with an identity of the plug-in's.
+    // The thread exits after the unloading, with an id of the plug-in's.
     let all = thread::scope(|s| {
         let thread = s.spawn(|| {
             let (library, side) = load(&copy);

@@ -46,8 +46,7 @@ pub struct Shared {
     pub buffer: Buffer<Value>,
     pub queue: Queue<Value>,
     pub map: Map<u64, Value>,
-    /// Its entries have no destructor.
-    pub plain_map: Map<u8, u64>,
+    pub counts: Map<u8, u64>,
     pub stack: Stack<Value>,
     pub epoch_stack: EpochStack<Value>,
     pub sum: ShardedCounter,
@@ -81,16 +80,16 @@ pub struct Side {
     /// Pushes and pops, or gives the message of the panic.
     pub try_epoch_stack: fn(&Shared) -> Result<(), String>,
     pub read: fn(&Shared) -> rcu::Guard<'_, Value>,
-    pub leave: fn(rcu::Guard<'_, Value>),
+    pub release: fn(rcu::Guard<'_, Value>),
     pub bump: fn(&Shared),
     pub is_synchronized: fn(&Shared) -> bool,
     pub load: fn(&Shared) -> arc::Guard<Option<Arc<Value>>>,
     pub add: fn(&Shared),
     /// Adds one to the number under a key.
-    pub tally: fn(&Shared, u64),
+    pub increment: fn(&Shared, u64),
     pub remove: fn(&Shared, u64) -> Option<u64>,
-    /// Adds one to the plain map's only number, under a guard on an earlier one.
-    pub count_plainly: fn(&Shared),
+    /// Adds one to the only number in `counts`, under a guard on an earlier one.
+    pub count_under_guard: fn(&Shared),
     /// Waits until the turn has this parity, and passes it on.
     pub take_turn: fn(&Shared, u64),
 }
@@ -105,7 +104,7 @@ pub static SIDE: Side = Side {
             buffer: Buffer::new(8),
             queue: Queue::new(),
             map: Map::new(),
-            plain_map: Map::new(),
+            counts: Map::new(),
             stack: Stack::new(),
             epoch_stack: EpochStack::new(),
             sum: ShardedCounter::new(),
@@ -152,18 +151,20 @@ pub static SIDE: Side = Side {
             .map_err(|panic| panic.downcast_ref::<&str>().unwrap().to_string())
     },
     read: |all| all.cell.read(),
-    leave: |guard| drop(guard),
+    release: |guard| drop(guard),
     bump: |all| {
         all.cell.update(|old| all.value(old.number() + 1));
         all.swap.rcu(|old| Arc::new(all.value(old.as_ref().map_or(1, |old| old.number() + 1))));
     },
     is_synchronized: |all| all.cell.synchronize_timeout(Duration::ZERO),
     load: |all| all.swap.load(),
-    tally: |all, key| drop(all.map.upsert(key, |old| all.value(old.map_or(0, Value::number) + 1))),
+    increment: |all, key| {
+        drop(all.map.upsert(key, |old| all.value(old.map_or(0, Value::number) + 1)))
+    },
     remove: |all, key| all.map.remove(&key).map(|value| value.number()),
-    count_plainly: |all| {
-        let earlier = all.plain_map.get(&0).map(|guard| (*guard, guard));
-        all.plain_map.upsert(0, |old| old.map_or(1, |old| old + 1));
+    count_under_guard: |all| {
+        let earlier = all.counts.get(&0).map(|guard| (*guard, guard));
+        all.counts.upsert(0, |old| old.map_or(1, |old| old + 1));
         assert!(earlier.is_none_or(|(number, guard)| number == *std::hint::black_box(&*guard)));
     },
     add: |all| {

@@ -31,11 +31,12 @@ fn dependent_library(name: &str) -> PathBuf {
     library
 }
 
-/// Uses each lock-free type that keeps state for its threads, and the channels.
+/// Uses each type that keeps state for its threads.
 fn use_everything(side: &Side, all: &Shared) {
     (side.bump)(all);
-    (side.tally)(all, 0);
-    (side.count_plainly)(all);
+    (side.add)(all);
+    (side.increment)(all, 0);
+    (side.count_under_guard)(all);
     assert_eq!((side.remove)(all, 0), Some(1));
     for pool in side.queues.iter().chain([&side.stack]) {
         assert!((pool.put)(all, all.value(7)).is_ok());
@@ -73,7 +74,7 @@ fn the_thread_that_unloads_may_make_the_first_call() {
         let shared = Arc::clone(&all);
         unload(&library, move |side| use_everything(side, &shared));
         use_everything(&HOST, &all);
-        assert_eq!((all.cell.read().number(), *all.plain_map.get(&0).unwrap()), (2, 2));
+        assert_eq!((all.cell.read().number(), *all.counts.get(&0).unwrap()), (2, 2));
     }
 }
 
@@ -101,4 +102,15 @@ fn a_finalizer_may_go_on_to_call_from_another_thread() {
         });
         assert_eq!(all.cell.read().number(), 2);
     }
+}
+
+/// Where thread-locals are kept under POSIX keys, each takes one, and Android has only 128. Here each is
+/// a symbol, in a plug-in that uses every type.
+#[test]
+fn the_library_has_at_most_two_thread_locals() {
+    let readelf = Command::new("readelf").args(["--syms", "--wide"]).arg(&*BUILT).output().unwrap();
+    let symbols = String::from_utf8(readelf.stdout).unwrap();
+    let is_ours = |line: &&str| line.contains(" TLS ") && line.contains("9unlatched");
+    let ours = Vec::from_iter(symbols.lines().filter(is_ours));
+    assert!((1..=2).contains(&ours.len()), "{ours:#?}");
 }

@@ -17,7 +17,8 @@ use std::sync::{Arc, LazyLock};
 
 use lock_api::{RawMutex, RawMutexFair, RawMutexTimed};
 
-use crate::sys::{Cell, SystemMutex, global, local};
+use crate::sys::{SystemMutex, global};
+use crate::thread;
 use graph::{Graph, Hold, Id};
 use report::Site;
 
@@ -81,31 +82,12 @@ global! {
     static GRAPH: LazyLock<SharedGraph> = LazyLock::new(|| Arc::new(SystemMutex::new()));
 }
 
-// Neither has a destructor, so they serve in other thread-locals' destructors, and leave nothing.
-local! {
-    /// This thread's name in `GRAPH`.
-    static THREAD: Cell<Option<Id>> = Cell::new(None);
-}
-local! {
-    /// The last hold that this thread ended without dropping a guard.
-    static SUSPENDED: Cell<Option<Hold>> = Cell::new(None);
-}
-
-fn this_thread(graph: &mut Graph) -> Id {
-    let known = THREAD.try_with(Cell::get).ok().flatten();
-    known.unwrap_or_else(|| {
-        let id = graph.new_id();
-        // A name that cannot be kept can only hide a cycle.
-        let _ = THREAD.try_with(|thread| thread.set(Some(id)));
-        id
-    })
-}
-
-/// Where to say that `lock` was taken. At the end of `unlocked`, lock_api names only itself.
+/// Where to say that `lock` was taken. At the end of `unlocked`, lock_api names only itself. So a thread's
+/// bookmark has the lock and the place of the last hold that it ended without dropping a guard.
 fn site_for(lock: Id, caller: Site) -> Site {
-    match SUSPENDED.try_with(Cell::get) {
-        Ok(Some(hold)) if hold.lock == lock && caller.is_in_lock_api() => {
-            Site { again: true, ..hold.site }
+    match thread::bookmark() {
+        Some((suspended, location)) if suspended == lock && caller.is_in_lock_api() => {
+            Site { location, again: true }
         }
         _ => caller,
     }
@@ -123,7 +105,8 @@ impl<R> Checked<R> {
                     entries.push(Entry { graph: Arc::clone(ours), lock });
                     lock
                 });
-                let thread = this_thread(graph);
+                // A name that cannot be kept can only hide a cycle.
+                let thread = thread::serial(|| graph.new_id());
                 work(graph, thread, lock)
             })
         })
@@ -148,7 +131,7 @@ impl<R> Checked<R> {
             for Entry { graph, lock } in entries {
                 let hold = graph.with(|graph| graph.release(*lock));
                 if may_resume && Arc::ptr_eq(graph, &GRAPH) {
-                    let _ = SUSPENDED.try_with(|suspended| suspended.set(hold));
+                    thread::set_bookmark(hold.map(|hold| (hold.lock, hold.site.location)));
                 }
             }
         });
