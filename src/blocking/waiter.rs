@@ -34,7 +34,7 @@ pub(super) trait Claim {
     }
 
     /// Wakes whoever waits for what the attempt did.
-    fn announce(&self, _: &Self::Outcome) {}
+    fn notify(&self, _: &Self::Outcome) {}
 }
 
 /// Why a newcomer has no outcome.
@@ -68,7 +68,7 @@ impl Signal {
     pub(super) fn barge<C: Claim>(&self, claim: &mut C) -> Option<C::Outcome> {
         let outcome = claim.attempt()?;
         self.count_barger();
-        claim.announce(&outcome);
+        claim.notify(&outcome);
         Some(outcome)
     }
 
@@ -88,7 +88,7 @@ impl Signal {
         }
         let outcome = claim.attempt().ok_or(Refusal::Nothing)?;
         overtakes.inspect(|overtakes| overtakes.count_one());
-        claim.announce(&outcome);
+        claim.notify(&outcome);
         Ok(outcome)
     }
 
@@ -98,7 +98,7 @@ impl Signal {
             Refusal::Nothing => None,
             Refusal::Kept => self
                 .lock(|locked| locked.attempt(Caller::Thread, None, claim))
-                .inspect(|done| claim.announce(done)),
+                .inspect(|done| claim.notify(done)),
         }
     }
 
@@ -272,7 +272,7 @@ impl Place {
                 .inspect(|_| locked.finish(caller, ticket, claim))
         })?;
         self.ticket = None;
-        claim.announce(&outcome);
+        claim.notify(&outcome);
         without_unwinding(|| drop((previous, self.bell.take())));
         Some(outcome)
     }

@@ -54,7 +54,7 @@ fn stand_back(ring: &Ring, cursor: &Cursor, spins: u32) -> u32 {
 /// at every Full and Empty would otherwise seldom find out that pausing pays.
 ///
 /// Without `std` there are none: the caller may be an interrupt handler, and have the only core.
-pub(super) struct Headway {
+pub(super) struct StreamBackoff {
     /// The cursor's mark at the latest Full or Empty.
     refused_at: Cell<u64>,
     to_skip: Cell<u16>,
@@ -62,7 +62,7 @@ pub(super) struct Headway {
     doubt: Cell<u16>,
 }
 
-impl Headway {
+impl StreamBackoff {
     const LONGEST: usize = 128;
     const SHORTEST: usize = if MODEL { 2 } else { 8 };
     /// So that a pause ends before the other side has crossed the ring.
@@ -84,7 +84,7 @@ impl Headway {
     /// For a thread that has found Full or Empty at `cursor`. Returns whether it has paused. First,
     /// `chore` may use the time: it takes a number of spins, and returns how many are left.
     #[inline]
-    pub(super) fn give(
+    pub(super) fn pause_if_streaming(
         &self,
         ring: &Ring,
         cursor: &Cursor,
@@ -140,12 +140,12 @@ mod tests {
     fn pauses(capacity: usize, batch: usize, times: usize) -> usize {
         let ring = Ring::new(Vec::new(), capacity);
         let cursors = ring.cursors();
-        let headway = Headway::new(&cursors.head);
+        let backoff = StreamBackoff::new(&cursors.head);
         let drain = |_: &usize| {
             for cursor in [&cursors.tail, &cursors.head] {
                 (0..batch).for_each(|_| ring.pass_alone(ring.find(cursor), cursor));
             }
-            headway.give(&ring, &cursors.head, |spins| spins)
+            backoff.pause_if_streaming(&ring, &cursors.head, |spins| spins)
         };
         (0..times).filter(drain).count()
     }
@@ -176,7 +176,7 @@ mod tests {
     fn a_poller_seldom_pauses_when_a_rival_takes_all_that_comes() {
         let ring = Ring::new(Vec::new(), 64);
         let (rivals, mine) = (ring.cursors(), ring.cursors());
-        let headway = Headway::new(&mine.head);
+        let backoff = StreamBackoff::new(&mine.head);
         let rival_runs = |spins| {
             for cursor in [&rivals.tail, &rivals.head].repeat(20) {
                 ring.pass_alone(ring.find(cursor), cursor);
@@ -186,16 +186,16 @@ mod tests {
         let poll = |_: &u32| {
             rival_runs(0);
             assert!(!ring.find(&mine.head).ready);
-            headway.give(&ring, &mine.head, rival_runs)
+            backoff.pause_if_streaming(&ring, &mine.head, rival_runs)
         };
         assert_eq!((0..1024).filter(poll).count(), 7);
     }
 
     #[test]
     fn pauses_come_back_when_they_are_worth_while() {
-        let headway = Headway::new(&Ring::new(Vec::new(), 64).cursors().head);
+        let backoff = StreamBackoff::new(&Ring::new(Vec::new(), 64).cursors().head);
         let count =
-            |times, pays| (0..times).filter(|_| headway.unless_in_doubt(1, || pays)).count();
+            |times, pays| (0..times).filter(|_| backoff.unless_in_doubt(1, || pays)).count();
         count(5000, false);
         assert!(count(1040, true) > 16);
         assert_eq!(count(100, true), 100);

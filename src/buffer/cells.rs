@@ -12,7 +12,7 @@ use crate::sys::{
     AtomicUsize, CachePadded, CapacityError, MODEL, OnceBox, TABLE_LIMIT, Table, ValueCell,
 };
 
-/// The number of a cell. Those below the capacity came with the ring; each seat brings one more.
+/// The number of a cell. Those below the capacity came with the ring; each user brings one more.
 #[derive(Clone, Copy)]
 pub(super) struct CellId(pub(super) usize);
 
@@ -20,10 +20,10 @@ pub(super) const MOST_SPARES: usize = TABLE_LIMIT - 1;
 
 /// All of a buffer's cells.
 pub(super) struct Store<T> {
-    /// One for each slot, then the first seats' spares. They are quickest to find here, which
+    /// One for each slot, then the first users' spares. They are quickest to find here, which
     /// matters because threads that push and pop in turn use the same few cells for ever.
     array: Cells<T>,
-    /// The later seats' spares, one cell each. On the heap, so that no large `T` is on the stack.
+    /// The later users' spares, one cell each. On the heap, so that no large `T` is on the stack.
     brought: Table<OnceBox<Cells<T>>>,
     /// How many spares have been given out. Relaxed: each only has to be unique.
     spares: AtomicUsize,

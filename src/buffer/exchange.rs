@@ -8,8 +8,8 @@
 
 use core::mem::MaybeUninit;
 
+use super::backoff::persist;
 use super::cells::CellId;
-use super::pace::persist;
 use super::prefetch::ahead;
 use super::ring::{End, Ring, STRETCH, Side};
 use super::tidy::tidy;
@@ -27,7 +27,7 @@ pub(super) enum WhenFull {
 /// Why a call has to take the general way.
 #[derive(PartialEq)]
 enum Miss {
-    /// The seat, the end or the cell is not at hand, or the end is not ready.
+    /// The user, the end or the cell is not at hand, or the end is not ready.
     Unusual,
     /// A rival won the CAS.
     Lost,
@@ -156,7 +156,7 @@ impl<T> Buffer<T> {
     fn offer_in_general(&self, value: &MaybeUninit<T>, lost: bool) -> bool {
         let user = self.user();
         let offer = |lost| self.offer(&user, value, WhenFull::Refuse, lost);
-        self.with_headway(&user, Side::Tail, lost, offer).ready
+        self.with_backoff(&user, Side::Tail, lost, offer).ready
     }
 
     /// Adds `value` at the back. If the buffer is full, takes the oldest value out in the same
@@ -264,7 +264,7 @@ impl<T> Buffer<T> {
     #[inline(never)]
     fn pop_in_general(&self, lost: bool, take: impl FnOnce(&ValueCell<T>)) -> bool {
         let user = self.user();
-        let head = self.with_headway(&user, Side::Head, lost, |lost| self.claim(&user, lost));
+        let head = self.with_backoff(&user, Side::Head, lost, |lost| self.claim(&user, lost));
         if head.ready {
             take(self.cell(head.cell));
             self.shed_a_brought_spare(&user, head.index());
@@ -296,7 +296,7 @@ impl<T> Buffer<T> {
 
     /// Runs `pass`, and once more if it was refused and the thread then paused.
     #[inline]
-    fn with_headway<'a>(
+    fn with_backoff<'a>(
         &self,
         user: &User,
         side: Side,
@@ -313,7 +313,7 @@ impl<T> Buffer<T> {
             let end = pass(lost && !has_paused);
             if end.ready
                 || has_paused
-                || !user.headway.give(&self.ring, user.cursors.at(side), chore)
+                || !user.backoff.pause_if_streaming(&self.ring, user.cursors.at(side), chore)
             {
                 return end;
             }

@@ -2,12 +2,12 @@
 
 // Values live in `cells`, the slots of the `ring` own those, and `exchange` moves them in and out.
 
+mod backoff;
 mod cells;
 #[cfg(feature = "blocking")]
 mod close;
 mod exchange;
 mod iter;
-mod pace;
 mod prefetch;
 mod ring;
 mod tidy;
@@ -21,9 +21,9 @@ pub use crate::sys::CapacityError;
 use crate::sys::Ordering::{Acquire, Release};
 use crate::sys::{AtomicBool, AtomicU32, Cell, TABLE_LIMIT, ValueCell, drop_each, try_reserve};
 use crate::thread::{Owned, PerThread};
+use backoff::StreamBackoff;
 use cells::{CellId, Store};
 pub use iter::IntoIter;
-use pace::Headway;
 use prefetch::Prefetcher;
 use ring::{Cursors, Ring};
 
@@ -72,7 +72,7 @@ pub struct Buffer<T> {
 /// What a thread keeps for one buffer.
 struct User {
     cursors: Cursors,
-    headway: Headway,
+    backoff: StreamBackoff,
     spare: Cell<CellId>,
     /// The word that its last push left in a slot.
     pushed: Cell<u64>,
@@ -81,7 +81,7 @@ struct User {
 // SAFETY: the buffer owns its values, and the rest is plain data.
 unsafe impl<T: Send> Send for Buffer<T> {}
 // SAFETY: values move between threads, and are never shared. A cell is used by its one owner, a
-// user's cursors and spare by the thread in that seat, and `owner` only through `&mut self`.
+// user's cursors and spare by the thread that has that entry, and `owner` only through `&mut self`.
 unsafe impl<T: Send> Sync for Buffer<T> {}
 impl<T> Unpin for Buffer<T> {}
 impl<T> UnwindSafe for Buffer<T> {}
@@ -177,7 +177,7 @@ impl<T> Buffer<T> {
     fn new_user(&self) -> User {
         let cursors = self.ring.cursors();
         User {
-            headway: Headway::new(&cursors.head),
+            backoff: StreamBackoff::new(&cursors.head),
             cursors,
             pushed: Cell::new(0),
             spare: Cell::new(self.cells.add(self.capacity())),

@@ -1,4 +1,4 @@
-//! One shard for each seat, written by its thread alone, so adding needs no CAS.
+//! One shard for each thread, written by its thread alone, so adding needs no CAS.
 
 use std::fmt;
 
@@ -26,7 +26,7 @@ use crate::thread::PerThread;
 /// assert_eq!(REQUESTS.sum(), 5);
 /// ```
 pub struct ShardedCounter {
-    /// Relaxed throughout: a shard has one writer, and the seat orders a change of writer.
+    /// Relaxed throughout: a shard has one writer, and `PerThread` orders a change of writer.
     shards: PerThread<AtomicU64>,
 }
 

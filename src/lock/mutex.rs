@@ -84,7 +84,7 @@ const HELD: u8 = 1;
 const MARKED: u8 = 2;
 
 /// How long the head of the queue can be overtaken. With no clock, only the two counts below limit that.
-const PATIENCE: Duration = Duration::from_micros(500);
+const LONGEST_UNFAIR_WAIT: Duration = Duration::from_micros(500);
 /// How often it can be woken in vain.
 const WAKE_UPS: u32 = if MODEL { 1 } else { 4 };
 /// How often it can be overtaken in all. A hand-over leaves the lock idle until the head runs, which
@@ -101,7 +101,7 @@ struct Waiter {
 #[derive(Default)]
 struct Queue {
     waiters: VecDeque<Arc<Waiter>>,
-    /// When the head runs out of patience. Counting from when it became the head, not from when it
+    /// When the head has waited too long. Counting from when it became the head, not from when it
     /// arrived, keeps a long queue from turning every unlock into a context switch.
     overdue: Deadline,
     /// How often an unlock has woken the head.
@@ -122,7 +122,7 @@ impl Queue {
     }
 
     fn start_over(&mut self) {
-        (self.overdue, self.wake_ups) = (Deadline::after_or_never(PATIENCE), 0);
+        (self.overdue, self.wake_ups) = (Deadline::after_or_never(LONGEST_UNFAIR_WAIT), 0);
     }
 
     fn head_is_overdue(&self) -> bool {

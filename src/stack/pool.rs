@@ -29,7 +29,7 @@ pub(super) struct Cache<T> {
     len: Cell<usize>,
     /// How many nodes it allocates next. That doubles up to a batch, so a small stack stays small.
     growth: Cell<usize>,
-    /// Of the stack's values. It is here so that a call looks for one seat.
+    /// Of the stack's values. It is here so that a call looks for one per-thread entry.
     pub(super) trace: Trace<T>,
 }
 

@@ -41,7 +41,7 @@ pub struct Stack<T> {
 // SAFETY: the stack owns its values and its nodes.
 unsafe impl<T: Send> Send for Stack<T> {}
 // SAFETY: values move between threads, and are never shared. A node's value is used by the node's
-// one owner, and a cache by the thread in that seat.
+// one owner, and a cache by the thread that has that entry.
 unsafe impl<T: Send> Sync for Stack<T> {}
 impl<T> UnwindSafe for Stack<T> {}
 impl<T> RefUnwindSafe for Stack<T> {}

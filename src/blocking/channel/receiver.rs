@@ -123,7 +123,7 @@ impl<T> Claim for Receiving<'_, T> {
     }
 
     #[inline(always)]
-    fn announce(&self, outcome: &Self::Outcome) {
+    fn notify(&self, outcome: &Self::Outcome) {
         if outcome.is_ok() {
             // Pairs with a waiting sender's fence. A queue has no such sender.
             fence_after_rmw();

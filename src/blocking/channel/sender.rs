@@ -68,7 +68,7 @@ impl<T> Sender<T> {
             return Ok(value.take_if_full());
         }
         senders.signal.count_barger();
-        self.channel.announce_value();
+        self.channel.notify_of_value();
         Ok(None)
     }
 
@@ -143,9 +143,9 @@ impl<T> Claim for Sending<'_, T> {
     }
 
     #[inline(always)]
-    fn announce(&self, outcome: &Self::Outcome) {
+    fn notify(&self, outcome: &Self::Outcome) {
         if outcome.is_ok() {
-            self.channel.announce_value();
+            self.channel.notify_of_value();
         }
     }
 }
@@ -153,7 +153,7 @@ impl<T> Claim for Sending<'_, T> {
 impl<T> Channel<T> {
     /// Follows a push.
     #[inline(always)]
-    fn announce_value(&self) {
+    fn notify_of_value(&self) {
         // Pairs with the fence of a waiting receiver, and of the last one.
         fence_after_rmw();
         self.store.sweep();

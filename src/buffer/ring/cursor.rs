@@ -140,7 +140,7 @@ impl Ring {
     pub(in crate::buffer) fn turns_beyond(&self, cursor: &Cursor, steps: usize) -> i64 {
         let at = self.ahead(cursor.get(), steps % self.capacity());
         let awaits = self.later(at.awaits, 2 * (steps / self.capacity()) as i64);
-        // Relaxed: the answer only sets a pace.
+        // Relaxed: the answer only decides a back-off.
         self.slots[at.index].load(Relaxed).wrapping_sub(awaits.0) as i64 >> self.unit.ilog2()
     }
 
