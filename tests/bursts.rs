@@ -11,12 +11,12 @@ use std::task::{Context, Poll, Waker};
 use std::thread;
 use std::time::Duration;
 
-use counting::{Usage, usage};
+use counting::{Account, Usage, usage};
 use support::panic_message;
-use unlatched::blocking::channel;
-use unlatched::{Buffer, Rcu, ShardedCounter, Stack};
+use unlatched::blocking::{channel, unbounded};
+use unlatched::{Buffer, Map, Queue, Rcu, ShardedCounter, Stack};
 
-/// Tests take turns, since which identity a thread gets depends on who is alive.
+/// Tests take turns, since which id a thread gets depends on who is alive.
 fn alone() -> MutexGuard<'static, ()> {
     static TURN: Mutex<()> = Mutex::new(());
     let turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
@@ -100,21 +100,144 @@ fn fifty_thousand_guards_allocate_nothing() {
 
 #[test]
 fn memory_for_old_versions_follows_those_that_are_still_held() {
-    /// A version, and two records: its own, and one that is waiting to be swept.
-    const EACH: isize = 48 + 2 * 88;
+    /// A version, and two pending entries: its own, and a free one that has yet to be swept.
+    const EACH: isize = 48 + 2 * 48;
 
     let _turn = alone();
-    let (cell, mut guards) = (Rcu::new(0_u64), Vec::with_capacity(50_000));
-    let (all, ()) = usage(|| guards.extend((1..=50_000).map(|n| (cell.read(), cell.store(n)))));
+    let (cell, mut guards, account) =
+        (Rcu::new(0_u64), Vec::with_capacity(50_000), Account::open());
+    account.charge(|| guards.extend((1..=50_000).map(|n| (cell.read(), cell.store(n)))));
     fastrand::Rng::with_seed(1).shuffle(&mut guards);
-    let mut bytes = all.bytes;
     for held in [50_000, 100, 1, 0] {
-        bytes += usage(|| guards.truncate(held)).0.bytes;
+        guards.truncate(held);
+        let bytes = account.bytes();
         assert!(bytes <= (held as isize + 1) * EACH, "{bytes} bytes for {held}");
         assert_eq!(cell.synchronize_timeout(Duration::ZERO), held == 0);
     }
     drop(guards);
-    assert!(bytes + usage(|| drop(cell)).0.bytes < 0);
+    drop(cell);
+    assert_eq!(account.bytes(), 0);
+}
+
+/// The bytes of what `make` gives, while 64 threads sleep that have each run `visit` on it in turn.
+/// A thread's id and its hazard record serve all structures, and so are not counted.
+fn bytes_beside_idle_users<S: Sync>(make: impl FnOnce() -> S, visit: impl Fn(&S) + Sync) -> isize {
+    let (account, one_by_one) = (Account::open(), Mutex::new(()));
+    let structure = account.charge(make);
+    let first = || {
+        let _my_turn = one_by_one.lock().unwrap();
+        drop(Rcu::new(0).read());
+        account.charge(|| visit(&structure));
+    };
+    size_of::<S>() as isize + beside(64, first, || account.bytes())
+}
+
+#[test]
+fn a_map_of_one_key_that_many_threads_have_read_is_no_larger_than_dashmaps() {
+    let _turn = alone();
+    let ours = bytes_beside_idle_users(
+        || Map::<u64, u64>::from_iter([(1, 2)]),
+        |map| assert_eq!(*map.get(&1).unwrap(), 2),
+    );
+    let dashmap = || {
+        // Its default on two cores. With more it is larger.
+        let map = dashmap::DashMap::<u64, u64>::with_shard_amount(8);
+        map.insert(1, 2);
+        map
+    };
+    let theirs = bytes_beside_idle_users(dashmap, |map| assert_eq!(*map.get(&1).unwrap(), 2));
+    println!("one key: {ours} bytes, and dashmap {theirs}");
+    assert!(ours <= theirs);
+}
+
+/// The bytes of our channel and of crossbeam's, once each idle thread has passed so many values through.
+fn drained_channels(capacity: Option<usize>, values: u64) -> [isize; 2] {
+    let ours = bytes_beside_idle_users(
+        || capacity.map_or_else(unbounded, channel),
+        |(tx, rx)| (0..values).for_each(|n| assert_eq!((tx.send(n), rx.recv()), (Ok(()), Ok(n)))),
+    );
+    let theirs = bytes_beside_idle_users(
+        || capacity.map_or_else(crossbeam_channel::unbounded, crossbeam_channel::bounded),
+        |(tx, rx)| (0..values).for_each(|n| assert_eq!((tx.send(n), rx.recv()), (Ok(()), Ok(n)))),
+    );
+    println!("{capacity:?}, {values} values a thread: {ours} bytes, and crossbeam {theirs}");
+    [ours, theirs]
+}
+
+#[test]
+fn a_small_channel_that_idle_threads_have_used_a_little_is_within_four_times_crossbeams() {
+    let _turn = alone();
+    for values in [1, 4] {
+        let [ours, theirs] = drained_channels(Some(4), values);
+        assert!(ours <= 4 * theirs);
+    }
+}
+
+#[test]
+fn an_unbounded_channel_that_idle_threads_have_used_once_is_within_four_times_crossbeams() {
+    let _turn = alone();
+    let [ours, theirs] = drained_channels(None, 1);
+    assert!(ours <= 4 * theirs);
+}
+
+/// These are beyond four times crossbeam's. A frequent user of a bounded channel has an entry of its
+/// own, and each user of an unbounded one stays in the block that it was last in.
+#[test]
+fn a_channel_that_idle_threads_have_used_a_lot_has_an_entry_or_a_block_for_each() {
+    /// A padded line, a spare cell, and room in a table that doubles.
+    const ENTRY: isize = 128 + 16 + 240;
+    const BLOCK: isize = 4096 + 512;
+    let _turn = alone();
+    for (capacity, each) in [(Some(4), ENTRY), (None, BLOCK)] {
+        let [ours, theirs] = drained_channels(capacity, 1000);
+        assert!(ours <= 4 * theirs + 64 * each);
+    }
+}
+
+#[test]
+fn an_idle_thread_keeps_three_allocations_however_many_structures_it_has_used() {
+    const THREADS: isize = 64;
+    let (_turn, account, one_by_one) = (alone(), Account::open(), Mutex::new(()));
+    let first = || {
+        let _my_turn = one_by_one.lock().unwrap();
+        drop(Rcu::new(0).read());
+        let structures = account.charge(|| {
+            [(); 10].map(|()| {
+                let (map, queue) = (Map::<u64, u64>::from_iter([(0, 0)]), Queue::new());
+                // So many that its ends are in different blocks.
+                (0..30).for_each(|n| queue.push(n));
+                assert_eq!((*map.get(&0).unwrap(), queue.pop()), (0, Some(0)));
+                (map, queue)
+            })
+        });
+        // Another thread retires every leaf and block that this one has been in, and drops the rest.
+        on_a_new_thread(|| {
+            for (map, queue) in structures {
+                (&map).extend((1..20).map(|key| (key, key)));
+                (0..100).for_each(|n| queue.push(n));
+                while queue.pop().is_some() {}
+            }
+        });
+    };
+    assert_eq!(beside(THREADS as usize, first, || account.allocations()), 3 * THREADS);
+    assert_eq!(account.allocations(), 0, "the threads have exited");
+}
+
+/// A thread that borrows allocates nothing. One that stops has allocated an entry of its own.
+#[test]
+fn a_channels_occasional_user_borrows_and_its_frequent_user_stops() {
+    let _turn = alone();
+    let (sender, receiver) = channel(4);
+    let pass = |values| {
+        drop(Rcu::new(0).read());
+        let one = |n| assert_eq!((sender.send(n), receiver.recv()), (Ok(()), Ok(n)));
+        usage(|| (0..values).for_each(one)).0.bytes
+    };
+    // The first two get entries at once, and the third makes the one that is lent.
+    let one_by_one = Mutex::new(());
+    let first = || one_by_one.lock().map(|_my_turn| _ = pass(1)).unwrap();
+    let [occasional, frequent, later] = beside(3, first, || [10, 128, 10_000].map(pass));
+    assert!(occasional == 0 && frequent > 0 && later == 0, "{occasional}, {frequent}, {later}");
 }
 
 #[test]
@@ -124,7 +247,7 @@ fn a_buffer_with_reserved_threads_never_allocates_for_whoever_comes() {
     buffer.reserve_threads(2);
     assert_eq!(usage(|| buffer.reserve_threads(2)).0, Usage::default());
     let (gates, calls) = ([(); 2].map(Mutex::new), Mutex::new(0));
-    // Two hundred threads with identities of their own, two of them inside at a time.
+    // Two hundred threads with ids of their own, two of them inside at a time.
     let visit = || {
         let _inside = gates[fastrand::usize(..2)].lock().unwrap();
         let (used, ()) = usage(|| {
@@ -180,6 +303,6 @@ fn threads_whose_first_use_is_in_a_keys_destructor_leave_nothing_behind() {
     }
     assert_eq!((*cell.read(), counter.sum()), (2000, 2000));
     let kept = *kept.lock().unwrap();
-    // The other tests' threads may not have exited yet, so a few identities may have been in use.
+    // The other tests' threads may not have exited yet, so a few ids may have been in use.
     assert!(kept <= 16 << 10, "{kept} bytes");
 }

@@ -3,6 +3,9 @@
 //! LeakSanitizer and Valgrind treat an aligned word as a pointer only if its value lies inside an
 //! allocation. A flag in a pointer's low bits passes that test, and a tag in its high bits does not.
 //! This suite makes the same conservative scan, from the program's statics, with no sanitizer.
+//!
+//! `Map` has such tags, and leaves them out only when it is built for a sanitizer. So it is not here, but
+//! in `tests/static_map.rs`.
 
 #![cfg(all(target_os = "linux", target_env = "gnu", target_pointer_width = "64"))]
 #![cfg(all(feature = "std", not(any(miri, unlatched_loom, unlatched_shuttle))))]
@@ -11,7 +14,6 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::fs::File;
-use std::hash::{BuildHasherDefault, DefaultHasher};
 use std::hint::black_box;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
@@ -21,7 +23,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::thread;
 
 use unlatched::arc::ArcSwapOption;
-use unlatched::{Buffer, Map, Queue, Rcu, ShardedCounter, Stack};
+use unlatched::{Buffer, Queue, Rcu, ShardedCounter, Stack};
 
 /// The recording threads' calls of the allocator, in order: the complement of an address, which the scan
 /// cannot take for a pointer, and a size, which is zero when the block is freed. Relaxed: one thread
@@ -169,29 +171,4 @@ fn static_queues_stacks_and_counters_are_reachable() {
         COUNTER.get_or_init(ShardedCounter::new).add(1);
     };
     assert_eq!(leaks(fill), 0);
-}
-
-type StaticMap<V> = Map<u64, V, BuildHasherDefault<DefaultHasher>>;
-
-/// Grows the map to `len` entries, and then replaces and removes some, a few of them under guards.
-fn fill_map<V>(map: &StaticMap<V>, len: u64, value: fn(u64) -> V) {
-    (0..len).for_each(|key| drop(map.insert(key, value(key))));
-    let _guards = Vec::from_iter((0..20).map(|key| map.get(&key)));
-    (0..len).step_by(3).for_each(|key| drop(map.insert(key, value(0))));
-    (1..len).step_by(5).for_each(|key| drop(map.remove(&key)));
-}
-
-#[test]
-fn a_static_map_is_reachable_with_one_leaf_or_many() {
-    static MAPS: [StaticMap<String>; 2] =
-        [const { Map::with_hasher(BuildHasherDefault::new()) }; _];
-    let small = leaks(|| fill_map(&MAPS[0], 10, |key| key.to_string()));
-    let large = leaks(|| fill_map(&MAPS[1], 5000, |key| key.to_string()));
-    assert_eq!([small, large], [0; 2]);
-}
-
-#[test]
-fn a_static_map_of_entries_with_no_destructor_is_reachable() {
-    static MAP: StaticMap<u64> = Map::with_hasher(BuildHasherDefault::new());
-    assert_eq!(leaks(|| fill_map(&MAP, 5000, |key| key)), 0);
 }

@@ -16,8 +16,8 @@ use unlatched::{Buffer, Counter, Rcu, ShardedCounter, Stack};
 const WORD: isize = size_of::<usize>() as isize;
 const LINE: isize = size_of::<CachePadded<u8>>() as isize;
 
-/// Tests take turns, since which identity a thread gets, and so which seats it finds, depends on who is
-/// alive. The thread also takes its identity here, so that no measurement includes that.
+/// Tests take turns, since which id a thread gets, and so which per-thread entries it finds, depends on
+/// who is alive. The thread also takes its id and its hazard record here, so no measurement includes those.
 fn alone() -> MutexGuard<'static, ()> {
     static TURN: Mutex<()> = Mutex::new(());
     let turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
@@ -31,9 +31,9 @@ const fn table_for(threads: isize) -> isize {
 }
 
 #[test]
-fn a_cell_is_four_words_and_one_allocation_a_version() {
+fn a_cell_is_eight_words_and_one_allocation_a_version() {
     let _turn = alone();
-    assert!(size_of::<Rcu<[u8; 100]>>() as isize <= 4 * WORD);
+    assert!(size_of::<Rcu<[u8; 100]>>() as isize <= 8 * WORD);
     let (first, cell) = usage(|| Rcu::new([0_u64; 10]));
     assert!(first.calls == 1 && first.bytes <= 80 + 4 * WORD, "{first:?}");
     assert_eq!(usage(|| cell.store([1; 10])).0, Usage { calls: 1, bytes: 0 });
@@ -76,7 +76,7 @@ fn a_stack_keeps_its_peak_until_it_is_shrunk() {
 #[test]
 fn a_stack_reuses_nodes_that_another_thread_popped() {
     let _turn = alone();
-    // The values, and a full cache for each identity that a popping thread may get.
+    // The values, and a full cache for each thread id that a popping thread may get.
     let stack = Stack::with_capacity(101 + 64 * table_for(1) as usize);
     stack.push(0);
     for _ in 0..100 {
@@ -94,9 +94,9 @@ struct Everything {
 }
 
 impl Everything {
-    /// A padded line in each of three structures and the cell's two registries, a buffer cell, a
-    /// batch of stack nodes with its header, and the table for a second guard.
-    const PER_THREAD: isize = 5 * LINE + (8 + 2 * WORD) + (32 * 16 + 4 * WORD) + 32 * WORD;
+    /// A padded line in each of three structures, a buffer cell, a batch of stack nodes with its header,
+    /// and a hazard record.
+    const PER_THREAD: isize = 3 * LINE + (8 + 2 * WORD) + (32 * 16 + 4 * WORD) + 64 * WORD;
 
     fn new() -> Self {
         let (cell, buffer, stack) = (Rcu::new(0), Buffer::new(4), Stack::new());
@@ -151,7 +151,7 @@ fn ten_thousand_short_threads_cost_as_much_as_a_few() {
 }
 
 #[test]
-fn a_thousand_live_threads_cost_a_share_each() {
+fn a_thousand_live_threads_cost_a_fixed_amount_each() {
     let _turn = alone();
     let all = Everything::new();
     let kept = all.visit(1000);

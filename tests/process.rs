@@ -48,7 +48,7 @@ fn filter_membarrier_if(rules: Vec<seccompiler::SeccompRule>, action: SeccompAct
 
 const REFUSE: SeccompAction = SeccompAction::Errno(libc::EPERM as u32);
 
-/// A version that was read a lot is still dropped as its last reader leaves.
+/// A version that was read a lot is still dropped by its last guard.
 fn check_prompt_reclamation() {
     let ledger = Ledger::new();
     let cell = Rcu::new(ledger.track(0));
@@ -79,7 +79,7 @@ fn a_disabled_barrier_is_never_called() {
 }
 
 #[test]
-fn reading_and_replacing_young_versions_make_no_system_call() {
+fn reading_and_replacing_unsettled_versions_make_no_system_call() {
     in_child(ExitStatus::success, || {
         let cell = Rcu::new(0);
         filter_membarrier(SeccompAction::KillProcess);

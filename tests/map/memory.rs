@@ -1,35 +1,20 @@
 //! Memory follows the length.
 
+use std::hash::{BuildHasherDefault, DefaultHasher};
 use std::sync::Barrier;
 use std::thread;
 
+use unlatched::Map;
+
 use crate::Numbered;
-use crate::counting::usage;
+use crate::counting::{Account, usage};
 
 fn bytes(work: impl FnOnce()) -> isize {
     usage(work).0.bytes
 }
 
-/// A value of eight bytes.
-trait Value: Default {
-    /// The bytes of dead entries that a thread may keep.
-    const KEPT: isize;
-}
-
-impl Value for u64 {
-    const KEPT: isize = 32 * 24;
-}
-
-#[derive(Default)]
-struct WithDestructor(#[allow(dead_code, reason = "only its size matters")] u64);
-
-impl Drop for WithDestructor {
-    fn drop(&mut self) {}
-}
-
-impl Value for WithDestructor {
-    const KEPT: isize = 0;
-}
+/// A `u64` to a `u64`, with the header.
+const ENTRY: isize = 2 * size_of::<usize>() as isize + 16;
 
 /// A map that this thread has used, so that its first use is not counted.
 fn used_map<V>() -> Numbered<V> {
@@ -49,20 +34,42 @@ fn an_unused_map_and_a_lookup_allocate_nothing() {
     assert_eq!((used.calls, guards.iter().flatten().count()), (0, 31));
 }
 
+/// Both grow in steps, so this looks at sizes that are a fiftieth apart.
+#[test]
+#[cfg_attr(any(miri, unlatched_stress), ignore = "there are no accounts, or leaves are tiny")]
+fn an_entry_takes_at_most_twice_papayas_bytes() {
+    type Fixed = BuildHasherDefault<DefaultHasher>;
+    let (map, ours) = (Map::<u64, u64, Fixed>::default(), Account::open());
+    let (papaya, theirs) = (papaya::HashMap::<u64, u64, Fixed>::default(), Account::open());
+    // This thread's own records are no part of either.
+    drop((used_map::<u64>(), papaya.guard()));
+    let mut len = 0;
+    while len < 110_000 {
+        let keys = len..len + 1 + len / 50;
+        len = keys.end;
+        ours.charge(|| (&map).extend(keys.clone().map(|key| (key, key))));
+        theirs.charge(|| {
+            keys.for_each(|key| _ = papaya.pin().insert(key, key));
+            // These finish a resize that is under way, and free the old table.
+            assert!(papaya.pin().iter().next().is_some());
+            papaya::Guard::flush(&papaya.guard());
+        });
+        let (ours, theirs) = (ours.bytes(), theirs.bytes());
+        assert!(ours <= 2 * theirs, "{len} entries: {ours} bytes, and papaya {theirs}");
+    }
+}
+
+/// An emptied map may still have a stripe of its length and its smallest leaf, which for fewer entries
+/// than these is more than a fiftieth.
 #[test]
 #[cfg_attr(unlatched_stress, ignore = "leaves are tiny")]
-fn an_entry_takes_little_at_every_size_and_emptying_gives_it_back() {
-    fn with<V: Value>() {
-        for len in [300, 1000, 1400, 10_000, 100_000] {
-            let map = used_map();
-            let peak = bytes(|| (&map).extend((0..len).map(|key| (key, V::default()))));
-            assert!(peak <= 50 * len as isize, "{peak} bytes for {len}");
-            let left = peak + bytes(|| (0..len).for_each(|key| drop(map.remove(&key))));
-            assert!(left <= peak / 40 + V::KEPT, "{left} bytes of {peak}");
-        }
+fn an_emptied_map_has_a_fiftieth_of_its_peak() {
+    for len in [300, 1000, 1400, 3000, 10_000, 100_000] {
+        let map = used_map();
+        let peak = bytes(|| (&map).extend((0..len).map(|key| (key, key))));
+        let left = peak + bytes(|| (0..len).for_each(|key| drop(map.remove(&key))));
+        assert!(left <= peak / 50, "{left} bytes of {peak}");
     }
-    with::<u64>();
-    with::<WithDestructor>();
 }
 
 #[test]
@@ -82,18 +89,14 @@ fn a_map_that_is_mostly_emptied_shrinks() {
 
 #[test]
 fn fresh_keys_for_ever_take_no_more_memory() {
-    fn with<V: Value>() {
-        for len in [1, 100, 2000] {
-            let map = used_map();
-            let mut held = 0;
-            for key in 0..40_000 {
-                held += bytes(|| drop((map.insert(key + len, V::default()), map.remove(&key))));
-                assert!(held <= 100 * len as isize + 200 + V::KEPT, "{held} bytes for {len}");
-            }
+    for len in [1, 100, 2000] {
+        let map = used_map();
+        let mut held = 0;
+        for key in 0..40_000 {
+            held += bytes(|| drop((map.insert(key + len, 0_u64), map.remove(&key))));
+            assert!(held <= 100 * len as isize + 200, "{held} bytes for {len}");
         }
     }
-    with::<u64>();
-    with::<WithDestructor>();
 }
 
 #[test]
@@ -128,49 +131,34 @@ fn a_stalled_reader_keeps_one_entry_and_one_leaf() {
 
 #[test]
 fn a_burst_of_guards_leaves_nothing_behind() {
-    fn with<V: Value>() {
-        let map = used_map();
-        let left = bytes(|| {
-            drop(Vec::from_iter((0..20_000).map(|_| map.insert(0, V::default()))));
-            map.clear();
-        });
-        assert!(left <= 400 + V::KEPT, "{left} bytes");
-    }
-    with::<u64>();
-    with::<WithDestructor>();
-}
-
-#[test]
-fn replacing_plain_entries_allocates_nothing() {
     let map = used_map();
-    let lap = || (0..100).for_each(|key| drop(map.insert(key, key)));
-    let update = || (0..100).for_each(|key| assert!(map.update(&key, |n| n + 1).is_some()));
-    (0..2).for_each(|_| lap());
-    assert_eq!([usage(lap).0.calls, usage(update).0.calls], [0; 2]);
-}
-
-#[test]
-fn a_large_entry_is_freed_at_once_though_it_has_no_destructor() {
-    let map = Numbered::<_>::from_iter([(0, [0_u8; 200])]);
-    assert_eq!(bytes(|| drop(map.remove(&0))), -216);
-}
-
-#[test]
-fn dead_entries_of_threads_that_have_gone_are_freed_by_a_few_later_writes() {
-    const THREADS: u64 = 300;
-    let (map, all_here) =
-        (Numbered::<_>::from_iter([(THREADS, 0)]), Barrier::new(THREADS as usize));
-    // It leaves a binful, partly of entries and partly of their memory.
-    let visit = |key| {
-        (0..27).for_each(|value| drop(map.insert(key, value)));
-        all_here.wait();
-    };
-    thread::scope(|scope| {
-        let threads = Vec::from_iter((0..THREADS).map(|key| scope.spawn(move || visit(key))));
-        threads.into_iter().for_each(|thread| thread.join().unwrap());
+    let left = bytes(|| {
+        drop(Vec::from_iter((0..20_000).map(|_| map.insert(0, 0_u64))));
+        map.clear();
     });
-    let freed = -bytes(|| (0..300).for_each(|value| drop(map.insert(THREADS, value))));
-    let each = if cfg!(unlatched_stress) { 2 } else { 16 };
-    // A few desks are never looked at, and a thread of another test may have moved into some.
-    assert!(freed >= (THREADS as isize - 50) * each * 24, "{freed} bytes");
+    assert!(left <= 400, "{left} bytes");
+}
+
+#[test]
+fn a_write_allocates_one_entry_and_frees_the_old_one_at_once() {
+    let map = Numbered::<_>::from_iter((0..100).map(|key| (key, key)));
+    let replace = || (0..100).for_each(|key| drop(map.insert(key, key)));
+    let update = || (0..100).for_each(|key| assert!(map.update(&key, |n| n + 1).is_some()));
+    let used = [usage(replace).0, usage(update).0];
+    assert_eq!(used.map(|used| (used.calls, used.bytes)), [(100, 0); 2]);
+    assert_eq!(bytes(|| drop(map.remove(&0))), -ENTRY);
+}
+
+#[test]
+#[cfg_attr(miri, ignore = "there are no accounts")]
+fn a_thread_lets_go_of_a_dropped_maps_leaf_when_it_uses_another() {
+    let (account, other) = (Account::open(), Numbered::<_>::from_iter([(0, 0)]));
+    let map = account.charge(|| Numbered::<_>::from_iter([(0, 0), (1, 1)]));
+    assert!(map.contains_key(&0));
+    // This leaf is replaced, so this thread is paid a reference to it.
+    let outgrow = move || (&map).extend((2..100).map(|key| (key, key)));
+    thread::spawn(outgrow).join().unwrap();
+    assert_eq!(account.allocations(), 1);
+    assert!(other.contains_key(&0));
+    assert_eq!(account.allocations(), 0);
 }

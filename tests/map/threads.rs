@@ -121,9 +121,9 @@ fn synchronize_waits_for_earlier_guards_and_holds_nobody_up() {
     });
 }
 
-/// Such an entry waits at the desk of the thread that removed it, which may never come back.
+/// The pending entry is in the record of the thread that removed it, which may never come back.
 #[test]
-fn synchronize_waits_for_guards_on_plain_entries_that_an_idle_thread_removed() {
+fn synchronize_waits_for_guards_on_entries_that_an_idle_thread_removed() {
     for guards in [1, 20] {
         let (map, step) = (&Numbered::<_>::from_iter([(0, 0), (1, 1)]), &Barrier::new(2));
         // With many, the last is counted.

@@ -2,42 +2,33 @@
 
 #![cfg(not(miri))]
 
-use std::sync::atomic::AtomicIsize;
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Barrier, Mutex, MutexGuard, PoisonError};
+use std::sync::{Barrier, Mutex};
 use std::thread;
 
-use unlatched::Queue;
+use unlatched::{Queue, Rcu};
 
 use crate::MANY;
-use crate::counting::{Usage, peak, usage};
+use crate::counting::{Account, Usage, peak, usage};
 
 /// The most that a block of small values takes, with its header.
 const BLOCK: isize = 4096 + 512;
-/// The most that a queue keeps for a thread, besides blocks.
-const SEAT: isize = 512;
 
-/// Tests take turns, so that few threads are alive besides a test's own. The thread also takes its
-/// identity here, so that no measurement includes that.
-fn alone() -> MutexGuard<'static, ()> {
-    static TURN: Mutex<()> = Mutex::new(());
-    let turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
-    Queue::new().push(());
-    turn
-}
-
-/// A queue, and the bytes that all threads have allocated and not freed in using it.
-#[derive(Default)]
+/// A queue, and what is allocated for it.
 struct Metered {
     queue: Queue<u64>,
-    bytes: AtomicIsize,
+    account: Account,
 }
 
 impl Metered {
+    fn new() -> Self {
+        Self { queue: Queue::new(), account: Account::open() }
+    }
+
     fn with(&self, work: impl FnOnce(&Queue<u64>)) {
-        // A thread's identity is not the queue's, and is never freed.
-        Queue::new().push(());
-        self.bytes.fetch_add(usage(|| work(&self.queue)).0.bytes, Relaxed);
+        // A thread's id and its hazard record are not the queue's. A cell takes them without moving the
+        // thread out of its blocks, as another queue would.
+        drop(Rcu::new(()).read());
+        self.account.charge(|| work(&self.queue));
     }
 
     fn pass(&self, values: u64) {
@@ -46,15 +37,16 @@ impl Metered {
 
     #[track_caller]
     fn has_at_most(&self, bound: isize) {
-        let bytes = self.bytes.load(Relaxed);
+        let bytes = self.account.bytes();
         assert!(bytes <= bound, "{bytes} bytes, against {bound}");
     }
 }
 
 impl Drop for Metered {
+    /// Its other users must have been joined by handle, which waits for their exit work.
     fn drop(&mut self) {
-        let freed = -usage(|| drop(std::mem::take(&mut self.queue))).0.bytes;
-        assert!(thread::panicking() || freed == *self.bytes.get_mut(), "the queue leaks");
+        drop(std::mem::take(&mut self.queue));
+        assert!(thread::panicking() || self.account.bytes() == 0, "the queue leaks");
     }
 }
 
@@ -70,7 +62,7 @@ fn an_unused_queue_allocates_nothing() {
 
 #[test]
 fn a_small_queue_is_small() {
-    let (_turn, metered) = (alone(), Metered::default());
+    let metered = Metered::new();
     metered.with(|queue| (0..8).for_each(|n| queue.push(n)));
     metered.has_at_most(512);
 }
@@ -78,13 +70,13 @@ fn a_small_queue_is_small() {
 #[test]
 fn a_burst_of_values_is_given_back_as_it_is_popped() {
     const BURST: isize = 200_000;
-    let (_turn, metered) = (alone(), Metered::default());
+    let metered = Metered::new();
     metered.with(|queue| (0..BURST).for_each(|_| queue.push(0)));
     for left in [BURST, BURST / 2] {
         metered.has_at_most(left * 18 + 2 * BLOCK);
         metered.with(|queue| (0..BURST / 2).for_each(|_| _ = queue.pop().unwrap()));
     }
-    metered.has_at_most(BLOCK + SEAT);
+    metered.has_at_most(BLOCK);
 }
 
 #[test]
@@ -99,11 +91,11 @@ fn blocks_of_large_values_are_short() {
 
 #[test]
 fn a_frozen_thread_keeps_two_blocks() {
-    let (_turn, metered, step) = (alone(), Metered::default(), Barrier::new(2));
+    let (metered, step) = (Metered::new(), Barrier::new(2));
     metered.pass(MANY);
     metered.with(|queue| (0..MANY).for_each(|n| queue.push(n)));
     let behind_it = thread::scope(|s| {
-        s.spawn(|| {
+        let frozen = s.spawn(|| {
             metered.pass(1);
             step.wait();
             step.wait();
@@ -111,17 +103,18 @@ fn a_frozen_thread_keeps_two_blocks() {
         step.wait();
         metered.with(|queue| while queue.pop().is_some() {});
         metered.pass(10 * MANY);
-        let bytes = metered.bytes.load(Relaxed);
+        let bytes = metered.account.bytes();
         step.wait();
+        frozen.join().unwrap();
         bytes
     });
-    assert!(behind_it <= (2 + 1) * BLOCK + 2 * SEAT, "{behind_it}");
+    assert!(behind_it <= (2 + 1) * BLOCK, "{behind_it}");
 }
 
 /// Otherwise it would keep three if it were frozen there.
 #[test]
 fn a_thread_lets_go_of_a_block_before_it_makes_one() {
-    let (_turn, metered) = (alone(), Metered::default());
+    let metered = Metered::new();
     metered.pass(MANY);
     metered.with(|queue| (0..MANY).for_each(|n| queue.push(n)));
     metered.with(|queue| assert_eq!(queue.pop(), Some(0)));
@@ -134,33 +127,51 @@ fn a_thread_lets_go_of_a_block_before_it_makes_one() {
 }
 
 #[test]
-fn the_blocks_of_a_burst_of_threads_are_freed_once_they_have_gone() {
+fn the_blocks_of_a_burst_of_threads_are_freed_as_they_exit() {
     const THREADS: isize = 200;
-    let (_turn, metered) = (alone(), Metered::default());
-    let (all_here, one_by_one) = (Barrier::new(THREADS as usize), Mutex::new(()));
+    let metered = Metered::new();
+    let (step, one_by_one) = (Barrier::new(THREADS as usize + 1), Mutex::new(()));
     let stay = || {
         one_by_one.lock().map(|_my_turn| metered.pass(300)).unwrap();
-        all_here.wait();
+        (0..2).for_each(|_| _ = step.wait());
     };
-    // Joining, unlike the end of a scope, waits for a thread's exit work.
-    thread::scope(|s| {
+    let while_idle = thread::scope(|s| {
         let threads = Vec::from_iter((0..THREADS).map(|_| s.spawn(stay)));
+        step.wait();
+        let bytes = metered.account.bytes();
+        step.wait();
+        // Joining, unlike the end of a scope, waits for a thread's exit work.
         threads.into_iter().for_each(|thread| thread.join().unwrap());
+        bytes
     });
-    assert!(metered.bytes.load(Relaxed) > THREADS * BLOCK / 2, "each should have kept a block");
-    metered.pass(MANY);
-    metered.has_at_most(3 * BLOCK + THREADS * SEAT);
+    assert!(while_idle > THREADS * BLOCK / 2, "each should have kept a block");
+    metered.has_at_most(BLOCK);
 }
 
-/// The other tests' threads may take the identities that these leave, and then these get new ones.
 #[test]
-fn threads_that_come_and_go_leave_nothing_though_no_block_is_retired() {
-    const THREADS: isize = 2000;
-    let (_turn, metered) = (alone(), Metered::default());
+fn a_thread_lets_go_of_a_dropped_queues_blocks_when_it_uses_another() {
+    let (mut metered, other) = (Metered::new(), Queue::new());
+    metered.with(|queue| (0..MANY).for_each(|n| queue.push(n)));
+    metered.with(|queue| assert_eq!(queue.pop(), Some(0)));
+    // Two pushes, since one that links a block stays in none.
+    let use_other = || assert_eq!((other.push(1), other.push(2), other.pop()).2, Some(1));
+    let pass_on = || (0..MANY).for_each(|_| _ = metered.queue.pop());
+    thread::scope(|s| s.spawn(pass_on).join().unwrap());
+    let queue = std::mem::take(&mut metered.queue);
+    thread::spawn(|| drop(queue)).join().unwrap();
+    assert!((1..=2).contains(&metered.account.allocations()));
+    use_other();
+    assert_eq!(metered.account.allocations(), 0);
+}
+
+#[test]
+fn threads_that_come_and_go_add_nothing_to_a_queue() {
+    let metered = Metered::new();
     metered.with(|queue| queue.push(0));
-    for _ in 0..THREADS {
+    let before = metered.account.bytes();
+    for _ in 0..200 {
         let look = || metered.with(|queue| assert_eq!(queue.len(), 1));
         thread::scope(|s| s.spawn(look).join().unwrap());
     }
-    metered.has_at_most(THREADS / 16 * SEAT);
+    metered.has_at_most(before);
 }
