@@ -68,14 +68,14 @@ impl Spare {
 
 impl Node {
     #[cold]
-    fn new() -> Box<Self> {
+    fn allocate() -> Box<Self> {
         Spare::attach();
         Box::default()
     }
 
     #[inline]
     fn take() -> NonNull<Self> {
-        let node = Spare::replace(None).unwrap_or_else(Self::new);
+        let node = Spare::replace(None).unwrap_or_else(Self::allocate);
         // Relaxed: the write to `tail` publishes it.
         node.released.store(false, Relaxed);
         NonNull::from(Box::leak(node))
