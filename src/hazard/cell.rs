@@ -58,7 +58,8 @@ pub(crate) struct Cell<C> {
     heat: Heat,
     /// The objects for which the heavy fence failed. Nobody can tell yet who reads them.
     unpaid: AtomicPtr<Unpaid>,
-    _kind: PhantomData<fn() -> C>,
+    /// Invariant, since objects come in through a shared reference.
+    _kind: PhantomData<fn(C) -> C>,
 }
 
 /// A link in a Treiber stack that is only ever emptied whole. It has a reference to its object.
