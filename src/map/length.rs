@@ -7,7 +7,7 @@
 //! There is one stripe at first. As in Java's `LongAdder`, a thread that meets another in a stripe moves:
 //! here to that of its CPU. So there are no more stripes than CPUs, rounded up to a power of two.
 
-use crate::sys::Ordering::{self, Acquire, Relaxed, Release};
+use crate::sys::Ordering::{Acquire, Relaxed, Release};
 use crate::sys::{AtomicUsize, CachePadded, OnceBox, Table};
 use crate::thread;
 
@@ -34,23 +34,27 @@ impl Length {
     #[inline(always)]
     pub(super) fn add(&self) {
         // Relaxed: the CAS that links the entry publishes it.
-        self.count(|stripe| &stripe.added, Relaxed);
+        self.count(|stripe| &stripe.added, |count| count.fetch_add(1, Relaxed));
     }
 
     #[inline(always)]
     pub(super) fn subtract(&self) {
         // Release: pairs with `subtracted`.
-        self.count(|stripe| &stripe.subtracted, Release);
+        self.count(|stripe| &stripe.subtracted, |count| count.fetch_add(1, Release));
     }
 
     #[inline(always)]
-    fn count(&self, which: impl Fn(&Stripe) -> &AtomicUsize, order: Ordering) {
+    fn count(
+        &self,
+        which: impl Fn(&Stripe) -> &AtomicUsize,
+        raise: impl Fn(&AtomicUsize) -> usize,
+    ) {
         let count = which(match (thread::last_cpu() & self.mask.load(Relaxed)).checked_sub(1) {
             None => self.first.get_or_init(CachePadded::default),
             Some(index) => self.later.get_or_grow(index, CachePadded::default),
         });
         let seen = count.load(Relaxed);
-        if count.fetch_add(1, order) != seen {
+        if raise(count) != seen {
             self.spread();
         }
     }
