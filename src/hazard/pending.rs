@@ -241,7 +241,8 @@ impl List {
                 }
             }
             // Entries that became free while we had them were missed by the sweeps that they prompted.
-            if kept <= 2 * self.live.load(Relaxed) {
+            // Acquire: pairs with `note_freed`, so that the next round sees those entries free.
+            if kept <= 2 * self.live.load(Acquire) {
                 break;
             }
         }
