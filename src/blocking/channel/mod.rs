@@ -46,6 +46,9 @@ pub fn channel<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
 /// A send that races with the drop of the last receiver can succeed just after that has emptied the
 /// channel. It then drops what is there itself.
 ///
+/// If the last receiver is dropped before the senders, it pops the values as a receive would. So on a
+/// thread that has never used this library, that drop may allocate.
+///
 /// ```
 /// let (sender, receiver) = unlatched::blocking::unbounded();
 /// (1..=1000).for_each(|n| sender.send(n).unwrap());
