@@ -18,7 +18,7 @@ pub trait Table: Contender {
 
     fn find(&self, key: u64) -> Option<u64>;
 
-    /// Returns the value that it replaced.
+    /// Returns the value that it replaced. A list instead refuses `value`, and returns that.
     fn put(&self, key: u64, value: u64) -> Option<u64>;
 
     fn take(&self, key: u64) -> Option<u64>;

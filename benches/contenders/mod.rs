@@ -6,6 +6,7 @@
 pub mod cells;
 pub mod counters;
 pub mod keys;
+pub mod lists;
 pub mod locks;
 pub mod maps;
 mod name;
@@ -122,6 +123,15 @@ macro_rules! maps {
         all.extend(each!($f $args:
             Locked<Ttas, Plain<$($types),+>>, Locked<Mcs, Plain<$($types),+>>, Locked<ParkingLotRw, Plain<$($types),+>>));
         all
+    }};
+}
+
+macro_rules! lists {
+    ($f:ident $args:tt) => {{
+        use $crate::contenders::lists::{Epoch, HazardList, ListOn, PlainList, Seize};
+        use $crate::contenders::locks::{Locked, Mcs, Ttas};
+        each!($f $args:
+            HazardList, ListOn<Epoch>, ListOn<Seize>, Locked<Ttas, PlainList>, Locked<Mcs, PlainList>)
     }};
 }
 

@@ -1,8 +1,9 @@
-//! The map workloads accept every real map, and fail one that loses or changes an entry.
+//! The map and list workloads accept every real map, and fail one that loses or changes an entry.
 
 use crate::contenders::keys::{Hashing, Key};
 use crate::contenders::maps::{Dash, Table};
 use crate::contenders::{Approach, Contender, Name};
+use crate::workloads::lists::set_operations;
 use crate::workloads::maps::{
     BATCH, Mix, churn, footprint, growth, insert_and_remove, iteration, lengths, mixes,
 };
@@ -72,6 +73,35 @@ fn a_key_that_is_inserted_and_removed_must_come_back_and_leave_the_length_as_it_
     }
     assert_eq!(shared_maps!(is_right(), u64), [[true; 3]; 4]);
     assert_eq!([is_right::<Faulty<false>>(), is_right::<Faulty<true>>()], [[false; 3]; 2]);
+}
+
+#[test]
+fn every_list_passes_on_two_threads_and_a_faulty_one_does_not() {
+    fn is_right<T: Table>() -> bool {
+        let entry = &set_operations::<T>(8, 50);
+        std::thread::scope(|s| (0..2).for_each(|n| _ = s.spawn(move || entry.step(n, 20_000))));
+        entry.check().is_ok()
+    }
+    assert_eq!(lists!(is_right()), [true; 5]);
+    assert!(!is_right::<Faulty<false>>() && !is_right::<Faulty<true>>());
+}
+
+#[test]
+fn every_list_gives_the_answers_of_a_set() {
+    fn check<T: Table>() {
+        let (list, mut set, mut rng) = (T::empty(), HashSet::new(), fastrand::Rng::with_seed(1));
+        for _ in 0..1000 {
+            let key = rng.u64(..16);
+            let (answer, was_there) = match rng.u8(..3) {
+                0 => (list.put(key, key), !set.insert(key)),
+                1 => (list.take(key), set.remove(&key)),
+                _ => (list.find(key), set.contains(&key)),
+            };
+            assert_eq!(answer, was_there.then_some(key), "{}", T::NAME.label);
+            assert_eq!((list.count(), list.sum()), (set.len(), set.iter().sum()));
+        }
+    }
+    lists!(check());
 }
 
 #[test]

@@ -8,6 +8,7 @@ mod growth;
 mod idlers;
 mod lab;
 mod latency;
+mod lists;
 mod maps;
 mod queues;
 mod streams;
@@ -45,6 +46,7 @@ const SECTIONS: &[(&str, &[Spec])] = &[
     ("Unbounded queues", queues::SPECS),
     ("Cells of an Arc", arcs::SPECS),
     ("Maps", maps::SPECS),
+    ("Sorted lists", lists::SPECS),
     ("Locks and waiting", waiting::SPECS),
     ("Where the winner changes", sweeps::SPECS),
     ("Latency", latency::SPECS),

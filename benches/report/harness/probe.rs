@@ -45,7 +45,7 @@ pub struct Outcome {
 }
 
 /// A thread as the system knows it.
-struct Identity {
+struct OsThread {
     thread: Thread,
     handle: libc::pthread_t,
     clock: libc::clockid_t,
@@ -53,11 +53,11 @@ struct Identity {
 }
 
 // SAFETY: a `pthread_t`, which is a pointer on some systems, may be used from any thread.
-unsafe impl Send for Identity {}
+unsafe impl Send for OsThread {}
 // SAFETY: as above.
-unsafe impl Sync for Identity {}
+unsafe impl Sync for OsThread {}
 
-impl Identity {
+impl OsThread {
     fn pinned_to(cpu: usize) -> Self {
         os::pin(cpu);
         let mut clock = 0;
@@ -83,8 +83,8 @@ impl Identity {
 struct Probe<'a> {
     entry: &'a Entry,
     gate: Gate,
-    worker: OnceLock<Identity>,
-    prober: OnceLock<Identity>,
+    worker: OnceLock<OsThread>,
+    prober: OnceLock<OsThread>,
     /// The prober's state. The Release of `ASKED` publishes the reset of `cut_short` to its Acquire.
     turn: AtomicU8,
     progress: AtomicUsize,
@@ -121,12 +121,12 @@ impl Probe<'_> {
     fn work(&self, cpu: usize) {
         // First use sets up per-thread state, under locks that are not the contender's.
         self.entry.step(0, 16);
-        self.worker.get_or_init(|| Identity::pinned_to(cpu));
+        self.worker.get_or_init(|| OsThread::pinned_to(cpu));
         allocator::watch(|| self.entry.work(&mut Lap::new(0, &self.gate, Pace::Stride(STRIDE))));
     }
 
     fn answer(&self, cpu: usize) {
-        self.prober.get_or_init(|| Identity::pinned_to(cpu));
+        self.prober.get_or_init(|| OsThread::pinned_to(cpu));
         loop {
             match self.turn.load(Acquire) {
                 ASKED => {
@@ -152,7 +152,7 @@ impl Probe<'_> {
     }
 
     fn referee(&self, cpu: usize, stall: Stall, trials: usize) -> Result<Outcome, Stop> {
-        let me = Identity::pinned_to(cpu);
+        let me = OsThread::pinned_to(cpu);
         let (worker, prober) = (self.worker.wait().handle, self.prober.wait().handle);
         let raise = |thread, priority| match stall {
             Stall::Freeze => Ok(None),

@@ -10,7 +10,7 @@ pub fn colour(contender: &str) -> RGBColor {
         "papaya" => 0x14935c,
         "dashmap" => 0x8c5a3c,
         "scc" => 0xb08a2e,
-        "Rcu" => 0x0b57d0,
+        "Rcu" | "hazard" => 0x0b57d0,
         "Buffer" | "channel" | "Queue" | "unbounded" => 0x1a6fe8,
         "Stack" | "Semaphore" => 0x1746a2,
         "Counter" | "Atomic" | "WideAtomic" => 0x2457e6,

@@ -60,7 +60,7 @@ fn check_length(table: &impl Table, keys: u64) -> Result<(), String> {
 
 /// Scales the low 32 of some random bits to below `bound`.
 #[inline(always)]
-fn below(bound: u64, bits: u64) -> u64 {
+pub fn below(bound: u64, bits: u64) -> u64 {
     (u64::from(bits as u32) * bound) >> 32
 }
 

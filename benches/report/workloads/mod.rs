@@ -5,6 +5,7 @@
 
 pub mod cells;
 pub mod counts;
+pub mod lists;
 pub mod maps;
 pub mod pools;
 pub mod tasks;
