@@ -14,7 +14,7 @@ use crate::sys::{UserAtomicPtr as AtomicPtr, drop_each, fence, fence_after_rmw};
 
 /// Protects and retires the [`Node`]s of one structure. The [module](super) has a guide.
 ///
-/// It is five words, and keeps nothing for any thread. It owns the nodes that have been retired to it,
+/// It is four words, and keeps nothing for any thread. It owns the nodes that have been retired to it,
 /// and the structure owns those that are still linked.
 pub struct Domain<T> {
     pub(crate) raw: RawDomain,
