@@ -11,6 +11,7 @@ mod containers;
 mod counters;
 mod guards;
 mod heap;
+mod list;
 mod map;
 mod rack;
 mod rcu;

@@ -107,11 +107,11 @@ fn synchronize_outlasts_every_guard_on_a_removed_entry() {
     rack.run(&[&read, &read, &|_| reclaim(0), &|_| reclaim(1)]);
 }
 
-/// A value with no destructor. Its entry is retired in a batch, and its memory is soon used again.
+/// A value with no destructor. Only a change to its contents shows that its memory was used again.
 type Serial = [u64; 2];
 
 #[test]
-fn a_plain_entry_is_not_used_again_under_a_guard_nor_held_after_synchronize() {
+fn an_entry_with_no_destructor_is_not_used_again_under_a_guard_nor_held_after_synchronize() {
     let (rack, map, next) = (Rack::new(), Map::<u8, Serial>::new(), AtomicU64::new(1));
     // For the keys that have one writer, the last serial number that `synchronize` has waited for.
     let reclaimed = [const { AtomicU64::new(0) }; 4];
