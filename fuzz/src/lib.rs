@@ -59,6 +59,10 @@ pub fn map(bytes: &[u8]) {
     fuzz(bytes, &family!(map, checks!()));
 }
 
+pub fn list(bytes: &[u8]) {
+    fuzz(bytes, &family!(list, checks!()));
+}
+
 pub fn rcu(bytes: &[u8]) {
     let [concurrent] = family!(rcu, checks!());
     fuzz(bytes, &[concurrent, concurrent, concurrent, second_opinion::compare]);

@@ -15,6 +15,7 @@ mod blocking;
 mod buffer;
 mod counter;
 mod deadlock;
+mod list;
 mod lock;
 mod map;
 mod queue;

@@ -12,6 +12,7 @@ pub mod channel;
 pub mod controls;
 pub mod counter;
 mod history;
+pub mod list;
 pub mod lock;
 pub mod map;
 mod program;
@@ -177,6 +178,9 @@ macro_rules! family {
             colliding_map: $crate::oracle::map::Colliding,
         }
     };
+    (list, $then:ident!($($args:tt)*)) => {
+        $then! { $($args)*; sorted_list: $crate::oracle::list::List, }
+    };
     (rcu, $then:ident!($($args:tt)*)) => {
         $then! { $($args)*; rcu: $crate::oracle::rcu::Cell, }
     };
@@ -217,6 +221,7 @@ macro_rules! family {
         $crate::oracle::family!(buffer, $then!($($args)*));
         $crate::oracle::family!(rcu, $then!($($args)*));
         $crate::oracle::family!(map, $then!($($args)*));
+        $crate::oracle::family!(list, $then!($($args)*));
     };
 }
 pub(crate) use family;
