@@ -86,14 +86,15 @@ fn a_lookup_sees_the_contents_of_a_node_that_is_being_inserted() {
     });
 }
 
-/// The race that the mark is validated for: the reader's node still points to one that has been freed.
+/// The race that the mark is validated for. The reader's node 1 still points to where node 2 was, and a
+/// reader that went there would find key 4, and miss key 3.
 #[test]
 fn a_reader_on_a_removed_node_does_not_follow_it_to_a_freed_one() {
-    model(|| {
-        let s = Scene::new(&[1, 2]);
-        let answers = threads!(warm_up: s.warm_up(); s.get(3), s.remove(1).and(s.remove(2)));
-        assert_eq!(answers, [None, Some(2)]);
-        s.ends_with(&[]);
+    bounded_model(1, || {
+        let s = Scene::new(&[1, 2, 3]);
+        let write = || s.remove(1).and(s.remove(2)).and(s.insert(4));
+        assert_eq!(threads!(warm_up: s.warm_up(); s.get(3), write()), [Some(3), Some(4)]);
+        s.ends_with(&[3, 4]);
     });
 }
 
