@@ -104,6 +104,7 @@ fn operations(criterion: &mut Criterion) {
         ("rcu/update", cells!(update(), Pair)),
         ("map/get", maps!(get(), u64)),
         ("map/replace", maps!(replace(), u64)),
+        ("list/get", lists!(get())),
         ("locks/lock-unlock", locks),
         ("channel/send-recv", channels!(send_recv())),
         ("semaphore/acquire-release", semaphores!(acquire_release())),
