@@ -6,6 +6,7 @@
 
 #![cfg(all(feature = "epoch", feature = "blocking", not(any(unlatched_loom, unlatched_shuttle))))]
 
+use std::hash::{BuildHasherDefault, DefaultHasher};
 use std::pin::pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, Waker};
@@ -225,6 +226,15 @@ fn map() {
 #[test]
 fn map_of_values_with_no_destructor() {
     race_on_a_map(|n| n, |&n| n);
+}
+
+/// A leak checker must find its entries when the process ends.
+#[test]
+fn map_that_is_never_dropped() {
+    static MAP: Map<u64, Box<u64>, BuildHasherDefault<DefaultHasher>> =
+        Map::with_hasher(BuildHasherDefault::new());
+    race(|n| assert!(MAP.insert(n, Box::new(n)).is_none()));
+    assert_each_once(MAP.iter().map(|value| **value));
 }
 
 /// Polls `future` until it is ready.
