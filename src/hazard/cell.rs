@@ -65,7 +65,8 @@ pub(crate) struct Cell<C> {
 /// A link in a Treiber stack that is only ever emptied whole. It has a reference to its object.
 struct Unpaid {
     object: NonNull<()>,
-    older: *mut Unpaid,
+    /// An exposed address, for the reason given in `pending`.
+    older: usize,
 }
 
 /// A read of a cell.
@@ -249,7 +250,7 @@ impl<C: Counted> Cell<C> {
                 self.domain.pay_readers::<C>(object, WriterFence::Ordinary, |r| r.cells.in_use());
             } else if self.pay_heavily(object).is_err() {
                 C::add_reference(object);
-                self.push_unpaid(Box::new(Unpaid { object, older: ptr::null_mut() }));
+                self.push_unpaid(Box::new(Unpaid { object, older: 0 }));
             }
         }
         Some(object)
@@ -272,14 +273,15 @@ impl<C: Counted> Cell<C> {
 
     #[cold]
     fn push_unpaid(&self, link: Box<Unpaid>) {
-        let link = Box::into_raw(link);
-        // SAFETY: nobody else has the link until the CAS.
-        unsafe {
-            // Release: pairs with `retry_unpaid`. Relaxed on failure: it is not followed here.
-            while let Err(older) =
-                self.unpaid.compare_exchange((*link).older, link, Release, Relaxed)
-            {
-                (*link).older = older;
+        let (link, mut older) = (Box::into_raw(link), ptr::null_mut::<Unpaid>());
+        link.expose_provenance();
+        loop {
+            // SAFETY: nobody else has the link until the CAS.
+            unsafe { (*link).older = older.addr() };
+            // Release: pairs with `retry_each`. Relaxed on failure: it is not followed here.
+            match self.unpaid.compare_exchange(older, link, Release, Relaxed) {
+                Ok(_) => return,
+                Err(now) => older = now,
             }
         }
     }
@@ -299,7 +301,7 @@ impl<C: Counted> Cell<C> {
         // SAFETY: the swap made the links ours, with their references.
         drop_each(|| unsafe {
             let link = Box::from_raw(NonNull::new(next)?.as_ptr());
-            next = link.older;
+            next = ptr::with_exposed_provenance_mut(link.older);
             if let Err(cause) = self.pay_heavily(link.object) {
                 outcome = Err(cause);
                 self.push_unpaid(link);
@@ -316,8 +318,9 @@ impl<C: Counted> Cell<C> {
         let object = object_of(*self.pointer.get_mut())?;
         let is_settled = self.is_settled();
         self.pointer = ptr::null_mut::<()>().into();
-        // SAFETY: we have the cell's reference. No read is under way, so every hazard has been published
-        // and happened before this. But a guard may be being released, which the heavy fence is for.
+        // No read is under way, so every hazard happened before this, and no ordinary fence is needed. But
+        // a guard may be being released, which the heavy fence is for.
+        // SAFETY: we have the cell's reference.
         unsafe {
             if !is_settled {
                 self.domain.pay_readers::<C>(object, WriterFence::Ordinary, |r| r.cells.in_use());
@@ -339,7 +342,7 @@ impl<C> Drop for Cell<C> {
         let mut next = *self.unpaid.get_mut();
         while !next.is_null() {
             // SAFETY: it was boxed, and nobody else is left.
-            next = unsafe { Box::from_raw(next) }.older;
+            next = ptr::with_exposed_provenance_mut(unsafe { Box::from_raw(next) }.older);
         }
     }
 }

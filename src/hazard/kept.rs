@@ -1,7 +1,8 @@
 //! Plain memory that stays protected between calls: a map's leaf, or a queue's block.
 //!
 //! A thread has three slots for these, whatever structures it uses. So a call that stays in the same
-//! leaf or block needs no fence for it, and an idle thread keeps three allocations in all.
+//! leaf or block needs no fence for it, and an idle thread keeps three allocations in all. Each level of
+//! calls from within `Eq` or a destructor has a record of its own, with three more.
 //!
 //! Such a slot outlives its structure, and the next call that moves it may be on any other. So:
 //!

@@ -18,6 +18,9 @@
 // dropped, and anything later means that the reader has finished. If the writer's is first, the validation
 // sees the unlink, and the reader never touches the object.
 //
+// Each of those fences follows a `SeqCst` swap or CAS, which on x86 is a full fence already. So they are
+// written `fence_after_rmw`, which there only stops the compiler.
+//
 // **Nothing is freed late.** The writer's CAS and the reader's swap are on one word, so they agree on
 // whether there is a reference to drop. Whoever drops the last one frees the object. A stalled reader keeps
 // only what is in its slots, and nobody waits for it.

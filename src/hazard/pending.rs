@@ -33,6 +33,12 @@ impl Stamp {
 }
 
 /// One call of `synchronize`.
+///
+/// It must wait for whatever was unlinked before it began. Such a writer read the clock before the
+/// waiter's tick, so its entry has an earlier stamp. But so has that of a writer which read the clock,
+/// stalled, and unlinked something later, on which the waiter itself may have a guard. A cell tells those
+/// apart: such an object was either `linked` just after the tick, or made after it, and then its entry is
+/// stamped with that time instead.
 pub(super) struct Waiter {
     pub(super) domain: DomainId,
     /// The clock after this call's tick. Writes that read an earlier one are waited for.
@@ -145,9 +151,10 @@ impl Pending {
 
 /// The entries of one domain for which its writers' records had no room. There can be any number.
 ///
-/// It is a Treiber stack that is only ever emptied whole, so it needs no protection and has no ABA. A
+/// It is a Treiber stack that is only ever emptied whole, so it needs no protection. A
 /// *sweep* takes the whole stack, frees the entries that are no longer needed, and pushes the rest back.
-/// A thread that stalls there keeps what it took, and holds up no other sweep.
+/// A thread that stalls there keeps what it took, and holds up no other sweep. It does hold up
+/// `synchronize`, unless no entry is in use.
 #[derive(Default)]
 pub(super) struct List {
     newest: AtomicPtr<Link>,
@@ -163,7 +170,15 @@ pub(super) struct List {
 struct Link {
     pending: Pending,
     /// It belongs to whoever has taken the link off the stack, or has yet to push it.
-    older: *mut Link,
+    /// It is an exposed address. A push may succeed though the link that it saw on top has been freed,
+    /// and another has its address. That is the right link, but the pointer that it saw is dead.
+    older: usize,
+}
+
+impl Link {
+    fn at(address: usize) -> *mut Self {
+        ptr::with_exposed_provenance_mut(address)
+    }
 }
 
 impl List {
@@ -175,7 +190,8 @@ impl List {
     pub(super) fn add(&self, domain: DomainId, now: Stamp) -> NonNull<Pending> {
         let pending = Pending { list: Some(self.into()), ..Pending::default() };
         pending.begin(domain, now);
-        let link = Box::into_raw(Box::new(Link { pending, older: ptr::null_mut() }));
+        let link = Box::into_raw(Box::new(Link { pending, older: 0 }));
+        link.expose_provenance();
         // Relaxed: whatever tells a waiter of this write comes later, and is Release.
         self.live.fetch_add(1, Relaxed);
         // SAFETY: it is a new box, which begins with the entry.
@@ -192,7 +208,7 @@ impl List {
         let mut older = self.newest.load(Relaxed);
         loop {
             // SAFETY: the caller's promise.
-            unsafe { (*last).older = older };
+            unsafe { (*last).older = older.addr() };
             // Release: pairs with the swap in `sweep`. Relaxed on failure: it is not followed here.
             match self.newest.compare_exchange(older, first, Release, Relaxed) {
                 Ok(_) => return,
@@ -223,17 +239,17 @@ impl List {
             let mut next = self.newest.swap(ptr::null_mut(), AcqRel);
             is_whole &=
                 self.sweeps.load(Relaxed) / Self::BEGUN == (before / Self::BEGUN + 1) % Self::BEGUN;
-            let (mut first, mut last, mut kept) = (ptr::null_mut(), ptr::null_mut::<Link>(), 0);
+            let (mut first, mut last, mut kept) = (ptr::null_mut::<Link>(), ptr::null_mut(), 0);
             // SAFETY: the swap made these links ours. A free entry's last user is done with it.
             unsafe {
                 while let Some(link) = NonNull::new(next).map(NonNull::as_ptr) {
-                    next = (*link).older;
+                    next = Link::at((*link).older);
                     if (*link).pending.is_free() {
                         drop(Box::from_raw(link));
                         continue;
                     }
                     visit(&(*link).pending);
-                    (*link).older = first;
+                    (*link).older = first.addr();
                     (first, last, kept) = (link, if kept == 0 { link } else { last }, kept + 1);
                 }
                 if kept > 0 {
@@ -258,14 +274,14 @@ impl List {
         if is_seen { worst } else { Verdict::Wait }
     }
 
-    /// Gives `visit` each entry that is not free, and frees them all.
+    /// Gives `visit` each entry, and frees them all.
     pub(super) fn drain(&mut self, mut visit: impl FnMut(&Pending)) {
         let mut next = *core::mem::take(&mut self.newest).get_mut();
         while !next.is_null() {
             // SAFETY: `add` boxed it, and nobody else is left.
             let link = unsafe { Box::from_raw(next) };
             visit(&link.pending);
-            next = link.older;
+            next = Link::at(link.older);
         }
     }
 }
@@ -296,7 +312,7 @@ mod tests {
             let mut next = unsafe { list.newest.load(Relaxed).as_ref() };
             while let Some(link) = next {
                 // SAFETY: the same.
-                (left, next) = (left + 1, unsafe { link.older.as_ref() });
+                (left, next) = (left + 1, unsafe { Link::at(link.older).as_ref() });
             }
             assert!(left <= 2, "{left}");
             // A waiter cannot tell what the stalled sweep has.

@@ -176,8 +176,11 @@ impl RawDomain {
                     unsafe { Pending::free(pending.into()) };
                 }
             });
+            // A forgotten guard that has kept an object may be from a read that made no fence.
             let groups = if may_be_settled || !first.is_null() { Groups::ALL } else { users };
             registry.scan(groups, |record| {
+                // Any use of a slot for this domain happened before this, so one that still names it has
+                // not been released, and nobody else will change it.
                 record.guards().filter(|slot| slot.names(id)).for_each(|slot| slot.clear());
             });
         }

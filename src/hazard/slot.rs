@@ -20,7 +20,9 @@
 //! writer read the earlier hazard, and is alive until the CAS. Meanwhile no other domain can have
 //! anything linked at that address, so no reader can load it from one.
 //!
-//! This needs every address to lie inside its object, so that no two live objects share one.
+//! This needs every address to lie inside its object, so that no two live objects share one. There are two
+//! harmless exceptions. One `Arc` can be in two cells, and then the payment is of the right type. And a slot
+//! for `kept` memory is not free between uses, but any such memory can be freed by anybody.
 
 use core::ptr::{self, NonNull};
 
@@ -113,7 +115,8 @@ impl Slot {
         payment(self.object.swap(ptr::null_mut(), SeqCst))
     }
 
-    /// Frees a slot that no writer can pay, and that no other thread can release meanwhile.
+    /// Frees a slot that no writer can pay, and that no other thread can release meanwhile. No writer is
+    /// about to make a CAS on this hazard, so this need not be `SeqCst` as `release` is.
     #[inline(always)]
     pub(super) fn clear(&self) {
         self.object.store(ptr::null_mut(), Release);

@@ -18,6 +18,9 @@
 //!
 //! The publication, the look and the move are all `SeqCst`, which gives them that one order. Whatever
 //! else a scan needs in order to reach the slot is stored before a `SeqCst` fence of the reader's.
+//!
+//! A writer whose pending entry stays in its record joins in the same way. It has made the writer's fence
+//! between filling in the entry and looking at its bit.
 
 use crate::sys::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use crate::sys::{AtomicU64, MODEL, fence};
