@@ -134,7 +134,7 @@ impl RawDomain {
             let mut in_use = Groups::NONE;
             registry.scan(groups, |record| {
                 if record.uses(self.id()) {
-                    in_use.0 |= Groups::of_record(record.number).0;
+                    in_use.0 |= record.group.0;
                 }
             });
             in_use
@@ -186,7 +186,7 @@ impl<'d> Operation<'d> {
     #[inline(always)]
     fn publish(&self, slot: &Slot, object: NonNull<()>) -> Option<NonNull<()>> {
         let paid = slot.publish(self.domain.id(), object);
-        self.domain.users.join(Groups::of_record(self.owner()));
+        self.domain.users.join(self.owned.record.group);
         // The reader's fence, which pairs with the one that a writer makes after its unlink. If ours is
         // first, the writer's scan sees the hazard, and pays it. If the writer's is first, our validation
         // sees the unlink, and we do not touch the object.
@@ -216,7 +216,11 @@ impl<'d> Operation<'d> {
         let mut protected = unsafe { Protected::in_slot(first, slot) };
         // `first` may point to a dead object at the same address, so this is the pointer to use.
         protected.object = load().filter(|&second| second == first)?;
-        Some(if may_stay { protected } else { protected.clone() })
+        if may_stay {
+            return Some(protected);
+        }
+        core::hint::cold_path();
+        Some(protected.clone())
     }
 
     /// The memory of this domain that the record keeps in that slot. It is alive if a load has found it
@@ -224,6 +228,12 @@ impl<'d> Operation<'d> {
     #[inline(always)]
     pub(crate) fn kept(&self, which: Kept) -> Option<NonNull<Allocation>> {
         Some(self.owned.record.kept(which).own_hazard(self.domain.id())?.cast())
+    }
+
+    /// Whether that slot has `memory` already, so that the load which found it linked has validated it.
+    #[inline(always)]
+    pub(crate) fn keeps(&self, which: Kept, memory: NonNull<Allocation>) -> bool {
+        self.owned.record.kept(which).has(self.domain.id(), memory.cast())
     }
 
     /// Moves that slot to `memory`, and makes the reader's fence. The caller must then validate.

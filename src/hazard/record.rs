@@ -9,6 +9,7 @@ use core::ptr::NonNull;
 use super::kept::{Allocation, Kept};
 use super::pending::Pending;
 use super::slot::{Counted, DomainId, Slot, Slots};
+use super::users::Groups;
 use crate::sys::{CachePadded, MODEL};
 
 /// The order of the fields gives each set of slots a first cache line of its own.
@@ -22,6 +23,7 @@ pub(super) struct Record {
     /// The registry that it is in, and its place there.
     pub(super) registry: NonNull<()>,
     pub(super) number: usize,
+    pub(super) group: Groups,
     /// Whether an operation is using it. A call from within that one gets another record.
     pub(super) is_busy: Cell<bool>,
     /// The next of its owner's records, which form a ring. As a rule there is only this one.
@@ -47,6 +49,7 @@ impl Record {
             kept: Default::default(),
             registry,
             number,
+            group: Groups::of_record(number),
             is_busy: Cell::new(false),
             next: Cell::new(None),
             until_sample: Cell::new(0),

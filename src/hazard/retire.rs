@@ -77,7 +77,7 @@ impl<'d> Retirement<'d> {
         {
             if record.free_pending().is_some() {
                 // So that the domain finds the entry if it is dropped, and a guard has been forgotten.
-                self.domain.users.join(Groups::of_record(record.number));
+                self.domain.users.join(record.group);
             } else {
                 // The new entry is there before the old one is freed.
                 self = Self::in_list(self.domain, self.began);

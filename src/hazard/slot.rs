@@ -84,7 +84,11 @@ pub(super) struct Slot {
 /// The object that a slot's `word` has a reference to, if it has been paid.
 #[inline(always)]
 fn payment(word: *mut ()) -> Option<NonNull<()>> {
-    NonNull::new(word.map_addr(|at| at & !PAID)).filter(|_| word.addr() & PAID != 0)
+    if word.addr() & PAID == 0 {
+        return None;
+    }
+    core::hint::cold_path();
+    NonNull::new(word.map_addr(|at| at & !PAID))
 }
 
 impl Slot {
@@ -144,6 +148,13 @@ impl Slot {
         // Relaxed: this thread wrote both, and a payment changes only the one bit.
         let object = NonNull::new(self.object.load(Relaxed).map_addr(|at| at & !PAID));
         object.filter(|_| self.domain.load(Relaxed) == domain.0)
+    }
+
+    /// For the record's owner: whether it has published `object` for `domain`, and has not been paid.
+    #[inline(always)]
+    pub(super) fn has(&self, domain: DomainId, object: NonNull<()>) -> bool {
+        // Relaxed: as in `own_hazard`.
+        self.object.load(Relaxed) == object.as_ptr() && self.domain.load(Relaxed) == domain.0
     }
 
     /// Replaces an unpaid hazard with a pointer that has the same address.

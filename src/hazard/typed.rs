@@ -126,7 +126,8 @@ impl<T> Domain<T> {
     /// Waits until every node that was retired before this call has been dropped.
     ///
     /// Blocking; does not allocate. It holds up no reader or writer, and later ones do not hold it up,
-    /// though a `retire_with` that is under way may count as earlier. It polls, so it may return up to a
+    /// though a `retire_with` that is under way may count as earlier, and it may wait for a thread
+    /// that has stalled inside another call or a guard's drop. It polls, so it may return up to a
     /// millisecond late. It never returns if the caller has a guard on such a node. Called from the
     /// destructor of a retired node, it does not wait for destructors.
     pub fn synchronize(&self) {

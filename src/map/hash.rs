@@ -164,10 +164,11 @@ impl Hash {
 }
 
 impl HashRange {
-    /// Every hash, from `start` round.
-    pub(super) fn all_from(start: Hash) -> [Option<Self>; 2] {
-        let before = start.0.checked_sub(1).map(|last| Self { first: Hash(0), last: Hash(last) });
-        [Some(Self { first: start, last: Hash(usize::MAX) }), before]
+    pub(super) const ALL: Self = Self { first: Hash(0), last: Hash(usize::MAX) };
+
+    /// What there is of it before `end`.
+    pub(super) fn before(self, end: Hash) -> Option<Self> {
+        (self.first < end).then(|| Self { last: self.last.min(Hash(end.0 - 1)), ..self })
     }
 
     /// What is left of it from `first` on. `None` stands for the hash after the greatest.

@@ -8,10 +8,10 @@ use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
 
 use super::hash::{Depth, Tag};
-use super::word::Word;
+use super::word::{FROZEN, Word};
 use crate::hazard::Allocation;
 use crate::sys::Ordering::{Acquire, Relaxed, SeqCst};
-use crate::sys::{AtomicPtr, MODEL};
+use crate::sys::{AtomicPtr, MODEL, fetch_or};
 
 type Slot = AtomicPtr<()>;
 
@@ -201,18 +201,15 @@ impl<'a> Leaf<'a> {
         (0..self.size).map(move |index| self.load(index))
     }
 
-    /// Returns the slot's last word. Lock-free.
+    /// Returns the slot's last word.
     #[inline]
     pub(super) fn freeze(self, index: usize) -> Word {
-        let (slot, mut word) = (self.slot(index), self.load(index));
-        while !word.is_frozen() && word != Word::TOMBSTONE {
-            // Acquire takes the entry from `exchange`, to pass it on with the new leaf.
-            word = match slot.compare_exchange(word.0, word.frozen().0, Acquire, Acquire) {
-                Ok(_) => word.frozen(),
-                Err(now) => Word(now),
-            };
+        let word = self.load(index);
+        if word.is_frozen() || word.is_tombstone() {
+            return word;
         }
-        word
+        // Acquire takes the entry from `exchange`, to pass it on with the new leaf.
+        Word(fetch_or(self.slot(index), FROZEN, Acquire)).frozen()
     }
 
     /// Whether to rebuild rather than put `tag` in the vacant slot at `index`. A new leaf never is.
@@ -236,7 +233,7 @@ impl<'a> Leaf<'a> {
     #[inline(never)]
     fn is_used_up(self, tag: Tag, distance: usize) -> bool {
         let run = self.search(tag).take(distance);
-        run.filter(|&(_, word)| word == Word::TOMBSTONE).count() > 3 * self.size.isqrt() / 2
+        run.filter(|&(_, word)| word.is_tombstone()).count() > 3 * self.size.isqrt() / 2
             || self.words().filter(|word| !word.is_vacant()).count() > self.size / 2 + self.size / 8
     }
 

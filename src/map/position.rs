@@ -64,9 +64,8 @@ impl<'a, K, V> Call<'a, K, V> {
             };
             // Its loads would otherwise wait for the fence.
             prefetch(leaf::likely_home(first.0, hash.tag(depth)));
-            // If the slot has it already, the load that found it has validated that hazard.
             let mut child = first;
-            if operation.kept(Kept::Leaf) != Some(memory) {
+            if !operation.keeps(Kept::Leaf, memory) {
                 operation.keep(Kept::Leaf, memory);
                 // `first` may point to a dead leaf at the same address, so this is the pointer to use.
                 child = link.load();
@@ -89,11 +88,13 @@ impl<'a, K, V> Position<'_, 'a, K, V> {
         index: usize,
         word: Word,
     ) -> Result<(Held<'a, K, V>, Hash), Moved> {
-        prefetch(word.entry());
+        let entry = NonNull::new(word.entry()).ok_or(Moved)?;
+        prefetch(entry.as_ptr());
         let load = || {
             let now = self.leaf.load(index);
-            let is_linked = now == word && (!now.is_frozen() || self.link.load() == self.child);
-            NonNull::new(now.entry().cast()).filter(|_| is_linked)
+            let is_linked = now == word && (!word.is_frozen() || self.link.load() == self.child);
+            // `word` may point to a dead entry at the same address, so this is the pointer to use.
+            NonNull::new(now.0.with_addr(entry.addr().get()).cast()).filter(|_| is_linked)
         };
         // SAFETY: a leaf is unlinked only once all its slots are frozen, so what `load` gives is in the
         // map at that moment. Its loads are `SeqCst`, and whoever takes an entry out retires it.

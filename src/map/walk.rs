@@ -4,10 +4,11 @@
 //! coming to a leaf, a walk notes the tags that it has. Among them is that of each key that stays in the
 //! map. It then takes each tag once, so it meets such a key once, and no key twice:
 //!
-//! - If only one slot had the tag and that slot is not frozen, its entry is the one. A slot serves one key,
-//!   so a key that is removed and inserted again is not met again.
+//! - If only one slot had the tag, its entry is the one. A slot serves one key, so a key that is removed and
+//!   inserted again is not met again.
 //! - Otherwise it looks the tag's hashes up from the root, the least first. Entries whose whole hashes are
 //!   equal cannot be told apart that way, so they are all taken from one leaf in one step.
+//! - If the leaf has been replaced, the tags that are left become ranges again, and it notes those anew.
 //!
 //! A leaf's homes rise with the hash. If walks went in that order, a cache that evicts whatever it meets
 //! first would be left with only the greatest hashes, all in one run of slots. So a walk begins at a link
@@ -21,7 +22,6 @@ use super::leaf::{Leaf, prefetch};
 use super::position::{Moved, Position, Trie};
 use super::protocol::Core;
 use super::trie::{Child, Link};
-use super::word::Word;
 use crate::hazard::{Allocation, Protected};
 use crate::sys::MODEL;
 
@@ -31,6 +31,9 @@ const AHEAD: usize = 8;
 /// Noting a leaf of more slots than this would cost far more than a lookup. So a walk takes one of its
 /// entries first, which is all that an eviction wants.
 const LARGE_LEAF: usize = if MODEL { 2 } else { 64 };
+
+/// How many slots it tries for that entry.
+const TRIES: u64 = if MODEL { 2 } else { 32 };
 
 /// An entry, its hash, and the slot that it was in.
 type Met<'a, K, V> = (Held<'a, K, V>, Hash, usize);
@@ -52,6 +55,8 @@ struct Cursor<'a> {
     link: &'a Link,
     depth: Depth,
     child: Child,
+    /// It is alive only for as long as the cursor.
+    leaf: Leaf<'a>,
     /// Any hash of the leaf's.
     hash: Hash,
     _reference: Protected<'a, Allocation>,
@@ -60,11 +65,9 @@ struct Cursor<'a> {
 pub(super) struct Walk<'a, K, V> {
     trie: &'a Trie<K, V>,
     seed: u64,
-    /// The hashes whose leaves it has yet to come to, in two parts since it goes round. `None` until the
-    /// first step.
-    ahead: Option<[Option<HashRange>; 2]>,
-    /// The hashes that it took before all others.
-    taken_first: Option<HashRange>,
+    has_begun: bool,
+    /// The hashes that it has yet to come to. The last range comes next.
+    ahead: Vec<HashRange>,
     cursor: Option<Cursor<'a>>,
     /// What is left of the cursor's leaf. The last comes next.
     noted: Vec<Noted>,
@@ -86,8 +89,8 @@ impl<'a, K, V> Walk<'a, K, V> {
         Self {
             trie: &core.trie,
             seed: scramble(core.length.subtracted() as u64),
-            ahead: None,
-            taken_first: None,
+            has_begun: false,
+            ahead: Vec::new(),
             cursor: None,
             noted: Vec::new(),
             looking_up: None,
@@ -96,66 +99,65 @@ impl<'a, K, V> Walk<'a, K, V> {
         }
     }
 
-    /// The next noted slot's entry, if it has one and that is all there is to its tag.
+    /// Takes the last of the noted tags. Gives its entry, if it has one and that is all there is to it.
     #[inline(always)]
-    fn take_noted(&mut self, Noted { tag, index }: Noted) -> Option<(Held<'a, K, V>, Hash)> {
-        let &Cursor { link, depth, child, hash, .. } = self.cursor.as_ref()?;
-        // SAFETY: the cursor has a reference to it.
-        let leaf = unsafe { Leaf::at(child.0) };
-        let later = self.noted.len().checked_sub(AHEAD).map(|at| self.noted[at].index);
-        if let Some(later) = later.filter(|&later| later != Noted::LOOK_UP) {
-            prefetch(leaf.load(later.into()).entry());
+    fn take_noted(&mut self, Noted { index, .. }: Noted) -> Option<(Held<'a, K, V>, Hash)> {
+        let &Cursor { link, depth, child, leaf, .. } = self.cursor.as_ref()?;
+        if let Some(later) = self.noted.get(self.noted.len().wrapping_sub(AHEAD))
+            && later.index != Noted::LOOK_UP
+        {
+            prefetch(leaf.load(later.index.into()).entry());
         }
         if index != Noted::LOOK_UP {
             let (trie, word) = (self.trie, leaf.load(index.into()));
-            if word == Word::TOMBSTONE {
-                return None;
-            }
             let operation = &trie.enter().operation;
-            let at = Position { trie, operation, link, depth, child, leaf };
-            if let Ok(found) = at.protect(index.into(), word) {
-                return Some(found);
+            // The tag stays noted meanwhile, since a failure may run a destructor, which may panic.
+            let found =
+                Position { trie, operation, link, depth, child, leaf }.protect(index.into(), word);
+            if found.is_ok() || word.is_tombstone() {
+                self.noted.pop();
+                return found.ok();
             }
         }
-        self.looking_up = Some(hash.with_tag(depth, Tag(tag.into())));
+        self.put_back();
         None
+    }
+
+    /// Makes a range of the last noted tag again, or of all of them if the leaf has been replaced.
+    #[cold]
+    fn put_back(&mut self) {
+        let Some(Cursor { link, depth, child, hash, .. }) = self.cursor else { return };
+        let range = |noted: Noted| hash.with_tag(depth, Tag(noted.tag.into()));
+        if link.load() == child {
+            self.looking_up = self.noted.pop().map(range);
+        } else {
+            self.noted.sort_unstable_by_key(|noted| noted.tag);
+            self.ahead.extend(self.noted.drain(..).rev().map(range));
+        }
     }
 
     /// Does some of the rest. Returns false if there is none.
     #[inline(never)]
     fn advance(&mut self) -> bool {
+        let trie = self.trie;
         if let Some(range) = self.looking_up {
             // The list is filled apart from `self`, so that a step that fails or panics leaves nothing.
             let mut met = take(&mut self.equals);
-            if let Ok(next) =
-                least_hash(&self.trie.enter().find(range.first), range.first, &mut met)
-            {
+            if let Ok(next) = least_hash(&trie.enter().find(range.first), range.first, &mut met) {
                 (self.looking_up, self.equals) = (range.onward(next), met);
             }
             return true;
         }
         self.cursor = None;
-        let Some(ahead) = &mut self.ahead else {
+        if !self.has_begun {
             self.begin();
             return true;
-        };
-        let Some(part) = ahead.iter_mut().find(|part| part.is_some()) else { return false };
-        // This needs no record, so a map that has never had an entry is walked without allocating.
-        *part =
-            part.and_then(|part| part.onward(self.trie.root.next_leaf(part.first, Depth::ROOT)));
-        if let Some(range) = *part {
-            let trie = self.trie;
-            let mut call = trie.enter();
-            let at = call.find(range.first);
-            if self.note(&at, range.first).is_ok() {
-                let rest = range.onward(range.first.of_link(at.depth).last.next());
-                *self
-                    .ahead
-                    .iter_mut()
-                    .flatten()
-                    .find(|part| part.is_some())
-                    .expect("it is `part`") = rest;
-            }
+        }
+        let Some(range) = self.ahead.pop() else { return false };
+        if let Some(range) = range.onward(trie.root.next_leaf(range.first, Depth::ROOT)) {
+            self.ahead.push(range);
+            // After a failure nothing has changed, and the next call tries again.
+            let _ = self.note(&trie.enter().find(range.first), range.first);
         }
         true
     }
@@ -163,24 +165,35 @@ impl<'a, K, V> Walk<'a, K, V> {
     fn begin(&mut self) {
         let start = Hash::from_bits(self.seed);
         let (_, depth, child) = self.trie.root.descend(start);
-        // Branches never go, so this stays the boundary of a link.
-        self.ahead = Some(HashRange::all_from(start.of_link(depth).first));
-        if child != Child::NOTHING {
-            let mut call = self.trie.enter();
-            let at = call.find(start);
-            // Slots are tried at random, so that every entry is as likely as any other.
-            let size = Some(at.leaf.size()).filter(|&size| size > LARGE_LEAF);
-            let slots = size.into_iter().flat_map(|size| (1..32).map(move |n| (size, n)));
-            let slots = slots.map(|(size, n)| below(scramble(self.seed.wrapping_add(n)), size));
-            let found =
-                slots.map(|index| (index, at.leaf.load(index))).find(|(_, word)| word.is_entry());
-            let tag = found.and_then(|(index, word)| at.tag_at(index, word).ok());
-            self.taken_first = tag.map(|tag| start.with_tag(at.depth, tag));
-            self.looking_up = self.taken_first;
+        // A map that has never had an entry is walked without allocating.
+        if (depth, child) != (Depth::ROOT, Child::NOTHING) {
+            let lead = self.random_tag(start);
+            // Branches never go, so this stays the boundary of a link.
+            let boundary = start.of_link(depth).first;
+            let rest = HashRange { first: boundary, ..HashRange::ALL };
+            let (later, earlier) = match lead {
+                Some(lead) => (rest.onward(lead.last.next()), rest.before(lead.first)),
+                None => (Some(rest), None),
+            };
+            self.ahead
+                .extend([HashRange::ALL.before(boundary), later, earlier].into_iter().flatten());
+            self.looking_up = lead;
         }
+        self.has_begun = true;
     }
 
-    /// Comes to the leaf that has `hash`. After an error nothing has been noted.
+    /// The hashes of a tag in the leaf of `hash`, if that is large. Every entry's is as likely.
+    fn random_tag(&self, hash: Hash) -> Option<HashRange> {
+        let mut call = self.trie.enter();
+        let at = call.find(hash);
+        let size = Some(at.leaf.size()).filter(|&size| size > LARGE_LEAF)?;
+        let slots = (1..TRIES).map(|n| below(scramble(self.seed.wrapping_add(n)), size));
+        let (index, word) =
+            slots.map(|index| (index, at.leaf.load(index))).find(|(_, w)| w.is_entry())?;
+        Some(hash.with_tag(at.depth, at.tag_at(index, word).ok()?))
+    }
+
+    /// Comes to the leaf that has `hash`, and takes that one's ranges from those that are ahead.
     fn note(&mut self, at: &Position<'_, 'a, K, V>, hash: Hash) -> Result<(), Moved> {
         let Some(memory) = at.child.memory() else { return Ok(()) };
         // Apart from `self`, as in `advance`.
@@ -193,15 +206,34 @@ impl<'a, K, V> Walk<'a, K, V> {
             len += usize::from(word.is_entry());
         }
         noted.truncate(len);
-        if let Some(taken) = self.taken_first.filter(|taken| taken.overlaps(hash.of_link(at.depth)))
-        {
-            noted.retain(|one| !taken.overlaps(hash.with_tag(at.depth, Tag(one.tag.into()))));
+
+        let whole = hash.of_link(at.depth);
+        let others =
+            self.ahead.iter().rposition(|range| !range.overlaps(whole)).map_or(0, |at| at + 1);
+        let ranges = &self.ahead[others..];
+        if !matches!(ranges, [one] if one.first <= whole.first && whole.last <= one.last) {
+            noted.retain(|one| {
+                let tag = hash.with_tag(at.depth, Tag(one.tag.into()));
+                let nearest = ranges.get(ranges.partition_point(|range| range.first > tag.last));
+                nearest.is_some_and(|range| range.overlaps(tag))
+            });
         }
+        let beyond = ranges[0].onward(whole.last.next());
+        self.ahead.truncate(others);
+        self.ahead.extend(beyond);
+
         self.merge_and_shuffle(&mut noted);
-        // SAFETY: the position's hazard keeps the leaf, and a leaf needs no domain.
-        let _reference = unsafe { Protected::add_reference(memory.cast()) };
-        self.cursor =
-            Some(Cursor { link: at.link, depth: at.depth, child: at.child, hash, _reference });
+        // SAFETY: the position's hazard keeps the leaf, and then the cursor's reference does.
+        let (_reference, leaf) =
+            unsafe { (Protected::add_reference(memory.cast()), Leaf::at(at.child.0)) };
+        self.cursor = Some(Cursor {
+            link: at.link,
+            depth: at.depth,
+            child: at.child,
+            leaf,
+            hash,
+            _reference,
+        });
         self.noted = noted;
         Ok(())
     }
@@ -249,7 +281,7 @@ impl<'a, K, V> Iterator for Walk<'a, K, V> {
             if let Some((held, hash, _)) = self.equals.pop() {
                 return Some((held, hash));
             } else if self.looking_up.is_none()
-                && let Some(noted) = self.noted.pop()
+                && let Some(&noted) = self.noted.last()
             {
                 if let Some(found) = self.take_noted(noted) {
                     return Some(found);
@@ -286,7 +318,7 @@ fn least_hash<'a, K, V>(
     }
     if met.len() > 1 {
         // A key that was removed and inserted again may have been met in two slots.
-        met.retain(|&(_, _, index)| at.leaf.load(index) != Word::TOMBSTONE);
+        met.retain(|&(_, _, index)| !at.leaf.load(index).is_tombstone());
     }
     Ok(next)
 }
@@ -295,6 +327,7 @@ fn least_hash<'a, K, V>(
 mod tests {
     use std::collections::HashSet;
 
+    use super::super::word::Word;
     use super::*;
 
     /// How many slots the search for a key passes, on average.
@@ -337,8 +370,8 @@ mod tests {
         fastrand::seed(1);
         for (steady, later) in [(0, 0), (3, 3000), (300, 0), (1500, 3000), (3000, 9000)].repeat(4) {
             let core = Core::new(Child::NOTHING);
-            // Denser towards zero, so that the leaves are at several depths, and many tags are shared.
-            let any = || fastrand::usize(..) >> fastrand::u32(..20) | 1;
+            // Denser towards zero, so that the leaves are at several depths.
+            let any = || fastrand::usize(..) >> fastrand::u32(..12) | 1;
             let fill = |keys| {
                 let keys = Vec::from_iter(std::iter::repeat_with(any).take(keys));
                 keys.iter().for_each(|&key| drop(core.insert(Hash(key), key, ())));
@@ -359,9 +392,10 @@ mod tests {
     /// No hasher can be made to give these, because of the salt.
     #[test]
     fn keys_are_found_and_met_throughout_an_oversize_leaf() {
-        const KEYS: usize = 5000;
+        const KEYS: usize = 3000;
         // The branches' bits are all zero, and the rest are evenly spread.
-        let (core, hash) = (Core::new(Child::NOTHING), |key: usize| Hash(2 * key + 1));
+        let spread = |key: usize| Hash(key.reverse_bits() >> (usize::BITS - TAG_BITS) | 1);
+        let (core, hash) = (Core::new(Child::NOTHING), spread);
         assert!((0..KEYS).all(|key| core.insert(hash(key), key, key).is_none()));
         assert!(core.trie.enter().find(hash(0)).leaf.size() > KEYS);
         for key in 0..2 * KEYS {

@@ -4,14 +4,14 @@
 //! vacant -> an entry -> another of the same key -> ... -> tombstone
 //! ```
 //!
-//! All but a tombstone can be frozen. Neither a tombstone nor a frozen word ever changes.
+//! Any of them can be frozen, though a tombstone need not be. Otherwise neither ever changes.
 
 use std::ptr;
 
 use super::hash::{TAG_BITS, Tag};
 use crate::sys::MODEL;
 
-const FROZEN: usize = 1;
+pub(super) const FROZEN: usize = 1;
 /// The word has no tag. An address may leave no room for one, as on 32-bit targets and tagged heaps.
 const UNTAGGED: usize = 2;
 
@@ -40,6 +40,12 @@ impl Word {
     #[inline]
     pub(super) fn is_vacant(self) -> bool {
         self.0.addr() <= FROZEN
+    }
+
+    /// Frozen or not.
+    #[inline]
+    pub(super) fn is_tombstone(self) -> bool {
+        self.frozen() == Self::TOMBSTONE.frozen()
     }
 
     #[inline]

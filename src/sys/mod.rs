@@ -67,6 +67,23 @@ pub(crate) use {
 /// Whether a model checker runs this build. Models want the smallest batches and thresholds.
 pub(crate) const MODEL: bool = cfg!(any(unlatched_loom, unlatched_shuttle));
 
+/// Sets `bits` in a pointer, and returns what it was. Unlike a CAS of what was loaded, this cannot put
+/// back a dead pointer that has the same address. The models' pointers have no such method.
+#[inline]
+pub(crate) fn fetch_or<T>(pointer: &AtomicPtr<T>, bits: usize, order: Ordering) -> *mut T {
+    cfg_select! {
+        any(unlatched_loom, unlatched_shuttle) => {
+            let mut old = pointer.load(Ordering::Relaxed);
+            let marked = |old: *mut T| old.map_addr(|at| at | bits);
+            while let Err(now) = pointer.compare_exchange(old, marked(old), order, Ordering::Relaxed) {
+                old = now;
+            }
+            old
+        }
+        _ => { pointer.fetch_or(bits, order) }
+    }
+}
+
 /// A `SeqCst` fence, placed directly after a `SeqCst` read-modify-write.
 ///
 /// On x86 the locked instruction was that fence already, so only the compiler needs telling.
