@@ -26,9 +26,10 @@ use std::io;
 use super::domain::RawDomain;
 use super::owner::usual_record;
 use super::protected::Protected;
+use super::record::Record;
 use super::registry::Registry;
 use super::settle::{Generation, Heat, Quiet};
-use super::slot::{Counted, SETTLED, WriterFence};
+use super::slot::{Counted, SETTLED, Slot, WriterFence};
 use crate::sys::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use crate::sys::{AtomicPtr, barrier, drop_each, fence_after_rmw};
 
@@ -126,66 +127,105 @@ impl<C: Counted> Cell<C> {
     #[inline(always)]
     pub(crate) unsafe fn read<'d>(&self) -> Option<CellGuard<'d, C>> {
         let registry = self.domain.registry_ptr();
-        if let Some(slot) = usual_record(registry).and_then(|record| record.cells.free()) {
+        if let Some(record) = usual_record(registry)
+            && let Some(slot) = record.cells.free()
+        {
             // Only now that the slot has been seen free: see `slot`.
             let first = self.pointer.load(SeqCst);
             if first.addr() & SETTLED != 0 {
                 // SAFETY: one of its records has this address, and a registry is never freed.
-                let generation = unsafe { &(*registry).settling.generation };
-                let began = Some((&**generation, generation.note()));
-                slot.publish_lightly(self.domain.id(), first);
-                // Acquire: pairs with the write that published the object. `first` may point to a dead
-                // one at the same address, so this is the pointer to use.
-                let second = self.pointer.load(Acquire);
-                // SAFETY: it is our hazard. If it is not validated it is released at once, and otherwise
-                // the pointer is that of a live object, plus the bit.
-                unsafe {
-                    if second == first {
-                        let object = NonNull::new_unchecked(second.byte_sub(SETTLED));
-                        let protected = ManuallyDrop::new(Protected::in_slot(object, slot));
-                        return Some(CellGuard { protected, began });
-                    }
-                    core::hint::cold_path();
-                    drop(Protected::<C>::in_slot(NonNull::dangling(), slot));
+                let generation = unsafe { &*(*registry).settling.generation };
+                let began = Some((generation, generation.note()));
+                // SAFETY: it is a free slot of our own record.
+                if let Some(protected) = unsafe { self.try_protect_lightly(slot, first) } {
+                    return Some(CellGuard { protected: ManuallyDrop::new(protected), began });
+                }
+            } else {
+                // Not rare, but next to two locked instructions a jump costs nothing.
+                core::hint::cold_path();
+                // SAFETY: as above. The load is `SeqCst`, and `pay_readers` pays these slots.
+                let protect = || unsafe { self.domain.try_protect(record, slot, || self.load()) };
+                if let Some(protected) = self.counting_reads(record, protect) {
+                    return Some(protected.into());
                 }
             }
         }
         // SAFETY: the caller's promise.
-        unsafe { self.read_with_fence() }.map(CellGuard::from)
+        unsafe { self.read_in_general() }.map(CellGuard::from)
     }
 
+    #[inline(always)]
+    fn load(&self) -> Option<NonNull<()>> {
+        object_of(self.pointer.load(SeqCst))
+    }
+
+    /// [`RawDomain::try_protect`] for a settled pointer that has just been loaded.
+    ///
+    /// # Safety
+    ///
+    /// As for that.
+    #[inline(always)]
+    unsafe fn try_protect_lightly<'d>(
+        &self,
+        slot: &'d Slot,
+        first: *mut (),
+    ) -> Option<Protected<'d, C>> {
+        slot.publish_lightly(self.domain.id(), first);
+        // SAFETY: it is our hazard, and it is released at once unless the next lines validate it.
+        let mut protected = unsafe { Protected::in_slot(NonNull::dangling(), slot) };
+        // Acquire: pairs with the write that published the object. `first` may point to a dead one at the
+        // same address, so this is the pointer to use.
+        let second = Some(self.pointer.load(Acquire)).filter(|&second| second == first)?;
+        // SAFETY: it points one byte into a live object.
+        protected.object = unsafe { NonNull::new_unchecked(second.byte_sub(SETTLED)) };
+        Some(protected)
+    }
+
+    /// For a thread's first read, one with no slot to stay in, and one that has failed to validate.
+    ///
     /// # Safety
     ///
     /// As for `read`.
     #[cold]
     #[inline(never)]
-    unsafe fn read_with_fence<'d>(&self) -> Option<Protected<'d, C>> {
-        let load = || object_of(self.pointer.load(SeqCst));
-        // A cell that has never had an object has no registry.
-        load()?;
-        let operation = self.domain.enter();
-        let record = operation.owned.record;
+    unsafe fn read_in_general<'d>(&self) -> Option<Protected<'d, C>> {
+        loop {
+            // A cell that has never had an object has no registry.
+            self.load()?;
+            let operation = self.domain.enter();
+            let record = operation.owned.record;
+            // SAFETY: the load is `SeqCst`, and `pay_readers` pays these slots.
+            let protect = || unsafe { operation.try_protect(&record.cells, || self.load()) };
+            if let Some(protected) = self.counting_reads(record, protect) {
+                return Some(protected);
+            }
+        }
+    }
+
+    /// Calls `protect`, for the owner of `record`, and settles the object if it has been read enough.
+    #[inline(always)]
+    fn counting_reads<'d>(
+        &self,
+        record: &Record,
+        protect: impl FnOnce() -> Option<Protected<'d, C>>,
+    ) -> Option<Protected<'d, C>> {
         // Before the fence, so that the swap that releases has no store to wait for.
         let is_sampled = Heat::is_sampled(&record.until_sample);
-        let protected = loop {
-            // SAFETY: the load is `SeqCst`, and `pay_readers` pays these slots.
-            match unsafe { operation.try_protect::<C>(&record.cells, load) } {
-                Some(protected) => break protected,
-                None => load()?,
-            };
-        };
-        if is_sampled && Registry::of(record).settling.should_settle(&self.heat) {
-            let plain = protected.as_ptr().as_ptr();
-            // Failure means that the object has been replaced, or has settled already.
-            let _ = self.pointer.compare_exchange(
-                plain,
-                plain.map_addr(|at| at | SETTLED),
-                SeqCst,
-                Relaxed,
-            );
+        let protected = protect()?;
+        if is_sampled {
+            self.count_read(Registry::of(record), protected.as_ptr().as_ptr());
         }
-        // SAFETY: a slot is never freed, and the caller answers for the domain.
-        Some(unsafe { core::mem::transmute::<Protected<'_, C>, Protected<'d, C>>(protected) })
+        Some(protected)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn count_read(&self, registry: &Registry, protected: *mut ()) {
+        if registry.settling.should_settle(&self.heat) {
+            let settled = protected.map_addr(|at| at | SETTLED);
+            // Failure means that the object has been replaced, or has settled already.
+            let _ = self.pointer.compare_exchange(protected, settled, SeqCst, Relaxed);
+        }
     }
 
     /// Must come before a write that publishes an object. It may run a destructor.
@@ -195,7 +235,9 @@ impl<C: Counted> Cell<C> {
             self.init();
         }
         // If it fails again, the next write will try once more.
-        let _ = self.retry_unpaid();
+        if self.has_unpaid() {
+            let _ = self.retry_unpaid();
+        }
         self.heat.reset();
     }
 
@@ -241,7 +283,7 @@ impl<C: Counted> Cell<C> {
     /// The caller must just have taken `old` out of the cell, by a `SeqCst` swap or CAS.
     #[inline(always)]
     unsafe fn pay_readers(&self, old: *mut ()) -> Option<NonNull<()>> {
-        // The writer's fence, which pairs with the reader's: see `Operation::publish`.
+        // The writer's fence, which pairs with the reader's: see `RawDomain::publish`.
         fence_after_rmw();
         let object = object_of(old)?;
         // SAFETY: the caller has the cell's reference, and these slots hold only this cell's `C`s.
@@ -278,7 +320,7 @@ impl<C: Counted> Cell<C> {
         loop {
             // SAFETY: nobody else has the link until the CAS.
             unsafe { (*link).older = older.addr() };
-            // Release: pairs with `retry_each`. Relaxed on failure: it is not followed here.
+            // Release: pairs with `retry_unpaid`. Relaxed on failure: it is not followed here.
             match self.unpaid.compare_exchange(older, link, Release, Relaxed) {
                 Ok(_) => return,
                 Err(now) => older = now,
@@ -286,16 +328,19 @@ impl<C: Counted> Cell<C> {
         }
     }
 
-    /// Makes the heavy fence again for each object for which it has failed. It may run destructors.
     #[inline(always)]
-    pub(crate) fn retry_unpaid(&self) -> io::Result<()> {
-        // Relaxed: the swap acquires them.
-        if self.unpaid.load(Relaxed).is_null() { Ok(()) } else { self.retry_each() }
+    fn has_unpaid(&self) -> bool {
+        // Relaxed: the swap in `retry_unpaid` acquires them.
+        !self.unpaid.load(Relaxed).is_null()
     }
 
+    /// Makes the heavy fence again for each object for which it has failed. It may run destructors.
     #[cold]
     #[inline(never)]
-    fn retry_each(&self) -> io::Result<()> {
+    pub(crate) fn retry_unpaid(&self) -> io::Result<()> {
+        if !self.has_unpaid() {
+            return Ok(());
+        }
         // Acquire: pairs with `push_unpaid`.
         let (mut next, mut outcome) = (self.unpaid.swap(ptr::null_mut(), Acquire), Ok(()));
         // SAFETY: the swap made the links ours, with their references.

@@ -99,6 +99,44 @@ impl RawDomain {
         Some((record.kept(which).own_hazard(self.id())?.cast(), record.number))
     }
 
+    /// Publishes a hazard, and makes the reader's fence. Returns what was paid to the one it replaces.
+    #[inline(always)]
+    fn publish(&self, record: &Record, slot: &Slot, object: NonNull<()>) -> Option<NonNull<()>> {
+        let paid = slot.publish(self.id(), object);
+        self.users.join(record.group);
+        // The reader's fence, which pairs with the one that a writer makes after its unlink. If ours is
+        // first, the writer's scan sees the hazard, and pays it. If the writer's is first, our validation
+        // sees the unlink, and we do not touch the object.
+        fence_after_rmw();
+        paid
+    }
+
+    /// The one way to protect: load, publish, fence, and validate by loading again. `None` if `load`
+    /// gives nothing, or something else the second time. Then a destructor may have run. Wait-free.
+    ///
+    /// # Safety
+    ///
+    /// - The caller must own `record`, in this domain's registry, and have just seen its `slot` free: see
+    ///   `slot` for why that must come first. `load` must not take that slot.
+    /// - If `load` gives an object, that must have been linked at some moment of that call, as seen by
+    ///   `SeqCst` loads or after a `SeqCst` fence.
+    /// - It must be a `C`, and whoever unlinks it must pay slots of that set.
+    #[inline(always)]
+    pub(super) unsafe fn try_protect<'d, C: Counted>(
+        &self,
+        record: &Record,
+        slot: &'d Slot,
+        mut load: impl FnMut() -> Option<NonNull<()>>,
+    ) -> Option<Protected<'d, C>> {
+        let first = load()?;
+        self.publish(record, slot, first);
+        // SAFETY: it is our hazard, and it is released at once unless the next line validates it.
+        let mut protected = unsafe { Protected::in_slot(first, slot) };
+        // `first` may point to a dead object at the same address, so this is the pointer to use.
+        protected.object = load().filter(|&second| second == first)?;
+        Some(protected)
+    }
+
     /// Gives a reference to each reader that has `object` in one of its record's `slots`. Afterwards no
     /// slot protects it unpaid, or ever will. Wait-free.
     ///
@@ -182,40 +220,21 @@ impl<'d> Operation<'d> {
         self.owned.record.number
     }
 
-    /// Publishes a hazard, and makes the reader's fence. Returns what was paid to the one it replaces.
-    #[inline(always)]
-    fn publish(&self, slot: &Slot, object: NonNull<()>) -> Option<NonNull<()>> {
-        let paid = slot.publish(self.domain.id(), object);
-        self.domain.users.join(self.owned.record.group);
-        // The reader's fence, which pairs with the one that a writer makes after its unlink. If ours is
-        // first, the writer's scan sees the hazard, and pays it. If the writer's is first, our validation
-        // sees the unlink, and we do not touch the object.
-        fence_after_rmw();
-        paid
-    }
-
-    /// The one way to protect: load, publish, fence, and validate by loading again. `None` if `load`
-    /// gives nothing, or something else the second time. Then a destructor may have run. Wait-free.
+    /// [`RawDomain::try_protect`] through a free one of `slots`. If only the last is free, the guard takes
+    /// a reference and releases it.
     ///
     /// # Safety
     ///
-    /// `slots` must be one of the record's sets, which this domain uses only for `C`s. If `load` gives an
-    /// object, that must have been linked at some moment of that call, as seen by `SeqCst` loads or after
-    /// a `SeqCst` fence. Whoever unlinks it must pay such slots.
+    /// As for that. `slots` must be one of the record's sets.
     #[inline(always)]
-    pub(super) unsafe fn try_protect<C: Counted>(
+    pub(super) unsafe fn try_protect<'s, C: Counted>(
         &self,
-        slots: &'d Slots,
-        mut load: impl FnMut() -> Option<NonNull<()>>,
-    ) -> Option<Protected<'d, C>> {
+        slots: &'s Slots,
+        load: impl FnMut() -> Option<NonNull<()>>,
+    ) -> Option<Protected<'s, C>> {
         let (slot, may_stay) = slots.free().map_or_else(|| (slots.last(), false), |s| (s, true));
-        // Only now that the slot has been seen free: see `slot`.
-        let first = load()?;
-        self.publish(slot, first);
-        // SAFETY: it is our hazard, and it is released at once unless the next line validates it.
-        let mut protected = unsafe { Protected::in_slot(first, slot) };
-        // `first` may point to a dead object at the same address, so this is the pointer to use.
-        protected.object = load().filter(|&second| second == first)?;
+        // SAFETY: the caller's promise. The record is busy, so `load` cannot take the slot.
+        let protected = unsafe { self.domain.try_protect(self.owned.record, slot, load) }?;
         if may_stay {
             return Some(protected);
         }
@@ -242,7 +261,8 @@ impl<'d> Operation<'d> {
     /// same address, the validation fails, and the reference is dropped like any other.
     #[inline(always)]
     pub(crate) fn keep(&self, which: Kept, memory: NonNull<Allocation>) {
-        if let Some(paid) = self.publish(self.owned.record.kept(which), memory.cast()) {
+        let record = self.owned.record;
+        if let Some(paid) = self.domain.publish(record, record.kept(which), memory.cast()) {
             // SAFETY: such a slot is paid only with an `Allocation`, which needs no domain.
             unsafe { Allocation::drop_reference(paid) };
         }

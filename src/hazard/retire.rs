@@ -45,19 +45,12 @@ impl<'d> Operation<'d> {
                 pending.begin(domain.id(), began);
                 Retirement { domain, record: Some(record), pending: pending.into(), began }
             }
-            None => Retirement::in_list(domain, began),
+            None => Retirement { domain, record: None, pending: domain.add_to_list(began), began },
         }
     }
 }
 
-impl<'d> Retirement<'d> {
-    #[cold]
-    #[inline(never)]
-    fn in_list(domain: &'d RawDomain, began: Stamp) -> Self {
-        let pending = domain.pending.get_or_init(List::default).add(domain.id(), began);
-        Self { domain, record: None, pending, began }
-    }
-
+impl Retirement<'_> {
     /// Leaves the entry with `object`, until its last reference is dropped. Wait-free, unless the object
     /// stays and takes the record's last free entry. Then it is lock-free, and allocates.
     ///
@@ -80,7 +73,7 @@ impl<'d> Retirement<'d> {
                 self.domain.users.join(record.group);
             } else {
                 // The new entry is there before the old one is freed.
-                self = Self::in_list(self.domain, self.began);
+                self = Self { record: None, pending: self.domain.add_to_list(self.began), ..self };
             }
         }
         let Self { pending, began, .. } = *ManuallyDrop::new(self);
@@ -100,6 +93,12 @@ impl Drop for Retirement<'_> {
 }
 
 impl RawDomain {
+    #[cold]
+    #[inline(never)]
+    fn add_to_list(&self, began: Stamp) -> NonNull<Pending> {
+        self.pending.get_or_init(List::default).add(self.id(), began)
+    }
+
     /// Waits until the objects that were unlinked before this call are gone. It polls, and returns false
     /// if `may_go_on` does between two looks.
     ///

@@ -186,10 +186,18 @@ impl Slot {
         // A settled object may still have readers from before it settled. But after an ordinary fence
         // a settled hazard is of some earlier object, and its reader would not notice a payment.
         let ignored = if fence == WriterFence::Heavy { SETTLED } else { 0 };
-        if word.addr() & !ignored != object.addr().get() || self.domain.load(Acquire) != domain.0 {
-            return;
+        if word.addr() & !ignored == object.addr().get() && self.domain.load(Acquire) == domain.0 {
+            // SAFETY: the caller's promise.
+            unsafe { self.mark_paid::<C>(word, object) };
         }
-        core::hint::cold_path();
+    }
+
+    /// # Safety
+    ///
+    /// As for `pay`, which has found `word` here.
+    #[cold]
+    #[inline(never)]
+    unsafe fn mark_paid<C: Counted>(&self, word: *mut (), object: NonNull<()>) {
         let paid = object.as_ptr().map_addr(|at| at | PAID);
         // SAFETY: the caller's reference keeps the object, so the one that we may drop is not the last.
         unsafe {
