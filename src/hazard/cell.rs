@@ -283,7 +283,7 @@ impl<C: Counted> Cell<C> {
     /// The caller must just have taken `old` out of the cell, by a `SeqCst` swap or CAS.
     #[inline(always)]
     unsafe fn pay_readers(&self, old: *mut ()) -> Option<NonNull<()>> {
-        // The writer's fence, which pairs with the reader's: see `RawDomain::publish`.
+        // The writer's fence, which pairs with the reader's: see `RawDomain::readers_fence`.
         fence_after_rmw();
         let object = object_of(old)?;
         // SAFETY: the caller has the cell's reference, and these slots hold only this cell's `C`s.

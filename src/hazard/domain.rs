@@ -99,16 +99,14 @@ impl RawDomain {
         Some((record.kept(which).own_hazard(self.id())?.cast(), record.number))
     }
 
-    /// Publishes a hazard, and makes the reader's fence. Returns what was paid to the one it replaces.
+    /// For the owner of `record`, which has just published a hazard there.
     #[inline(always)]
-    fn publish(&self, record: &Record, slot: &Slot, object: NonNull<()>) -> Option<NonNull<()>> {
-        let paid = slot.publish(self.id(), object);
+    fn readers_fence(&self, record: &Record) {
         self.users.join(record.group);
-        // The reader's fence, which pairs with the one that a writer makes after its unlink. If ours is
-        // first, the writer's scan sees the hazard, and pays it. If the writer's is first, our validation
-        // sees the unlink, and we do not touch the object.
+        // It pairs with the fence that a writer makes after its unlink. If ours is first, the writer's scan
+        // sees the hazard, and pays it. If the writer's is first, our validation sees the unlink, and we do
+        // not touch the object.
         fence_after_rmw();
-        paid
     }
 
     /// The one way to protect: load, publish, fence, and validate by loading again. `None` if `load`
@@ -129,7 +127,8 @@ impl RawDomain {
         mut load: impl FnMut() -> Option<NonNull<()>>,
     ) -> Option<Protected<'d, C>> {
         let first = load()?;
-        self.publish(record, slot, first);
+        slot.publish(self.id(), first);
+        self.readers_fence(record);
         // SAFETY: it is our hazard, and it is released at once unless the next line validates it.
         let mut protected = unsafe { Protected::in_slot(first, slot) };
         // `first` may point to a dead object at the same address, so this is the pointer to use.
@@ -262,10 +261,11 @@ impl<'d> Operation<'d> {
     #[inline(always)]
     pub(crate) fn keep(&self, which: Kept, memory: NonNull<Allocation>) {
         let record = self.owned.record;
-        if let Some(paid) = self.domain.publish(record, record.kept(which), memory.cast()) {
+        if let Some(paid) = record.kept(which).publish(self.domain.id(), memory.cast()) {
             // SAFETY: such a slot is paid only with an `Allocation`, which needs no domain.
             unsafe { Allocation::drop_reference(paid) };
         }
+        self.domain.readers_fence(record);
     }
 
     /// For a caller that has validated that slot, and will take the pointer from it later. The one that

@@ -116,7 +116,7 @@ impl<T> Domain<T> {
     pub unsafe fn retire_with(&self, unlink: impl FnOnce() -> Option<NonNull<Node<T>>>) -> bool {
         let retirement = self.raw.enter().begin_retirement();
         let Some(node) = unlink() else { return false };
-        // The writer's fence, which pairs with the reader's: see `RawDomain::publish`.
+        // The writer's fence, which pairs with the reader's: see `RawDomain::readers_fence`.
         fence(SeqCst);
         // SAFETY: the caller's promise.
         drop(unsafe { self.retire(retirement, node, Then::Drop) });

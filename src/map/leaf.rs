@@ -4,6 +4,7 @@
 //! long search or a bare run is what prompts a writer to count.
 
 use std::alloc::Layout;
+use std::hint::select_unpredictable;
 use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
 
@@ -24,6 +25,9 @@ const SIZES: &[u16] = match () {
 pub(super) const CLASS_MASK: usize = 15;
 /// The size is only in the header. It takes a poor hasher to make one.
 pub(super) const OVERSIZE: usize = CLASS_MASK;
+
+/// How many slots a search looks at together.
+const WINDOW: usize = if MODEL { 2 } else { 5 };
 
 /// A search of so many steps may prompt a count.
 const LONG: usize = 8;
@@ -85,10 +89,12 @@ fn size_by_class(leaf: *mut ()) -> usize {
     SIZE_OF_CLASS[leaf.addr() & CLASS_MASK].into()
 }
 
-/// The tag's home in what `build` returned, unless that is oversize. It need not be alive.
+/// Starts to fetch the first slots for `tag` in what `build` returned, which need not be alive.
 #[inline(always)]
-pub(super) fn likely_home(leaf: *mut (), tag: Tag) -> *mut Slot {
-    slots_of(leaf).wrapping_add(tag.place(size_by_class(leaf)))
+pub(super) fn prefetch_home(leaf: *mut (), tag: Tag) {
+    let home = slots_of(leaf).wrapping_add(tag.place(size_by_class(leaf)));
+    prefetch(home);
+    prefetch(home.wrapping_add(WINDOW - 1));
 }
 
 /// The class and size of a leaf that so many entries fill to a half at most.
@@ -195,6 +201,22 @@ impl<'a> Leaf<'a> {
         let home = self.home(tag);
         let indices = (home..home + self.size).map(move |position| self.wrap(position));
         indices.map(move |index| (index, self.load(index)))
+    }
+
+    /// A slot near the tag's home that has an [ordinary](Word::is_ordinary) entry with that tag. It is only
+    /// a hint. A third of the keys are not at their homes, and a processor cannot guess which, so this looks
+    /// at a few slots with no branch.
+    #[inline(always)]
+    pub(super) fn likely(self, tag: Tag) -> Option<(usize, Word)> {
+        let first = self.home(tag).min(self.size.checked_sub(WINDOW)?);
+        // SAFETY: every index here is less than the size. Relaxed: an entry is loaded again to protect it.
+        let load = |index| Word(unsafe { &*self.slots.add(index) }.load(Relaxed));
+        let nearer = |best, index| select_unpredictable(load(index).begins_with(tag), index, best);
+        let index = (0..WINDOW - 1).map(|offset| first + offset).rfold(first + WINDOW - 1, nearer);
+        let word = load(index);
+        // SAFETY: it is one of the window's.
+        unsafe { std::hint::assert_unchecked(index < self.size) };
+        (word.begins_with(tag) && word.is_ordinary()).then_some((index, word))
     }
 
     pub(super) fn words(self) -> impl Iterator<Item = Word> {

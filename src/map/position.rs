@@ -63,7 +63,7 @@ impl<'a, K, V> Call<'a, K, V> {
                 return Position { trie, operation, link, depth, child: first, leaf: Leaf::ABSENT };
             };
             // Its loads would otherwise wait for the fence.
-            prefetch(leaf::likely_home(first.0, hash.tag(depth)));
+            leaf::prefetch_home(first.0, hash.tag(depth));
             let mut child = first;
             if !operation.keeps(Kept::Leaf, memory) {
                 operation.keep(Kept::Leaf, memory);
@@ -106,6 +106,23 @@ impl<'a, K, V> Position<'_, 'a, K, V> {
     /// `is_it` is asked only about keys that have this very hash.
     #[inline(always)]
     pub(super) fn search(
+        &self,
+        hash: Hash,
+        is_it: impl Fn(&K) -> bool,
+    ) -> Result<Search<'a, K, V>, Moved> {
+        if let Some((index, word)) = self.leaf.likely(hash.tag(self.depth))
+            && let Ok((held, own)) = self.protect(index, word)
+            && own == hash
+            && is_it(&held.key)
+        {
+            return Ok(Search::Found(index, word, held));
+        }
+        // A copy made here keeps the callers' own in registers.
+        Self { ..*self }.search_all(hash, is_it)
+    }
+
+    #[inline(never)]
+    fn search_all(
         &self,
         hash: Hash,
         is_it: impl Fn(&K) -> bool,

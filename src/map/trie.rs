@@ -87,9 +87,10 @@ impl Link {
     #[inline(always)]
     pub(super) fn descend(&self, hash: Hash) -> (&Self, Depth, Child) {
         let (mut link, mut depth, mut child) = (self, Depth::ROOT, self.load());
+        let mut rest = hash;
         while let Some(links) = self.links_of(child) {
-            link = &links[hash.child(depth)];
-            (child, depth) = (link.load(), depth.below());
+            link = &links[rest.child(Depth::ROOT)];
+            (child, depth, rest) = (link.load(), depth.below(), Hash(rest.0 << BRANCH_BITS));
         }
         (link, depth, child)
     }

@@ -75,6 +75,18 @@ impl Word {
         self.tag().is_none_or(|own| own == tag) && self.is_entry()
     }
 
+    /// Whether its top bits are `tag`, whatever it is.
+    #[inline(always)]
+    pub(super) fn begins_with(self, tag: Tag) -> bool {
+        self.0.addr() >> TAG_SHIFT == tag.0
+    }
+
+    /// Whether it has neither flag, so that it is not frozen and has its tag.
+    #[inline(always)]
+    pub(super) fn is_ordinary(self) -> bool {
+        self.0.addr() & (FROZEN | UNTAGGED) == 0
+    }
+
     /// Null if it is not an entry.
     #[inline]
     pub(super) fn entry(self) -> *mut () {
