@@ -3,8 +3,8 @@
 use core::ptr::{self, NonNull};
 
 use super::pending::Pending;
-use crate::sys::Ordering::{Acquire, Relaxed, Release};
-use crate::sys::{AtomicPtr, AtomicUsize, fence};
+use crate::sys::Ordering::{AcqRel, Acquire, Relaxed};
+use crate::sys::{AtomicPtr, AtomicUsize};
 use crate::thread;
 
 pub(crate) struct Header {
@@ -65,12 +65,11 @@ impl Header {
         // SAFETY: the caller's reference keeps the object until the subtraction, and only the count is
         // borrowed for that. After it, the object is touched only if that reference was the last.
         unsafe {
-            if !this.as_ref().has_one_reference() {
-                // Release: our use of the object must happen before whoever drops it, which acquires.
-                if (*this.as_ptr()).references.fetch_sub(1, Release) != 1 {
-                    return None;
-                }
-                fence(Acquire);
+            // AcqRel: every holder's use of the object happens before the last one drops it.
+            if !this.as_ref().has_one_reference()
+                && (*this.as_ptr()).references.fetch_sub(1, AcqRel) != 1
+            {
+                return None;
             }
             // The structure's reference has gone, so the object has been retired.
             Some(LastReference(NonNull::new_unchecked(this.as_ref().word.load(Relaxed))))
