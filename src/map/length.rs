@@ -8,7 +8,7 @@
 //! here to that of its CPU. So there are no more stripes than CPUs, rounded up to a power of two.
 
 use crate::sys::Ordering::{Acquire, Relaxed, Release};
-use crate::sys::{AtomicUsize, CachePadded, OnceBox, Table};
+use crate::sys::{AtomicUsize, CachePadded, MODEL, OnceBox, Table};
 use crate::thread;
 
 /// Both counts wrap.
@@ -53,7 +53,8 @@ impl Length {
             None => self.first.get_or_init(CachePadded::default),
             Some(index) => self.later.get_or_grow(index, CachePadded::default),
         });
-        let seen = count.load(Relaxed);
+        // A model would try every old value of a load, which only looks like one more rival.
+        let seen = if MODEL { count.fetch_add(0, Relaxed) } else { count.load(Relaxed) };
         if raise(count) != seen {
             self.spread();
         }
