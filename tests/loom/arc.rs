@@ -31,7 +31,7 @@ impl Scene {
         race(|| drop(other.load()), racers)
     }
 
-    fn leaver(&self) -> impl Fn() + use<> {
+    fn releaser(&self) -> impl Fn() + use<> {
         let guard = Cell::new(Some(self.cell.load()));
         move || _ = look(&guard.take().unwrap())
     }
@@ -60,30 +60,34 @@ fn check(preemptions: usize, loads: &[usize], body: fn(&Scene)) {
     }
 }
 
-const EVERY_AGE: &[usize] = &[0, 1, 2];
+const EVERY_STATE: &[usize] = &[0, 1, 2];
 const BOTH_FENCES: &[usize] = &[0, 2];
 
 #[test]
 fn a_load_races_with_a_store() {
-    check(2, EVERY_AGE, |scene| {
+    check(2, EVERY_STATE, |scene| {
         scene.race([&|| _ = look(&scene.cell.load()), &|| scene.cell.store(scene.value(1))]);
     });
 }
 
 #[test]
 fn a_guard_is_dropped_on_another_thread_during_a_store() {
-    check(2, EVERY_AGE, |scene| _ = scene.race([&scene.leaver(), &|| scene.cell.store(None)]));
+    check(2, EVERY_STATE, |scene| _ = scene.race([&scene.releaser(), &|| scene.cell.store(None)]));
 }
 
 #[test]
 fn a_guard_is_dropped_while_its_cell_is() {
-    check(2, &[0], |scene| {
+    fn after<const LOADS: usize>(scene: &Scene) {
         let cell = ArcSwapOption::new(scene.value(1));
+        (0..LOADS).for_each(|_| drop(cell.load()));
         let guards = Cell::new(Some([cell.load(), cell.load(), cell.load()]));
         let cell = Cell::new(Some(cell));
-        let leave = || guards.take().unwrap().into_iter().for_each(|guard| _ = look(&guard));
-        scene.race([&leave, &|| drop(cell.take())]);
-    });
+        // The last is a clone, which would keep the value for the others.
+        let release = || guards.take().unwrap().into_iter().rev().for_each(|guard| _ = look(&guard));
+        scene.race([&release, &|| drop(cell.take())]);
+    }
+    check(2, &[0], after::<0>);
+    check(1, &[0], after::<2>);
 }
 
 #[test]
@@ -94,10 +98,10 @@ fn a_guard_outlives_its_cell() {
     });
 }
 
-/// The first writer may pay a guard that was taken after its barrier.
+/// The first writer may pay a guard that was taken after its heavy fence. After an ordinary one it must not.
 #[test]
 fn an_arc_is_published_again_and_settles_during_its_writers_scan() {
-    check(2, &[2], |scene| {
+    fn publish_again(scene: &Scene) {
         let again = || {
             scene.cell.store(scene.value(0));
             (0..2).for_each(|_| _ = look(&scene.cell.load()));
@@ -107,7 +111,9 @@ fn an_arc_is_published_again_and_settles_during_its_writers_scan() {
             look(&guard);
         };
         scene.race([&again, &|| scene.cell.store(scene.value(1))]);
-    });
+    }
+    check(2, &[2], publish_again);
+    check(2, &[0], publish_again);
 }
 
 #[test]

@@ -66,9 +66,9 @@ struct Start {
     len: u64,
     /// Whether the threads have used it before. If not, their cursors are at the very beginning.
     warm: bool,
-    /// What `reserve_threads` was given. So many threads keep a seat, and the rest borrow.
+    /// What `reserve_threads` was given. So many threads keep an entry, and the rest borrow.
     reserved: usize,
-    /// Whether the main thread has kept a seat before the racers come.
+    /// Whether the main thread has kept an entry before the racers come.
     late: bool,
 }
 
@@ -211,7 +211,7 @@ fn first_uses_race() {
     });
 }
 
-/// One seat is left to lend. A thread that finds it taken adds another.
+/// One entry is left to lend. A thread that finds it taken adds another.
 #[test]
 fn a_borrowed_seat_passes_on_its_spare_and_cursors() {
     for capacity in 1..=2 {

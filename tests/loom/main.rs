@@ -15,6 +15,7 @@ mod blocking;
 mod buffer;
 mod counter;
 mod deadlock;
+mod hazard;
 mod list;
 mod lock;
 mod map;

@@ -1,4 +1,4 @@
-//! `Map`. Under a model a leaf has two or four slots, a branch two children, and a desk one slot for
+//! `Map`. Under a model a leaf has two or four slots, a branch two children, and a thread two slots for
 //! guards. A key's lowest bit chooses its child, and its lowest two are its tag in the root.
 //!
 //! Freed entries and leaves are reused at once. Every model ends by checking what the map has, and
@@ -83,12 +83,12 @@ impl Scene {
         sorted(self.map.iter().map(|entry| id(Some(entry))))
     }
 
-    /// The race, among threads that have desks. The last one fills the map, so only it has a pin.
+    /// The race, among threads that have records. The last one fills the map, so only it keeps a leaf.
     fn race<R, const N: usize>(&self, racers: [&dyn Fn() -> R; N]) -> [R; N] {
-        let seated = Cell::new(0);
+        let ready = Cell::new(0);
         let warm_up = || {
             assert_eq!(self.get(0), None);
-            if seated.replace(seated.get() + 1) == N - 1 {
+            if ready.replace(ready.get() + 1) == N - 1 {
                 self.keys.iter().for_each(|&key| assert_eq!(self.add(key), None));
             }
         };
@@ -148,7 +148,7 @@ fn a_new_entry_is_published() {
 fn a_counted_guard_keeps_its_entry() {
     check(&[FULL], |scene| {
         let read = || {
-            let _in_the_slot = scene.map.get(&3);
+            let _in_the_slots = [scene.map.get(&3), scene.map.get(&3)];
             scene.get(0)
         };
         let [seen, taken] = scene.race([&read, &|| scene.take(0)]);
@@ -156,17 +156,8 @@ fn a_counted_guard_keeps_its_entry() {
     });
 }
 
-/// A third would have no slot to be taken through.
 #[test]
-fn a_second_guard_does_not_stay_in_the_last_slot() {
-    check(&[ROOMY], |scene| {
-        let read = || Vec::from_iter([(); 3].map(|()| scene.map.get(&0)).map(id));
-        assert_eq!(scene.race([&read]), [[Some(0); 3]]);
-    });
-}
-
-#[test]
-fn a_counted_guard_leaves_while_its_entry_is_retired() {
+fn a_counted_guard_is_dropped_while_its_entry_is_retired() {
     check(&[&[]], |scene| {
         let counted = Cell::new(Some(scene.map.get_or_insert_with(2, || scene.value(2))));
         assert_eq!(scene.race([&|| id(counted.take()), &|| scene.take(2)]), [Some(2); 2]);
@@ -195,6 +186,21 @@ fn a_key_that_stays_is_counted_while_another_comes_and_goes() {
     });
 }
 
+/// A thread that meets the other in the first stripe moves on to the second, which it must make. So
+/// key 2 may be added in one stripe and subtracted in the other.
+#[test]
+fn the_length_spreads_over_stripes() {
+    bounded_model(1, || {
+        let map = Map::with_capacity_and_hasher(4, BuildHasherDefault::default());
+        let scene = Scene { map, ledger: Ledger::new(), keys: ROOMY };
+        let come = || (scene.add(1), scene.add(2), scene.map.len()).2;
+        let go = || (scene.add(3), scene.take(2), scene.map.len()).2;
+        let lens = scene.race([&come, &go]);
+        assert!(lens.iter().all(|len| (2..=4).contains(len)), "{lens:?}");
+        assert_eq!(scene.map.len(), scene.values().len());
+    });
+}
+
 #[test]
 fn racing_insertions_of_one_key_meet() {
     check(&[&[], ROOMY], |scene| {
@@ -205,31 +211,19 @@ fn racing_insertions_of_one_key_meet() {
     });
 }
 
-/// One may come between the other's two looks at a group, and leave a vacant slot after it.
+/// Key 2 is not at its home, key 3 has no tag, and key 50 is in an oversize leaf.
 #[test]
-fn racing_insertions_of_one_key_meet_in_an_empty_group() {
-    bounded_model(2, || {
-        let map = Map::with_capacity_and_hasher(1, BuildHasherDefault::default());
-        let scene = Scene { map, ledger: Ledger::new(), keys: &[] };
-        let olds = scene.race([&|| scene.put(1, 10), &|| scene.put(1, 20)]);
-        assert_eq!((sorted(olds).len(), scene.values().len()), (1, 1));
-    });
-}
-
-/// Key 2 is beyond its full group, key 3 has no tag, and key 50 is in an oversize leaf whose first group
-/// is vacant. The reader comes last, so it has the pin.
-#[test]
-fn a_key_that_its_group_does_not_show_is_not_absent() {
-    check(&[&[0, 4, 2], &[3], &[2, 18, 34, 50]], |scene| {
-        let key = *scene.keys.last().unwrap();
-        let [_, seen] = scene.race([&|| scene.take(0), &|| scene.get(key)]);
-        assert_eq!(seen, Some(key.into()));
+fn a_key_is_found_past_a_slot_that_becomes_a_tombstone() {
+    check(&[&[0, 4, 2], &[0, 3], &[2, 18, 34, 50]], |scene| {
+        let (first, last) = (scene.keys[0], *scene.keys.last().unwrap());
+        let [_, seen] = scene.race([&|| scene.take(first), &|| scene.get(last)]);
+        assert_eq!(seen, Some(last.into()));
     });
 }
 
 #[test]
 fn an_insertion_does_not_reuse_a_tombstone() {
-    check_large(&[ROOMY, &[0, 1, 2]], |scene| {
+    check_large(&[ROOMY], |scene| {
         let olds = scene.race([&|| scene.put(4, 10), &|| scene.take(0).and(scene.put(4, 20))]);
         let last = if olds[0].is_some() { 10 } else { 20 };
         assert_eq!(sorted(olds), [30 - last]);
@@ -258,9 +252,9 @@ fn a_lookup_finds_its_key_throughout_a_rebuild() {
     });
 }
 
-/// The reader comes last, so it has the map's only leaf pinned from the start.
+/// The reader comes last, so it keeps the map's only leaf from the start.
 #[test]
-fn a_lookup_keeps_its_pin_only_until_the_leaf_is_replaced() {
+fn a_lookup_keeps_its_leaf_only_until_that_is_replaced() {
     check(&[FULL], |scene| {
         let rebuild_and_replace = || (scene.add(STRAW), scene.put(0, 10));
         let [_, seen] = scene.race([&rebuild_and_replace, &|| (scene.get(0), scene.get(0))]);
@@ -319,7 +313,7 @@ fn an_insertion_during_a_rebuild_is_not_lost() {
 
 #[test]
 fn two_rebuilds_insert_one_key_once() {
-    check(&[FULL], |scene| {
+    check_large(&[FULL], |scene| {
         assert_eq!(sorted(scene.race([&|| scene.add(STRAW), &|| scene.add(STRAW)])), [8]);
         scene.ends_with(&[], &[8]);
     });
@@ -332,7 +326,7 @@ fn a_leaf_that_is_being_freed_loses_no_insertion_and_harms_no_reader() {
         scene.ends_with(&[1], &[5]);
     });
     check(&[BRANCHED], |scene| {
-        // The second lookup moves the pin, and gives up whatever it was paid.
+        // The second lookup moves the kept slot, and gives up whatever it was paid.
         let read = || (scene.get(1), scene.get(0));
         let [seen, _] = scene.race([&read, &|| (scene.take(1), scene.add(5))]);
         assert!(matches!(seen, (None | Some(1), Some(0))));
@@ -350,22 +344,26 @@ fn iteration_meets_each_steady_key_once_during_a_rebuild() {
     });
 }
 
-/// The leaf that it has measured becomes a larger one, or a branch, before it looks inside.
+/// The leaf whose tags it has noted becomes a larger one before it takes their entries.
 #[test]
 fn iteration_meets_each_steady_key_once_in_a_leaf_that_has_grown() {
-    fn beside(scene: &Scene, newcomers: Keys) {
+    check_large(&[&[1]], |scene| {
         let iterate = || assert!(scene.values().into_iter().filter(|&id| id == 1).eq([1]));
-        scene.race([&iterate, &|| newcomers.iter().for_each(|&key| _ = scene.add(key))]);
-    }
-    check_large(&[&[1]], |scene| beside(scene, &[5, 0]));
-    check_large(&[&[1]], |scene| beside(scene, &[0, 4, STRAW]));
+        scene.race([&iterate, &|| [5, 0].into_iter().for_each(|key| _ = scene.add(key))]);
+    });
 }
 
 #[test]
 fn iteration_meets_a_key_that_comes_back_once_at_most() {
-    check_large(&[ROOMY, &[0, 128]], |scene| {
+    fn comes_back(scene: &Scene) {
         let iterate = || assert!(scene.values().is_sorted_by(|a, b| a < b));
         scene.race([&iterate, &|| _ = scene.take(0).and(scene.add(0))]);
+    }
+    check_large(&[ROOMY, &[0, 128]], comes_back);
+    // In a leaf of four, a walk looks its first tag up, and may pass both of the key's slots.
+    bounded_model(1, || {
+        let map = Map::with_capacity_and_hasher(2, BuildHasherDefault::default());
+        comes_back(&Scene { map, ledger: Ledger::new(), keys: ROOMY });
     });
 }
 
@@ -412,9 +410,9 @@ fn key(number: u8) -> Nosy<'static> {
     Nosy(number, Cell::new(None))
 }
 
-/// The leaf that the removal has pinned is rebuilt until a later one could have its memory.
+/// The leaf that the removal has protected is rebuilt until a later one could have its memory.
 #[test]
-fn calls_from_within_eq_leave_the_callers_leaf_pinned() {
+fn calls_from_within_eq_leave_the_callers_leaf_protected() {
     bounded_model(1, || {
         let map: &'static Nest = Box::leak(Box::default());
         assert!(map.insert(key(0), 0).is_none());
@@ -431,7 +429,7 @@ fn calls_from_within_eq_leave_the_callers_leaf_pinned() {
 
 /// The same under a branch, after a lookup in another leaf.
 #[test]
-fn nor_does_a_lookup_from_within_eq_move_the_pin() {
+fn nor_does_a_lookup_from_within_eq_move_the_kept_slot() {
     bounded_model(1, || {
         let map: &'static Nest = Box::leak(Box::default());
         BRANCHED.iter().for_each(|&n| assert!(map.insert(key(n), n).is_none()));
@@ -444,5 +442,22 @@ fn nor_does_a_lookup_from_within_eq_move_the_pin() {
         };
         let removed = map.remove(&Nosy(1, Cell::new(Some(Box::leak(Box::new(churn))))));
         assert_eq!((removed.as_deref(), map.len(), map.iter().count()), (Some(&1), 3, 3));
+    });
+}
+
+/// A thread has one kept slot for the leaves of all maps. The other racer rebuilds the caller's leaf.
+#[test]
+fn nor_does_a_call_on_another_map() {
+    bounded_model(1, || {
+        let [map, other]: [&'static Nest; 2] = [(); 2].map(|()| &*Box::leak(Box::default()));
+        for map in [map, other] {
+            FULL.iter().for_each(|&n| assert!(map.insert(key(n), n).is_none()));
+        }
+        let look_elsewhere: &dyn Fn() =
+            Box::leak(Box::new(move || assert!(other.contains_key(&key(0)))));
+        let remove = || map.remove(&Nosy(0, Cell::new(Some(look_elsewhere)))).map(|old| *old);
+        let rebuild = || map.insert(key(STRAW), STRAW).map(|old| *old);
+        assert_eq!(race(|| _ = map.get(&key(0)), [&remove, &rebuild]), [Some(0), None]);
+        assert_eq!(map.len(), 2);
     });
 }

@@ -1,5 +1,6 @@
 //! `Queue`, with blocks of three slots. loom reports a block that is freed while anybody may use it.
 
+use std::cell::Cell;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
@@ -53,11 +54,13 @@ fn apply(queue: &Queue<Tracked>, ledger: &Ledger, op: Op) -> Option<u64> {
 /// What the racers have of the queue when they start.
 #[derive(Clone, Copy)]
 enum Threads {
-    /// Shares of its first and last blocks.
+    /// They keep its first and last blocks.
     Inside,
-    /// A share of its first block.
+    /// They keep its first block.
     AtHead,
     Outside,
+    /// As `Inside`, and the first has made the block and pushed all its values. The queue must be empty.
+    Maker,
 }
 
 /// A queue that `passed` values have been through, and that has `len` more.
@@ -88,9 +91,19 @@ impl Start {
     fn check<const N: usize>(self, scripts: [&'static [Op]; N]) {
         model(move || {
             let ledger = Ledger::new();
-            let (queue, other) = (self.queue(&ledger), start(0, 1).queue(&ledger));
+            let by_first =
+                Cell::new(if let Threads::Maker = self.threads { self.passed } else { 0 });
+            let queue = Self { passed: self.passed - by_first.get(), ..self }.queue(&ledger);
+            let other = start(0, 1).queue(&ledger);
             let warm_up = || match self.threads {
                 Threads::Inside => _ = queue.len(),
+                Threads::Maker => {
+                    for id in 0..by_first.take() {
+                        queue.push(ledger.track(id));
+                        queue.pop();
+                    }
+                    queue.len();
+                }
                 Threads::AtHead => _ = queue.is_empty(),
                 Threads::Outside => _ = other.is_empty(),
             };
@@ -135,11 +148,12 @@ fn a_pop_abandons_a_slot_that_has_a_value_behind_it() {
     start(1, 0).check([&[Push(1)], &[Push(2), Pop], &[Pop]]);
 }
 
-/// In a model, a block that is made by a thread's second push is private.
+/// In a model, a block is private if its maker made the one before, and had that to itself.
 #[test]
 fn a_private_block_is_closed_by_another_producer() {
-    start(2, 0).check([&[Push(1), Push(2), Push(3), Push(4)], &[Push(5), Pop, Pop]]);
-    start(2, 0).check([&[Push(1), Push(2), Pop, Pop, Push(3), Pop], &[Push(4), IsEmpty]]);
+    let start = start(2, 0).with(Threads::Maker);
+    start.check([&[Push(1), Push(2), Push(3), Push(4)], &[Push(5), Pop, Pop]]);
+    start.check([&[Push(1), Push(2), Pop, Pop, Push(3), Pop], &[Push(4), IsEmpty]]);
 }
 
 #[test]
@@ -216,9 +230,9 @@ fn len_counts_no_value_too_many() {
     });
 }
 
-/// A thread has gone, and a scan lets go of its blocks while the heir to its identity moves in.
+/// A thread lets go of its blocks as it exits, while a scan pays them and the next thread claims its record.
 #[test]
-fn a_desk_is_cleared_while_a_thread_takes_it_over() {
+fn a_record_passes_to_the_next_thread_during_a_scan() {
     bounded_model(1, || {
         let ledger = Ledger::new();
         let queue = Arc::<Queue<_>>::from(start(2, 3).queue(&ledger));
@@ -258,7 +272,7 @@ fn pushes_and_empty_answers_are_in_one_total_order() {
 #[test]
 fn a_consumer_that_goes_to_sleep_is_seen_or_finds_the_value() {
     for new in [used::<0>, used::<1>, used::<3>] {
-        model(move || {
+        bounded_model(1, move || {
             let (queue, is_asleep) = (Box::new(new()), AtomicBool::new(false));
             let send = || {
                 queue.push(());

@@ -11,7 +11,7 @@ const STACK: usize = 1 << 14;
 
 /// Runs each of `racers` on a thread of its own, and returns their results.
 ///
-/// First the threads run `warm_up`, one after another. That keeps the taking of identities and
+/// First the threads run `warm_up`, one after another. That keeps the taking of thread ids and
 /// the growing of tables out of the race, so that the preemptions are spent on the structure. The
 /// threads exit after the race, and nothing is explored from then on: a model has one race.
 pub fn race<R, const N: usize>(warm_up: impl Fn(), racers: [&dyn Fn() -> R; N]) -> [R; N] {
@@ -61,7 +61,7 @@ pub unsafe fn spawn(work: impl FnOnce()) -> JoinHandle<()> {
     thread::Builder::new().stack_size(STACK).spawn(work).unwrap()
 }
 
-/// A thread that has done its work, and stays alive until it is told to leave.
+/// A thread that has done its work, and stays alive until it is told to exit.
 pub struct Visitor(JoinHandle<()>);
 
 impl Visitor {
@@ -78,8 +78,8 @@ impl Visitor {
         visitor
     }
 
-    /// The next new thread gets its identity.
-    pub fn leave(self) {
+    /// The next new thread gets its id and its record.
+    pub fn exit(self) {
         self.0.thread().unpark();
         self.0.join().unwrap();
         // loom may return from `join` before the thread's exit work.
@@ -89,6 +89,12 @@ impl Visitor {
 
 /// For a race that includes each thread's first use.
 pub fn cold() {}
+
+/// A warm-up that is another for each racer.
+pub fn in_turn<const N: usize>(warm_ups: [&dyn Fn(); N]) -> impl Fn() {
+    let turn = Cell::new(0);
+    move || warm_ups[turn.replace(turn.get() + 1)]()
+}
 
 /// The values that are there, in ascending order.
 pub fn sorted(values: impl IntoIterator<Item = Option<u64>>) -> Vec<u64> {

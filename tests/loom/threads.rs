@@ -1,4 +1,4 @@
-//! Identities and seats, through the structures that stand on them.
+//! Thread ids and per-thread entries, through the structures that stand on them.
 
 use std::sync::Arc;
 
@@ -9,7 +9,7 @@ use crate::race::{cold, race, sorted};
 use crate::support::{Ledger, bounded_model, model};
 
 /// Runs `work` on two threads that exit as soon as they are done, so that the second to start may
-/// get the first's identity, with nothing else to order the two.
+/// get the first's id, with nothing else to order the two.
 fn come_and_go<S: 'static, R: 'static>(shared: &Arc<S>, work: fn(&S, u64) -> R) -> [R; 2] {
     let threads = [1, 2].map(|id| {
         let shared = Arc::clone(shared);
@@ -63,9 +63,9 @@ fn a_slot_that_is_still_taken_is_not_passed_on() {
     });
 }
 
-/// Under a model a chunk has two identities, and a directory one entry before it needs a table.
+/// Under a model a chunk has two thread ids, and a table one place before it allocates.
 #[test]
-fn three_threads_take_identities_and_grow_one_directory() {
+fn three_threads_take_ids_and_grow_one_table() {
     bounded_model(1, || {
         let counter = ShardedCounter::new();
         counter.add(1);
@@ -74,9 +74,9 @@ fn three_threads_take_identities_and_grow_one_directory() {
     });
 }
 
-/// The walk from the newest seat must reach the thread's own, whichever table has its entry.
+/// The walk from the newest entry must reach the thread's own, whichever table has it.
 #[test]
-fn whoever_sees_a_seat_sees_the_earlier_ones() {
+fn whoever_sees_an_entry_sees_the_earlier_ones() {
     bounded_model(1, || {
         let (counter, other) = (ShardedCounter::new(), ShardedCounter::new());
         let add_and_sum = |n| {
@@ -87,10 +87,10 @@ fn whoever_sees_a_seat_sees_the_earlier_ones() {
     });
 }
 
-/// Under a model a thread has one shortcut. So once another counter has displaced that, an addition
-/// looks its seat up.
+/// Under a model a thread caches one entry. So once another counter has displaced that, an addition
+/// looks its entry up.
 #[test]
-fn two_threads_race_for_the_directorys_first_entry() {
+fn two_threads_race_for_the_tables_first_place() {
     model(|| {
         let (counter, other) = (ShardedCounter::new(), ShardedCounter::new());
         let add_twice = || [&counter, &other, &counter].iter().for_each(|next| next.add(1));

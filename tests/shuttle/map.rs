@@ -58,10 +58,10 @@ fn nor_does_it_among_equal_hashes() {
 #[test]
 fn nor_does_one_that_is_frozen_in_a_walk() {
     let fill = calls(INSERT, 0..KEYS);
-    // The entry that it has found, and one whose hash it is reading. `Meet` also holds its answer.
-    for (op, kept) in [(Op::Purge as fn(u8) -> Op, 2), (Op::Meet, 3)] {
+    // The entry that it has found, and another: one whose hash a rebuild is reading, or `Meet`'s answer.
+    for op in [Op::Purge as fn(u8) -> Op, Op::Meet] {
         let survey = sweep::<Table>(&fill, calls(op, [0]), Vec::new());
-        assert_eq!(survey.most_alive, kept, "{:?}", op(0));
+        assert_eq!(survey.most_alive, 2, "{:?}", op(0));
     }
 }
 

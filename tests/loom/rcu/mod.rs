@@ -1,9 +1,10 @@
 //! `Rcu`. Under a model a version settles on its second read.
 //!
 //! Every value is a `Tracked`, so loom reports a read that races with its making or its drop, and
-//! every model ends by checking that no old version lingers.
+//! every model ends by checking that no old version is left.
 
 mod counted;
+mod pending;
 mod readers;
 mod synchronize;
 mod writers;
@@ -21,9 +22,9 @@ type Value = Recycled<Tracked>;
 
 /// How often the first version has been read when the race begins.
 #[derive(Clone, Copy)]
-enum Age {
-    /// It stays young through one more read.
-    Young = 0,
+enum State {
+    /// It stays plain through one more read.
+    Plain = 0,
     /// The next read settles it.
     Settling = 1,
     Settled = 2,
@@ -36,10 +37,10 @@ struct Scene {
 }
 
 impl Scene {
-    fn new(age: Age) -> Self {
+    fn new(state: State) -> Self {
         let ledger = Ledger::new();
         let scene = Self { cell: Rcu::new(Recycled(ledger.track(0))), ledger };
-        (0..age as u8).for_each(|_| assert_eq!(scene.read(), 0));
+        (0..state as u8).for_each(|_| assert_eq!(scene.read(), 0));
         scene
     }
 
@@ -57,7 +58,7 @@ impl Scene {
         id(&self.cell.read())
     }
 
-    /// The race, among threads that already have a slot and a record.
+    /// The race, among threads that already have a record.
     fn race<R, const N: usize>(&self, racers: [&dyn Fn() -> R; N]) -> [R; N] {
         let other = Rcu::new(Recycled(()));
         race(|| _ = other.update(|_| Recycled(())), racers)
@@ -69,34 +70,37 @@ fn id(version: &impl Deref<Target = Value>) -> u64 {
 }
 
 /// A racer that uses a guard which the main thread took, and drops it.
-fn leaver(scene: &Scene) -> impl Fn() {
+fn releaser(scene: &Scene) -> impl Fn() {
     let guard = Cell::new(Some(scene.cell.read()));
     move || assert_eq!(id(&guard.take().unwrap()), 0)
 }
 
-/// Runs `body` on a cell of each of the `ages`. Afterwards only the current version may be alive.
-fn check(ages: &[Age], body: fn(&Scene)) {
-    check_to(2, ages, body);
+/// Runs `body` on a cell in each of the `states`. Afterwards only the current version may be alive.
+fn check(states: &[State], body: fn(&Scene)) {
+    check_to(2, states, body);
 }
 
 /// For a race so large that a second preemption is left to `LOOM_MAX_PREEMPTIONS`.
-fn check_large(ages: &[Age], body: fn(&Scene)) {
-    check_to(1, ages, body);
+fn check_large(states: &[State], body: fn(&Scene)) {
+    check_to(1, states, body);
 }
 
-fn check_to(preemptions: usize, ages: &[Age], body: fn(&Scene)) {
-    for &age in ages {
+fn check_to(preemptions: usize, states: &[State], body: fn(&Scene)) {
+    for &state in states {
         bounded_model(preemptions, move || {
-            let scene = Scene::new(age);
+            let scene = Scene::new(state);
             body(&scene);
             assert_eq!(scene.ledger.alive(), 1, "only the current version should be left");
-            assert!(scene.cell.synchronize_timeout(std::time::Duration::ZERO), "a record is left");
+            assert!(
+                scene.cell.synchronize_timeout(std::time::Duration::ZERO),
+                "a pending entry is left"
+            );
             drop(scene.cell);
             assert_eq!(scene.ledger.alive(), 0);
         });
     }
 }
 
-const EVERY_AGE: &[Age] = &[Age::Young, Age::Settling, Age::Settled];
-const BOTH_FENCES: &[Age] = &[Age::Young, Age::Settled];
-const YOUNG: &[Age] = &[Age::Young];
+const EVERY_STATE: &[State] = &[State::Plain, State::Settling, State::Settled];
+const BOTH_FENCES: &[State] = &[State::Plain, State::Settled];
+const PLAIN: &[State] = &[State::Plain];

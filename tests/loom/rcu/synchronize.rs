@@ -6,8 +6,8 @@ use std::sync::Arc;
 use unlatched::Rcu;
 use unlatched::rcu::Snapshot;
 
-use super::{Age, BOTH_FENCES, EVERY_AGE, Scene, YOUNG, check, check_large, id, leaver};
-use crate::allocator::Recycled;
+use super::{BOTH_FENCES, EVERY_STATE, PLAIN, Scene, State, check, check_large, id, releaser};
+use crate::allocator::{Recycled, without_reuse};
 use crate::race::race;
 use crate::support::{Ledger, model};
 
@@ -27,7 +27,7 @@ pub(super) fn watch_drop(scene: &Scene) -> Rc<loom::cell::Cell<bool>> {
 
 #[test]
 fn swap_synchronize_and_try_unwrap_return_the_value() {
-    check(EVERY_AGE, |scene| {
+    check(EVERY_STATE, |scene| {
         let take_back = || {
             let old = scene.cell.swap(scene.value(1));
             scene.cell.synchronize();
@@ -47,22 +47,22 @@ fn try_unwrap_follows_the_other_snapshots_last_use() {
 
 #[test]
 fn it_waits_for_a_destructor_on_another_thread() {
-    check(YOUNG, |scene| {
+    check(PLAIN, |scene| {
         let dropped = watch_drop(scene);
         let write = || {
             scene.store(1);
             scene.cell.synchronize();
             assert!(dropped.get());
         };
-        scene.race([&leaver(scene), &write]);
+        scene.race([&releaser(scene), &write]);
     });
 }
 
-/// The writer goes on to use its record again, for another cell.
+/// The writer goes on to use its pending entry again, for another cell.
 #[test]
 fn it_waits_for_a_write_that_it_has_seen_but_that_has_not_finished() {
-    check_large(YOUNG, |scene| {
-        let (dropped, other) = (watch_drop(scene), Scene::new(Age::Young));
+    check_large(PLAIN, |scene| {
+        let (dropped, other) = (watch_drop(scene), Scene::new(State::Plain));
         let write = || {
             scene.store(1);
             other.store(1);
@@ -73,17 +73,18 @@ fn it_waits_for_a_write_that_it_has_seen_but_that_has_not_finished() {
                 assert!(dropped.get());
             }
         };
-        scene.race([&write, &wait]);
+        // The writer comes last, so its new version gets the address of its entry's last object.
+        scene.race([&wait, &write]);
     });
 }
 
-/// The waiter may see nothing of the record but its next use, by a thread that did not free it.
+/// The waiter may see nothing of the entry but its next use, by a thread that did not free it.
 #[test]
-fn it_follows_a_drop_whose_record_is_already_in_use_again() {
+fn it_follows_a_drop_whose_entry_is_already_in_use_again() {
     fn reused(scene: &Scene, same_cell: bool) {
-        let (dropped, other) = (watch_drop(scene), Scene::new(Age::Young));
-        let (leave, written) = (leaver(scene), std::cell::Cell::new(false));
-        // The first thread parks the version in its first record before the race.
+        let (dropped, other) = (watch_drop(scene), Scene::new(State::Plain));
+        let (release, written) = (releaser(scene), std::cell::Cell::new(false));
+        // The first thread leaves the version in its first pending entry before the race.
         let park = || {
             if !written.replace(true) {
                 scene.store(1);
@@ -94,21 +95,22 @@ fn it_follows_a_drop_whose_record_is_already_in_use_again() {
             scene.cell.synchronize();
             assert!(dropped.get());
         };
-        race(park, [&write, &leave, &wait]);
+        // A waiter that finds the old version's address linked knows that it has been freed.
+        without_reuse(|| _ = race(park, [&write, &release, &wait]));
     }
-    check_large(YOUNG, |scene| reused(scene, true));
-    check_large(YOUNG, |scene| reused(scene, false));
+    check_large(PLAIN, |scene| reused(scene, true));
+    check_large(PLAIN, |scene| reused(scene, false));
 }
 
 /// loom would report a wait that never ends.
 #[test]
 fn it_does_not_wait_for_a_guard_on_the_current_version() {
-    check(YOUNG, |scene| {
-        let leave = leaver(scene);
+    check(PLAIN, |scene| {
+        let release = releaser(scene);
         scene.store(1);
         let guard = scene.cell.read();
         let wait = || scene.cell.synchronize();
-        scene.race([&wait, &leave]);
+        scene.race([&wait, &release]);
         assert_eq!(id(&guard), 1);
     });
 }

@@ -4,7 +4,7 @@ use std::cell::Cell;
 
 use unlatched::Atomic;
 
-use super::{Age, BOTH_FENCES, EVERY_AGE, Scene, YOUNG, check, check_large, id, leaver};
+use super::{BOTH_FENCES, EVERY_STATE, PLAIN, Scene, State, check, check_large, id, releaser};
 use crate::race::sorted;
 
 fn swap(scene: &Scene, new: u64) -> Option<u64> {
@@ -35,10 +35,10 @@ fn no_update_is_lost() {
     });
 }
 
-/// Taking the snapshot is a read, so a version that began young settles during this race.
+/// Taking the snapshot is a read, so a version that began plain settles during this race.
 #[test]
 fn compare_exchange_is_not_failed_by_settling() {
-    check(EVERY_AGE, |scene| {
+    check(EVERY_STATE, |scene| {
         let current = scene.cell.snapshot();
         let exchange = || {
             assert_eq!(id(&scene.cell.compare_exchange(&current, scene.value(1)).unwrap()), 0);
@@ -47,10 +47,10 @@ fn compare_exchange_is_not_failed_by_settling() {
     });
 }
 
-/// The version stays young, so the CAS and the fence after it are all that orders the scan.
+/// The version stays plain, so the CAS and the fence after it are all that orders the scan.
 #[test]
-fn compare_exchange_races_with_a_reader_of_a_young_version() {
-    check(YOUNG, |scene| {
+fn compare_exchange_races_with_a_reader_of_a_plain_version() {
+    check(PLAIN, |scene| {
         unlatched::rcu::disable_heavy_barrier();
         let update = || _ = scene.cell.update(|_| scene.value(1));
         scene.race([&|| assert!(scene.read() <= 1), &update]);
@@ -59,7 +59,7 @@ fn compare_exchange_races_with_a_reader_of_a_young_version() {
 
 #[test]
 fn one_of_two_compare_exchanges_wins() {
-    check(&[Age::Young, Age::Settling], |scene| {
+    check(&[State::Plain, State::Settling], |scene| {
         let current = scene.cell.snapshot();
         let exchange = |new| scene.cell.compare_exchange(&current, scene.value(new)).err();
         let lost =
@@ -70,7 +70,7 @@ fn one_of_two_compare_exchanges_wins() {
 
 #[test]
 fn a_failed_compare_exchange_follows_the_write_that_failed_it() {
-    check(YOUNG, |scene| {
+    check(PLAIN, |scene| {
         let (first, message) = (scene.cell.snapshot(), loom::cell::Cell::new(0));
         let send = || {
             message.set(1);
@@ -81,34 +81,33 @@ fn a_failed_compare_exchange_follows_the_write_that_failed_it() {
     });
 }
 
-/// The next version lingers in the same record if the leaver has freed that, and otherwise in the
-/// overflow.
+/// The next version has the same pending entry if the reader has freed that, and otherwise one in the list.
 #[test]
-fn two_versions_of_one_writer_linger() {
-    check(YOUNG, |scene| {
-        let (leave, kept) = (leaver(scene), Cell::new(None));
+fn two_versions_of_one_writer_are_pending() {
+    check(PLAIN, |scene| {
+        let (release, kept) = (releaser(scene), Cell::new(None));
         let write = || {
             scene.store(1);
             let guard = scene.cell.read();
             scene.store(2);
             kept.set(Some(guard));
         };
-        scene.race([&leave, &write]);
+        scene.race([&release, &write]);
         assert_eq!(id(&kept.take().unwrap()), 1);
     });
 }
 
-/// The record is freed by the leaver, and taken again by its writer for another cell.
+/// The entry is freed by the reader, and taken again by its writer for another cell.
 #[test]
-fn a_record_is_reused_for_another_cell() {
-    check(YOUNG, |scene| {
-        let other = Scene::new(Age::Young);
-        let (leave, guard) = (leaver(scene), other.cell.read());
+fn a_pending_entry_is_reused_for_another_cell() {
+    check(PLAIN, |scene| {
+        let other = Scene::new(State::Plain);
+        let (release, guard) = (releaser(scene), other.cell.read());
         let write = || {
             scene.store(1);
             other.store(1);
         };
-        scene.race([&leave, &write]);
+        scene.race([&release, &write]);
         assert_eq!((id(&guard), other.ledger.alive()), (0, 2));
         drop(guard);
         assert_eq!(other.ledger.alive(), 1);
@@ -133,9 +132,9 @@ fn reads_are_in_the_total_order_before_their_writer_has_fenced() {
         };
         assert_ne!(scene.race([&read_and_look, &raise_and_read, &write]), [true; 3]);
     }
-    check(&[Age::Settled], |scene| agree(scene, 1, &|| scene.store(1)));
-    check(&[Age::Settled], |scene| agree(scene, 2, &|| scene.store(1)));
-    check(&[Age::Settled], |scene| {
+    check(&[State::Settled], |scene| agree(scene, 1, &|| scene.store(1)));
+    check(&[State::Settled], |scene| agree(scene, 2, &|| scene.store(1)));
+    check(&[State::Settled], |scene| {
         let current = scene.cell.snapshot();
         agree(scene, 1, &|| _ = scene.cell.compare_exchange(&current, scene.value(1)));
     });

@@ -1,0 +1,136 @@
+//! Ageing a domain's users. Under a model every scan of five groups and records or more does that.
+//!
+//! The main thread has record 0 and is a user. So the first racer is alone in group 1, the second shares
+//! group 0, and a write ages the users if group 1 is among them.
+
+use std::cell::Cell;
+use std::mem::forget;
+
+use unlatched::hazard::Guard;
+
+use super::{Links, SPARE, Value, WATCHED, check, own_records};
+use crate::race::{in_turn, race};
+use crate::support::{bounded_model, model};
+
+fn join(links: &Links) {
+    links.read(SPARE);
+}
+
+/// After their warm-ups, the first racer takes a guard while the second ages the users. A later write
+/// must find that guard.
+fn reader_against_ageing(links: &Links, warm_ups: [&dyn Fn(); 2]) {
+    let held = Cell::new(None);
+    let read = || held.set(Some(links.protect(WATCHED)));
+    race(in_turn(warm_ups), [&read, &|| links.replace(SPARE, 1)]);
+    links.assert_protects(held.take().unwrap());
+}
+
+#[test]
+fn a_reader_finds_its_bit_set() {
+    check(2, |links| {
+        join(links);
+        reader_against_ageing(links, [&|| join(links), &|| own_records(1)]);
+    });
+}
+
+/// Records 0, 2 and 4 make the scan long without group 1, in which the reader has record 3.
+#[test]
+fn a_reader_joins() {
+    check(2, |links| {
+        own_records(3);
+        join(links);
+        reader_against_ageing(links, [&|| own_records(1), &|| own_records(1)]);
+    });
+}
+
+/// The reader has record 2, and finds the bit that the main thread set.
+#[test]
+fn a_reader_shares_its_group_with_a_user_that_is_idle() {
+    check(2, |links| {
+        own_records(2);
+        join(links);
+        reader_against_ageing(links, [&|| own_records(1), &|| join(links)]);
+    });
+}
+
+#[test]
+fn a_reader_opens_a_later_slot() {
+    check(2, |links| {
+        let (other, outer) = (Links::new(), Cell::new(None));
+        join(links);
+        let take_the_first_slot = || {
+            join(links);
+            outer.set(Some(other.protect(SPARE)));
+        };
+        reader_against_ageing(links, [&take_the_first_slot, &|| own_records(1)]);
+    });
+}
+
+/// The writer has record 3. The reader claims record 4, for which its group must grow.
+#[test]
+fn a_reader_claims_a_record() {
+    check(2, |links| {
+        own_records(3);
+        join(links);
+        reader_against_ageing(links, [&|| (), &|| join(links)]);
+    });
+}
+
+/// One writer may be anywhere in its round while the other tries to begin one, and then scans again.
+#[test]
+fn two_writers_age_at_once() {
+    check(1, |links| {
+        let guard = links.protect(WATCHED);
+        let write_twice = || [SPARE, WATCHED].into_iter().for_each(|link| links.replace(link, 2));
+        race(|| join(links), [&|| links.replace(SPARE, 1), &write_twice]);
+        assert_eq!(guard.0.id(), 0);
+    });
+}
+
+/// The second racer skips group 1 because it has aged out, and must still follow its reader.
+#[test]
+fn a_writer_follows_the_readers_of_a_group_that_it_skips() {
+    check(2, |links| {
+        let held = Cell::new(None);
+        join(links);
+        let release_and_age = || {
+            assert_eq!(held.take().map(|guard: Guard<'_, Value>| guard.0.id()), Some(0));
+            links.replace(SPARE, 1);
+        };
+        let hold = || held.set(Some(links.protect(WATCHED)));
+        race(
+            in_turn([&hold, &|| own_records(1)]),
+            [&release_and_age, &|| links.replace(WATCHED, 1)],
+        );
+    });
+}
+
+/// Only the first racer's pending entry leads to the node. It has been a user, or joins for that entry.
+#[test]
+fn a_dropped_domain_finds_the_node_of_a_forgotten_guard() {
+    for was_a_user in [false, true] {
+        bounded_model(1, move || {
+            let links = Links::new();
+            own_records(3);
+            forget(links.protect(WATCHED));
+            let warm_up = || if was_a_user { join(&links) } else { own_records(1) };
+            race(warm_up, [&|| links.replace(WATCHED, 1), &|| links.replace(SPARE, 1)]);
+            let ledger = links.ledger.clone();
+            drop(links);
+            assert_eq!(ledger.alive(), 0);
+        });
+    }
+}
+
+#[test]
+fn a_dropped_domain_leaves_other_domains_entries_and_slots_alone() {
+    model(|| {
+        let (links, other) = (Links::new(), Links::new());
+        let (retired, linked) = (links.protect(SPARE), links.protect(WATCHED));
+        links.replace(SPARE, 1);
+        join(&other);
+        drop(other);
+        links.assert_protects(linked);
+        assert_eq!((retired.0.id(), links.ledger.alive()), (0, 3));
+    });
+}
