@@ -102,6 +102,8 @@ pub mod queue;
 pub mod rcu;
 #[cfg(feature = "serde")]
 mod serde_impls;
+#[cfg(feature = "std")]
+pub mod set;
 #[cfg(feature = "alloc")]
 pub mod stack;
 mod sys;
@@ -120,7 +122,7 @@ pub use {
     stack::Stack,
 };
 #[cfg(feature = "std")]
-pub use {counter::ShardedCounter, queue::Queue, rcu::Rcu};
+pub use {counter::ShardedCounter, queue::Queue, rcu::Rcu, set::Set};
 
 /// Runs the code in the manual as tests.
 #[cfg(all(doctest, feature = "blocking"))]

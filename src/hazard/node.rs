@@ -2,6 +2,7 @@
 
 use core::fmt;
 use core::marker::PhantomData;
+use core::mem::ManuallyDrop;
 use core::ops::Deref;
 use core::panic::{RefUnwindSafe, UnwindSafe};
 use core::ptr::NonNull;
@@ -9,6 +10,7 @@ use core::ptr::NonNull;
 use super::header::Header;
 use super::protected::Protected;
 use super::slot::Counted;
+use crate::sys::Patience;
 
 /// A value, with the two words that its [`Domain`](super::Domain) needs. It derefs to the value.
 ///
@@ -120,6 +122,24 @@ impl<'d, T> Guard<'d, T> {
     pub(crate) unsafe fn from_reference(node: NonNull<Node<T>>) -> Self {
         // SAFETY: the caller's promise.
         Self::new(unsafe { Protected::from_reference(node.cast()) })
+    }
+
+    /// Waits until this is the only guard on its node, and takes the value. It polls.
+    ///
+    /// # Safety
+    ///
+    /// The node must have been retired, and this guard must have a reference and no slot.
+    pub(crate) unsafe fn wait_and_take(guard: Self) -> T {
+        let mut patience = Patience::default();
+        while !Self::node(&guard).header.has_one_reference() {
+            patience.wait();
+        }
+        let node = Self::as_ptr(&ManuallyDrop::new(guard));
+        // SAFETY: the guard's reference is the last, so the box is ours. Nothing is dropped but its memory.
+        unsafe {
+            drop(Header::drop_reference(NonNull::new_unchecked(node).cast()));
+            Node::into_inner(Box::from_raw(node))
+        }
     }
 
     /// The node's address, to compare or to put in a link. No other node has it while the guard lasts.

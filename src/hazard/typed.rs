@@ -72,7 +72,7 @@ impl<T> Domain<T> {
     ///
     /// - `node` may have been freed, but must have no mark.
     /// - If `reload` gives that address, it must have just loaded the pointer, and a node from
-    ///   [`Node::new`] must have been linked there at some moment of that call, by what the closure's own
+    ///   [`Node::new`] must have been linked there while `reload` ran, by what the closure's own
     ///   `Acquire` loads show.
     /// - While the domain is shared, such nodes may be freed only through its own
     ///   [`retire_with`](Self::retire_with).
@@ -109,7 +109,7 @@ impl<T> Domain<T> {
     ///
     /// - The node must be from [`Node::new`] and [`Box::into_raw`], and this thread must have loaded the
     ///   pointer to it with `Acquire`, or have a guard on it.
-    /// - It must have been unlinked for good, by the closure or before. From then on no `protect` may find
+    /// - It must have been unlinked for good, by writes that happen before the closure returns. From then on no `protect` may find
     ///   it, and no `reload` of a `try_protect` give it.
     /// - It must be retired only once, and all its guards must be from this domain.
     #[inline]
@@ -126,8 +126,8 @@ impl<T> Domain<T> {
     /// Waits until every node that was retired before this call has been dropped.
     ///
     /// Blocking; does not allocate. It holds up no reader or writer, and later ones do not hold it up,
-    /// though a `retire_with` that is under way may count as earlier, and it may wait for a thread
-    /// that has stalled inside another call or a guard's drop. It polls, so it may return up to a
+    /// though it may wait for a thread that has stalled inside another call or a guard's drop. A
+    /// `retire_with` that is under way counts as earlier if the caller has seen its unlink, and may if not. It polls, so it may return up to a
     /// millisecond late. It never returns if the caller has a guard on such a node. Called from the
     /// destructor of a retired node, it does not wait for destructors.
     pub fn synchronize(&self) {
@@ -182,7 +182,7 @@ impl<T> Domain<T> {
     /// The caller must have unlinked `node` for good since `retirement` began, on this domain, and then
     /// made the writer's fence. Nothing else may retire it.
     #[inline(always)]
-    unsafe fn retire(
+    pub(crate) unsafe fn retire(
         &self,
         retirement: Retirement<'_>,
         node: NonNull<Node<T>>,

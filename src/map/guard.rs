@@ -35,6 +35,19 @@ impl<K, V> Guard<'_, K, V> {
     pub fn key(this: &Self) -> &K {
         &this.0.key
     }
+
+    /// The entry's key and value. Wait-free.
+    ///
+    /// ```
+    /// use unlatched::{Map, map::Guard};
+    ///
+    /// let ports = Map::<_, _>::from_iter([("http", 80)]);
+    /// assert_eq!(Guard::pair(&ports.get("http").unwrap()), (&"http", &80));
+    /// ```
+    #[inline]
+    pub fn pair(this: &Self) -> (&K, &V) {
+        (&this.0.key, &this.0.value)
+    }
 }
 
 impl<K, V> Deref for Guard<'_, K, V> {

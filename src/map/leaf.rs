@@ -176,11 +176,11 @@ impl<'a> Leaf<'a> {
         Word(self.slot(index).load(SeqCst))
     }
 
-    /// On failure, returns what is there.
+    /// Returns what was there.
     #[inline]
-    pub(super) fn exchange(self, index: usize, old: Word, new: Word) -> Result<(), Word> {
+    pub(super) fn exchange(self, index: usize, old: Word, new: Word) -> Result<Word, Word> {
         // Release publishes an entry to `load`. SeqCst makes it the writer's fence on x86.
-        self.slot(index).compare_exchange(old.0, new.0, SeqCst, Relaxed).map(drop).map_err(Word)
+        self.slot(index).compare_exchange(old.0, new.0, SeqCst, Relaxed).map(Word).map_err(Word)
     }
 
     /// The index for a `position` that may have gone round once.
@@ -255,8 +255,12 @@ impl<'a> Leaf<'a> {
     #[inline(never)]
     fn is_used_up(self, tag: Tag, distance: usize) -> bool {
         let run = self.search(tag).take(distance);
-        run.filter(|&(_, word)| word.is_tombstone()).count() > 3 * self.size.isqrt() / 2
-            || self.words().filter(|word| !word.is_vacant()).count() > self.size / 2 + self.size / 8
+        let tombstones = run.filter(|(_, word)| word.is_tombstone()).count();
+        // Such a trail says nothing of how full the leaf is, so it is no reason to count again and again.
+        if tombstones > 3 * LONG && tombstones > distance / 4 * 3 {
+            return tombstones > 2 * self.size.isqrt();
+        }
+        self.words().filter(|word| !word.is_vacant()).count() > self.size / 2 + self.size / 8
     }
 
     /// Whether to rebuild after a removal at `index`. One with no entries always is.
@@ -318,7 +322,7 @@ mod tests {
             leaf.is_crowded(tag, index)
                 || leaf.exchange(index, Word::VACANT, Word::TOMBSTONE).is_err()
         };
-        assert_eq!((leaf.size(), (0..leaf.size()).find(rebuilds)), (4088, Some(96)));
+        assert_eq!((leaf.size(), (0..leaf.size()).find(rebuilds)), (4088, Some(128)));
         // SAFETY: the only reference.
         unsafe { Allocation::drop_reference(NonNull::new_unchecked(memory_of(built)).cast()) };
     }

@@ -3,6 +3,7 @@
 //! See [`Map`].
 
 // A hash trie with open-addressed leaves, which are frozen and rebuilt. `protocol` has the argument.
+mod change;
 mod entry;
 mod guard;
 mod hash;
@@ -20,6 +21,7 @@ mod trie;
 mod walk;
 mod word;
 
+pub use change::Change;
 pub use guard::{Guard, Occupied};
 pub use iter::{IntoIter, Iter};
 pub use table::Map;

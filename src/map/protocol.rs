@@ -12,15 +12,18 @@
 use std::ptr::NonNull;
 
 use super::entry::{Entry, Held, new_entry};
-use super::hash::Hash;
+use super::hash::{Depth, Hash, HashRange};
 use super::leaf;
 use super::length::Length;
 use super::position::{Moved, Position, Search, Trie};
 use super::rebuild::rebuild;
 use super::trie::{Child, Link};
 use super::word::Word;
-use crate::hazard::Domain;
+use crate::hazard::{Domain, Then};
 use crate::sys::{drop_each, fence_after_rmw};
+
+/// How many slots ahead `clear` fetches entries from memory.
+const AHEAD: usize = 16;
 
 pub(super) struct Core<K, V> {
     pub(super) trie: Trie<K, V>,
@@ -177,6 +180,45 @@ impl<K, V> Core<K, V> {
         }
     }
 
+    /// Removes the entries of each leaf in turn, without looking at them.
+    pub(super) fn clear(&self) {
+        let mut from = Some(HashRange::ALL.first);
+        while let Some(hash) = from.and_then(|from| self.trie.root.next_leaf(from, Depth::ROOT)) {
+            let mut call = self.trie.enter();
+            let at = call.find(hash);
+            let is_done = (0..at.leaf.size()).all(|index| self.clear_slot(&at, index));
+            // A frozen leaf has a successor to clear.
+            from = if is_done { hash.of_link(at.depth).last.next() } else { Some(hash) };
+            if at.child != Child::NOTHING && !(is_done && at.leaf.stays_when_empty(at.depth)) {
+                rebuild(at);
+            }
+        }
+    }
+
+    /// Returns false if the slot is frozen with an entry.
+    fn clear_slot(&self, at: &Position<'_, '_, K, V>, index: usize) -> bool {
+        if index + AHEAD < at.leaf.size() {
+            leaf::prefetch(at.leaf.load(index + AHEAD).entry());
+        }
+        let mut word = at.leaf.load(index);
+        while word.is_entry() && !word.is_frozen() {
+            let retirement = at.operation.begin_retirement();
+            match at.leaf.exchange(index, word, Word::TOMBSTONE) {
+                Ok(old) => {
+                    // The writer's fence.
+                    fence_after_rmw();
+                    self.length.subtract();
+                    let old = NonNull::new(old.entry().cast()).expect("it is an entry");
+                    // SAFETY: the CAS unlinked whichever entry had that address, from a linked leaf.
+                    drop(unsafe { self.trie.domain.retire(retirement, old, Then::Drop) });
+                    return true;
+                }
+                Err(now) => word = now,
+            }
+        }
+        !word.is_entry()
+    }
+
     /// Puts `new` in a vacant slot, or else makes way for the next attempt.
     #[inline(always)]
     fn fill(
@@ -192,7 +234,7 @@ impl<K, V> Core<K, V> {
         let outcome = match vacant {
             Some(index) if !at.leaf.is_crowded(tag, index) => {
                 let word = Word::new(entry.cast(), tag);
-                at.leaf.exchange(index, Word::VACANT, word).map_err(Word::is_frozen)
+                at.leaf.exchange(index, Word::VACANT, word).map(drop).map_err(Word::is_frozen)
             }
             None if at.child == Child::NOTHING => {
                 let first = Child(leaf::build(1, [(entry.cast(), tag)]));

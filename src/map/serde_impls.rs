@@ -13,7 +13,7 @@ use super::{Guard, Map};
 impl<K: Serialize, V: Serialize, S> Serialize for Map<K, V, S> {
     fn serialize<T: Serializer>(&self, serializer: T) -> Result<T::Ok, T::Error> {
         let entries = Vec::from_iter(self);
-        let result = serializer.collect_map(entries.iter().map(|e| (Guard::key(e), &**e)));
+        let result = serializer.collect_map(entries.iter().map(Guard::pair));
         // While `result` is a local. Rust would leak it on its way out if a destructor panicked.
         drop(entries);
         result

@@ -1,25 +1,23 @@
 //! The public face of the map. `protocol` has the algorithm.
 
 use std::borrow::Borrow;
+use std::convert::Infallible;
 use std::hash::{self, BuildHasher, RandomState};
+use std::mem::take;
 
+use super::change::{Change, decide};
 use super::entry::{Entry, Held, Pair, new_entry};
 use super::hash::{Depth, Hash, Salt};
 use super::protocol::Core;
 use super::trie::Child;
 use super::walk::Walk;
 use super::{Guard, Iter, Occupied};
-use crate::sys::{Backoff, try_reserve};
+use crate::sys::try_reserve;
 
-/// A hash map whose entries are read in place and changed by publishing new ones.
+/// A hash map for many threads, in which nothing that you hold can make another call wait.
 ///
-/// No call but [`synchronize`](Self::synchronize) waits for another thread, whatever guards are
-/// held, and every operation on one key is linearizable. The map grows and shrinks a few thousand
-/// entries at a time, so no pause grows with its size, and its memory follows its length.
-///
-/// The destructors of a removed or replaced entry run as soon as its last [`Guard`] is gone, on
-/// the thread that lets go of it last. There is no background thread, and so any method may run the
-/// destructors of an old key and value. Closures, destructors, `Hash` and `Eq` may use the map.
+/// Use it for a cache, a registry or a table of sessions, whose values are read often and replaced whole.
+/// [`get`](Self::get) gives a [`Guard`], which you may keep across a write, a loop or an `await`.
 ///
 /// ```
 /// use unlatched::Map;
@@ -30,8 +28,24 @@ use crate::sys::{Backoff, try_reserve};
 ///         scope.spawn(|| visits.upsert("/", |count| count.map_or(1, |count| count + 1)));
 ///     }
 /// });
-/// assert_eq!(*visits.get("/").unwrap(), 4);
+/// let before = visits.get("/").unwrap();
+/// visits.remove("/"); // does not wait for the guard
+/// assert_eq!((*before, visits.len()), (4, 0));
 /// ```
+///
+/// | to | call |
+/// | --- | --- |
+/// | set a value, whatever was there | [`insert`](Self::insert) |
+/// | set one only if there is none | [`try_insert`](Self::try_insert), [`get_or_insert_with`](Self::get_or_insert_with), [`get_or_try_insert_with`](Self::get_or_try_insert_with) |
+/// | make a new value from the old one | [`update`](Self::update), [`upsert`](Self::upsert) |
+/// | decide whether to keep, put or remove, in one step | [`compute`](Self::compute) |
+/// | remove, and look at what it was | [`remove`](Self::remove), [`remove_if`](Self::remove_if) |
+/// | remove, and own what it was | [`take`](Self::take) |
+///
+/// Every call on one key is linearizable. Only `take` and [`synchronize`](Self::synchronize) wait for
+/// another thread. The key and value of a removed or replaced entry are dropped as soon as its last guard
+/// is gone, by the thread that lets go of it last. So any method may run their destructors. Closures,
+/// destructors, `Hash` and `Eq` may use the map.
 ///
 /// # A guard does not hold off a removal
 ///
@@ -48,34 +62,24 @@ use crate::sys::{Backoff, try_reserve};
 ///
 /// # Costs
 ///
-/// Each entry is one allocation, of its key, its value and eight bytes. Each thread that uses the map
-/// gets under a kilobyte in it, and keeps the last array that it searched, of up to 32 KB, until
-/// its next call. A removal or replacement reads a cache line for each live thread that has used
-/// this map. An emptied map keeps its branches, of up to half a byte for each entry that it had
-/// at its peak. Iteration visits them, and any capacity that has not been used, and one step may pass
-/// over all of that. See also the [limits](crate#limits).
-///
-/// Entries of up to 128 bytes with no destructor are quicker to write, if guards on them are
-/// short-lived. Sixteen removals share one look at the other threads, and the memory serves the
-/// thread's next insertions. So the map keeps the memory of up to 32 of them for each thread that
-/// writes, and now and then of one that a reader has only just let go of. Later writes free
-/// that once the thread has gone, unless the map has had only two users. A removal that empties an
-/// array takes a look of its own, as most do in a large map that is now nearly empty.
+/// - **A lookup** writes to no memory that other readers use, and does not allocate.
+/// - **A write** allocates a new entry, so it suits values that are cheap to make, or behind an `Arc`. A
+///   removal or replacement also reads a cache line for each thread that is using this map.
+/// - **Growing** moves a few thousand entries at a time, so no pause grows with the map.
+/// - **Memory** is an allocation for each entry, of its key, its value and two words, and about two more
+///   words of index. It shrinks with the length, though an emptied map keeps up to half a byte for each
+///   entry that it had at its peak. The map has nothing for each thread. A thread keeps one part of some
+///   map's index, of up to 32 KB, until its next call on any map.
+/// - **Iteration** takes less time for an entry than a lookup does. It also passes over any capacity that
+///   has not been used.
 ///
 /// A key whose `Hash` or `Eq` is inconsistent gives wrong answers, as in the standard map, and never
-/// undefined behaviour. Keys with equal hashes are searched one by one.
+/// undefined behaviour. Keys with equal hashes are searched one by one. See also the
+/// [limits](crate#limits).
 pub struct Map<K, V, S = RandomState> {
     pub(super) core: Core<K, V>,
     pub(super) hasher: S,
     salt: Salt,
-}
-
-/// Drops `closure` while `result` is still a local. Rust would leak a result on its way out if a
-/// destructor panicked, and a leaked guard holds up `synchronize` for ever.
-fn lend<F, R>(mut closure: F, work: impl FnOnce(&mut F) -> R) -> R {
-    let result = work(&mut closure);
-    drop(closure);
-    result
 }
 
 impl<K, V> Map<K, V> {
@@ -128,9 +132,14 @@ impl<K, V, S> Map<K, V, S> {
         Self { core: Core::new(Child::with_room(capacity, Depth::ROOT)), hasher, salt: Salt::new() }
     }
 
+    /// The map's hasher.
+    pub fn hasher(&self) -> &S {
+        &self.hasher
+    }
+
     /// The number of entries. It is exact if no write is under way, and otherwise may be too high,
-    /// but it counts every key that stays in the map. Wait-free; it reads a cache line for each of
-    /// the most threads that have used the map at once.
+    /// but it counts every key that stays in the map. Wait-free; it reads a cache line, or one for each
+    /// CPU if writers have contended.
     pub fn len(&self) -> usize {
         self.core.length.get()
     }
@@ -141,12 +150,10 @@ impl<K, V, S> Map<K, V, S> {
     }
 
     /// Guards on the entries. Their order may differ between maps and runs, whatever the hasher, and
-    /// changes with insertions and removals. Each step is lock-free, may allocate, and takes as long
-    /// as a few lookups if the map is not [sparse](Self#costs).
+    /// changes with insertions and removals. Each step is lock-free, and may allocate.
     ///
     /// It meets each key that stays in the map exactly once, and any other once at most. Between
-    /// steps it keeps no entry alive, but for those whose hashes agree with the last one's in 32 bits
-    /// or more.
+    /// steps it keeps a part of the index alive, and no entry, unless several keys have one hash.
     ///
     /// ```
     /// use unlatched::{Map, map::Guard};
@@ -160,9 +167,9 @@ impl<K, V, S> Map<K, V, S> {
 
     /// Waits until every entry that was removed or replaced before this call has been dropped.
     ///
-    /// Blocking; may allocate. It holds up no reader or writer, and later ones do not hold it
-    /// up, though writes that are under way when it is called may count as earlier, and it waits for
-    /// any thread that is in the middle of retiring such an entry. It polls, so it
+    /// Blocking; does not allocate. It holds up no reader or writer, and later ones do not hold it
+    /// up, though writes that are under way when it is called may count as earlier, and it may wait for
+    /// a thread that has stalled inside another call or a guard's drop. It polls, so it
     /// may return up to a millisecond late. It never returns if the caller holds a guard on such an
     /// entry. The value that a closure is lent counts as one, and so may an entry that a method of
     /// this map is looking at when it runs `Eq` or a destructor. Called from the destructor of an
@@ -180,30 +187,22 @@ impl<K: Eq, V, S> Map<K, V, S> {
     /// shown one. To act once on each, use what [`remove_if`](Self::remove_if) returns.
     pub fn retain(&self, mut keep: impl FnMut(&K, &V) -> bool) {
         for (held, hash) in Walk::new(&self.core) {
-            self.remove_from(hash, held, |entry| !keep(&entry.key, &entry.value));
+            // Most entries are kept, so only the others enter the retry loop.
+            if !keep(&held.key, &held.value) {
+                let mut is_first = true;
+                decide(&self.core, hash, Some(held), None, |_, entry| {
+                    let goes =
+                        |entry: &Pair<K, V>| take(&mut is_first) || !keep(&entry.key, &entry.value);
+                    (Change::remove_if(entry.is_some_and(goes)), ())
+                });
+            }
         }
     }
 
     /// Removes the entries one by one, so keys that are inserted meanwhile may stay. Lock-free; may
     /// allocate.
     pub fn clear(&self) {
-        self.retain(|_, _| false);
-    }
-
-    /// Removes `held`, or whichever entry has taken its place, if that is `condemned`.
-    fn remove_from<'a>(
-        &'a self,
-        hash: Hash,
-        mut held: Held<'a, K, V>,
-        mut condemned: impl FnMut(&Pair<K, V>) -> bool,
-    ) -> Option<Held<'a, K, V>> {
-        while condemned(&held) {
-            match self.core.remove_held(hash, held) {
-                Ok(removed) => return Some(removed),
-                Err(gone) => held = self.core.get(hash, |key| *key == gone.key)?,
-            }
-        }
-        None
+        self.core.clear();
     }
 }
 
@@ -221,11 +220,11 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
         self.core.get(hash, move |own| own.borrow() == key)
     }
 
-    /// The key's entry. Lock-free; allocates only on a thread's first use of the map, or from
-    /// inside another of its calls.
+    /// The key's entry. Lock-free; allocates only on a thread's first use of the library, or from
+    /// inside `Eq` or a destructor that another call has run.
     ///
-    /// While six of a thread's guards on this map are alive, further ones write to a count in their
-    /// entries. It panics if one entry has over a hundred million guards.
+    /// While seven of a thread's guards on any maps are alive, further ones write to a count in their
+    /// entries.
     #[inline(always)]
     #[must_use]
     pub fn get<Q: hash::Hash + Eq + ?Sized>(&self, key: &Q) -> Option<Guard<'_, K, V>>
@@ -284,19 +283,86 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
     ///
     /// Threads that race may each run their `f`. One value goes in, and the others are dropped.
     pub fn get_or_insert_with(&self, key: K, f: impl FnOnce() -> V) -> Guard<'_, K, V> {
+        let Ok(entry) = self.get_or_try_insert_with(key, || Ok::<_, Infallible>(f()));
+        entry
+    }
+
+    /// Like [`get_or_insert_with`](Self::get_or_insert_with), but `f` may fail.
+    ///
+    /// # Errors
+    ///
+    /// What `f` failed with. The map is then unchanged.
+    ///
+    /// ```
+    /// let numbers = unlatched::Map::new();
+    /// let parse = |text: &'static str| numbers.get_or_try_insert_with(text, || text.parse::<u8>());
+    /// assert_eq!(*parse("7").unwrap(), 7);
+    /// assert!(parse("seven").is_err() && numbers.len() == 1);
+    /// ```
+    pub fn get_or_try_insert_with<E>(
+        &self,
+        key: K,
+        f: impl FnOnce() -> Result<V, E>,
+    ) -> Result<Guard<'_, K, V>, E> {
+        // Whatever is not needed is dropped while the result is a local. Rust would leak that on its way
+        // out if a destructor panicked, and a leaked guard holds up `synchronize` for ever.
         let hash = self.hash(&key);
         if let Some(present) = self.find(hash, &key) {
-            // While the guard is a local, as in `lend`.
             drop((key, f));
-            return Guard(present);
+            return Ok(Guard(present));
         }
-        match self.core.add_and_hold(hash, new_entry(hash, key, f())) {
-            Ok(new) => Guard(new),
+        let new = match f() {
+            Ok(value) => new_entry(hash, key, value),
+            Err(error) => {
+                drop(key);
+                return Err(error);
+            }
+        };
+        match self.core.add_and_hold(hash, new) {
+            Ok(new) => Ok(Guard(new)),
             Err((present, refused)) => {
                 drop(refused);
-                Guard(present)
+                Ok(Guard(present))
             }
         }
+    }
+
+    /// Inserts an entry unless the key has one, and returns whether it did.
+    pub(crate) fn add(&self, key: K, value: V) -> bool {
+        let hash = self.hash(&key);
+        self.find(hash, &key).is_none() && self.core.add(hash, new_entry(hash, key, value)).is_ok()
+    }
+
+    /// Shows the key's value to `f`, and makes the [`Change`] that `f` asks for, in one atomic step. Returns
+    /// the rest of what `f` gave.
+    ///
+    /// Lock-free: `f` runs again whenever another write to this key comes between, even one of its own, and
+    /// only its last run counts. So it should have no other effect. If it panics, nothing has changed. A
+    /// [`Put`](Change::Put) allocates, and `key` then takes the place of the stored key.
+    ///
+    /// ```
+    /// use unlatched::{Map, map::Change};
+    ///
+    /// // Takes one from a stock, and forgets the item when none is left.
+    /// let stock = Map::<_, _>::from_iter([("nails", 2)]);
+    /// let take_one = || {
+    ///     stock.compute("nails", |left| match left {
+    ///         None => (Change::Keep, false),
+    ///         Some(1) => (Change::Remove, true),
+    ///         Some(left) => (Change::Put(left - 1), true),
+    ///     })
+    /// };
+    /// assert_eq!([take_one(), take_one(), take_one()], [true, true, false]);
+    /// assert!(stock.is_empty());
+    /// ```
+    pub fn compute<R>(&self, key: K, mut f: impl FnMut(Option<&V>) -> (Change<V>, R)) -> R {
+        let hash = self.hash(&key);
+        let found = self.find(hash, &key);
+        let f = move |_: &mut _, entry: Option<&Pair<K, V>>| f(entry.map(|entry| &entry.value));
+        let (old, result) = decide(&self.core, hash, found, Some(key), f);
+        // While `result` is a local.
+        drop(old);
+        result
     }
 
     /// Replaces the key's value with `f` of it, atomically, and returns the previous entry. Does
@@ -305,53 +371,29 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
     pub fn update<Q: hash::Hash + Eq + ?Sized>(
         &self,
         key: &Q,
-        f: impl FnMut(&V) -> V,
+        mut f: impl FnMut(&V) -> V,
     ) -> Option<Guard<'_, K, V>>
     where
         K: Borrow<Q> + Clone,
     {
-        let (hash, mut backoff) = (self.hash(key), Backoff::new());
-        lend(f, |f| {
-            loop {
-                let old = self.find(hash, key)?;
-                let new = new_entry(hash, old.key.clone(), f(&old.value));
-                if let Ok(old) = self.core.replace_held(hash, old, new) {
-                    return Some(Guard(old));
-                }
-                backoff.pause();
-            }
-        })
+        let hash = self.hash(key);
+        let f = move |key: &mut _, entry: Option<&Pair<K, V>>| {
+            let Some(entry) = entry else { return (Change::Keep, ()) };
+            *key = Some(entry.key.clone());
+            (Change::Put(f(&entry.value)), ())
+        };
+        decide(&self.core, hash, self.find(hash, key), None, f).0.map(Guard)
     }
 
     /// Like [`update`](Self::update), but if the key is absent it inserts `f(None)`. It returns
     /// the previous entry, not the new one, and `key` takes the place of the stored key.
-    pub fn upsert(&self, mut key: K, f: impl FnMut(Option<&V>) -> V) -> Option<Guard<'_, K, V>> {
-        let (hash, mut backoff) = (self.hash(&key), Backoff::new());
-        lend(f, move |f| {
-            let mut old = self.find(hash, &key);
-            loop {
-                let new = new_entry(hash, key, f(old.as_ref().map(|old| &old.value)));
-                let (present, refused) = match old {
-                    Some(old) => match self.core.replace_held(hash, old, new) {
-                        Ok(old) => return Some(Guard(old)),
-                        Err(refused) => (None, refused),
-                    },
-                    None => match self.core.add(hash, new) {
-                        Ok(_) => return None,
-                        Err((present, refused)) => (Some(present), refused),
-                    },
-                };
-                let refused = Entry::into_inner(refused);
-                key = refused.key;
-                drop(refused.value);
-                // An entry that was in the way is the one to replace. With an inconsistent `Eq`, a new
-                // search could miss it every time, and every insertion could meet it again.
-                old = present.or_else(|| {
-                    backoff.pause();
-                    self.find(hash, &key)
-                });
-            }
-        })
+    pub fn upsert(&self, key: K, mut f: impl FnMut(Option<&V>) -> V) -> Option<Guard<'_, K, V>> {
+        let hash = self.hash(&key);
+        let found = self.find(hash, &key);
+        let f = move |_: &mut _, entry: Option<&Pair<K, V>>| {
+            (Change::Put(f(entry.map(|e| &e.value))), ())
+        };
+        decide(&self.core, hash, found, Some(key), f).0.map(Guard)
     }
 
     /// Removes the key's entry, and returns it. Lock-free; may allocate.
@@ -363,20 +405,45 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
         self.core.remove(self.hash(key), move |own| own.borrow() == key).map(Guard)
     }
 
+    /// Removes the key's entry, and hands over its key and value.
+    ///
+    /// **Blocking.** The removal is lock-free, and is seen at once. The call then waits until the entry's
+    /// other guards are gone, and for nothing else. So it never returns if the caller has such a guard, as
+    /// it does inside a closure that has been lent the value. It polls, so it may return up to a millisecond
+    /// late. May allocate.
+    ///
+    /// ```
+    /// use std::sync::mpsc;
+    ///
+    /// let (pending, (reply, answer)) = (unlatched::Map::new(), mpsc::channel());
+    /// pending.insert(7, reply);
+    /// let (_, reply) = pending.take(&7).unwrap();
+    /// drop(reply);
+    /// assert_eq!(answer.recv(), Err::<(), _>(mpsc::RecvError));
+    /// ```
+    pub fn take<Q: hash::Hash + Eq + ?Sized>(&self, key: &Q) -> Option<(K, V)>
+    where
+        K: Borrow<Q>,
+    {
+        // SAFETY: a removal retires the entry, and returns the map's reference to it.
+        let Pair { key, value } = unsafe { Held::wait_and_take(self.remove(key)?.0) };
+        Some((key, value))
+    }
+
     /// Removes the key's entry if `condition` is true of its value, atomically, and returns it.
     /// Lock-free: `condition` runs again if the key is given another value meanwhile. May allocate.
     pub fn remove_if<Q: hash::Hash + Eq + ?Sized>(
         &self,
         key: &Q,
-        condition: impl FnMut(&V) -> bool,
+        mut condition: impl FnMut(&V) -> bool,
     ) -> Option<Guard<'_, K, V>>
     where
         K: Borrow<Q>,
     {
         let hash = self.hash(key);
-        lend(condition, |condition| {
-            self.remove_from(hash, self.find(hash, key)?, |entry| condition(&entry.value))
-                .map(Guard)
-        })
+        let f = move |_: &mut _, entry: Option<&Pair<K, V>>| {
+            (Change::remove_if(entry.is_some_and(|entry| condition(&entry.value))), ())
+        };
+        decide(&self.core, hash, self.find(hash, key), None, f).0.map(Guard)
     }
 }

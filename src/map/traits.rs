@@ -38,6 +38,17 @@ impl<K: Clone + Hash + Eq, V: Clone, S: Clone + BuildHasher> Clone for Map<K, V,
     }
 }
 
+/// Whether both have the same keys, with equal values. While either is written, the answer may be of no
+/// one moment.
+impl<K: Hash + Eq, V: PartialEq, S: BuildHasher> PartialEq for Map<K, V, S> {
+    fn eq(&self, other: &Self) -> bool {
+        let is_in_other = |own| other.get(Guard::key(&own)).is_some_and(|theirs| *theirs == *own);
+        self.len() == other.len() && self.iter().all(is_in_other)
+    }
+}
+
+impl<K: Hash + Eq, V: Eq, S: BuildHasher> Eq for Map<K, V, S> {}
+
 impl<K: Hash + Eq, V, S: BuildHasher + Default> FromIterator<(K, V)> for Map<K, V, S> {
     fn from_iter<I: IntoIterator<Item = (K, V)>>(entries: I) -> Self {
         let mut map = Self::default();
