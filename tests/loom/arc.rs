@@ -83,7 +83,8 @@ fn a_guard_is_dropped_while_its_cell_is() {
         let guards = Cell::new(Some([cell.load(), cell.load(), cell.load()]));
         let cell = Cell::new(Some(cell));
         // The last is a clone, which would keep the value for the others.
-        let release = || guards.take().unwrap().into_iter().rev().for_each(|guard| _ = look(&guard));
+        let release =
+            || guards.take().unwrap().into_iter().rev().for_each(|guard| _ = look(&guard));
         scene.race([&release, &|| drop(cell.take())]);
     }
     check(2, &[0], after::<0>);

@@ -6,10 +6,8 @@
 use std::cell::Cell;
 use std::mem::forget;
 
-use unlatched::hazard::Guard;
-
-use super::{Links, SPARE, Value, WATCHED, check, own_records};
-use crate::race::{in_turn, race};
+use super::{Links, SPARE, WATCHED, check, own_records};
+use crate::race::{Visitor, in_turn, once, race};
 use crate::support::{bounded_model, model};
 
 fn join(links: &Links) {
@@ -87,21 +85,22 @@ fn two_writers_age_at_once() {
     });
 }
 
-/// The second racer skips group 1 because it has aged out, and must still follow its reader.
+/// Both writers are in group 0, with records 2 and 4. The second skips group 1 because the first has
+/// aged it out, and must still follow the use of the guard that was there.
 #[test]
 fn a_writer_follows_the_readers_of_a_group_that_it_skips() {
-    check(2, |links| {
+    check(1, |links| {
         let held = Cell::new(None);
         join(links);
-        let release_and_age = || {
-            assert_eq!(held.take().map(|guard: Guard<'_, Value>| guard.0.id()), Some(0));
+        let reader = Visitor::new(|| held.set(Some(links.protect(WATCHED))));
+        let guard = held.take().unwrap();
+        let release_and_age = once(|| {
+            assert_eq!(guard.0.id(), 0);
+            drop(guard);
             links.replace(SPARE, 1);
-        };
-        let hold = || held.set(Some(links.protect(WATCHED)));
-        race(
-            in_turn([&hold, &|| own_records(1)]),
-            [&release_and_age, &|| links.replace(WATCHED, 1)],
-        );
+        });
+        race(|| own_records(2), [&release_and_age, &|| links.replace(WATCHED, 1)]);
+        reader.exit();
     });
 }
 

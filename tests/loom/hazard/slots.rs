@@ -5,7 +5,7 @@ use std::ptr::{self, NonNull};
 
 use unlatched::hazard::{Domain, Guard};
 
-use super::{Links, SPARE, WATCHED, check, own_records};
+use super::{Links, SPARE, Value, WATCHED, check, own_records};
 use crate::allocator::Recycled;
 use crate::race::{in_turn, once, race};
 
@@ -70,6 +70,23 @@ fn a_slot_that_is_reused_for_another_domain_is_not_paid() {
         let move_on = || {
             let address = Guard::as_ptr(&held.take().unwrap());
             bring(NonNull::new(address).unwrap().cast());
+        };
+        race(in_turn([&hold, &|| own_records(1)]), [&move_on, &|| links.replace(WATCHED, 1)]);
+    });
+}
+
+/// The writer may see the old address with the new domain, and must still follow the guard's use.
+#[test]
+fn a_slot_passes_to_another_domain_during_a_scan() {
+    check(2, |links| {
+        let (other, held) = (Links::new(), Cell::new(None::<Guard<'_, Value>>));
+        let hold = || {
+            other.read(SPARE);
+            held.set(Some(links.protect(WATCHED)));
+        };
+        let move_on = || {
+            assert_eq!(held.take().unwrap().0.id(), 0);
+            other.read(SPARE);
         };
         race(in_turn([&hold, &|| own_records(1)]), [&move_on, &|| links.replace(WATCHED, 1)]);
     });
