@@ -18,7 +18,12 @@ use crate::thread;
 const UNFINISHED: usize = 1;
 
 /// A scan of so many groups and records takes about as long as the rest of a write.
-const SHORT_SCAN: u32 = if MODEL { 4 } else { 8 };
+const SHORT_SCAN: u32 = match () {
+    // Ageing multiplies the interleavings, so only the models that are about it get there.
+    () if cfg!(unlatched_loom) => 6,
+    () if MODEL => 4,
+    () => 8,
+};
 
 /// Longer ones age the users once in so many groups and records, on average.
 const AGEING_PERIOD: u32 = if MODEL { 1 } else { 1 << 13 };

@@ -274,7 +274,7 @@ fn a_lookup_does_not_trust_a_frozen_slot() {
 
 #[test]
 fn a_removal_during_a_rebuild_is_not_undone() {
-    check(&[FULL], |scene| {
+    check_large(&[FULL], |scene| {
         assert_eq!(scene.race([&|| scene.take(0), &|| scene.add(STRAW)]), [Some(0), None]);
         scene.ends_with(&[0], &[8]);
     });
@@ -308,6 +308,18 @@ fn an_insertion_during_a_rebuild_is_not_lost() {
     check_large(&[FULL, BURSTING], |scene| {
         assert_eq!(scene.race([&|| scene.add(7), &|| scene.add(STRAW)]), [None; 2]);
         scene.ends_with(&[], &[7, 8]);
+    });
+}
+
+#[test]
+fn clear_takes_out_each_steady_key_and_drops_it_once() {
+    check_large(&[FULL], |scene| {
+        scene.race([&|| scene.map.clear(), &|| _ = scene.add(STRAW)]);
+        assert!(matches!(scene.values()[..], [] | [8]));
+    });
+    check_large(&[ROOMY], |scene| {
+        scene.race([&|| scene.map.clear(), &|| _ = (scene.get(0), scene.put(0, 10))]);
+        assert!(matches!(scene.values()[..], [] | [10]));
     });
 }
 

@@ -1,7 +1,8 @@
-//! Ageing a domain's users. Under a model every scan of five groups and records or more does that.
+//! Ageing a domain's users. Under loom every scan of more than six groups and records does that, where a
+//! group counts once for each two of its records.
 //!
-//! The main thread has record 0 and is a user. So the first racer is alone in group 1, the second shares
-//! group 0, and a write ages the users if group 1 is among them.
+//! As a rule the main thread has records 0 to 2, and has made group 0 a user. So the first racer is in
+//! group 1, the second is in group 0, and a write ages the users if group 1 is among them.
 
 use std::cell::Cell;
 use std::mem::forget;
@@ -26,26 +27,27 @@ fn reader_against_ageing(links: &Links, warm_ups: [&dyn Fn(); 2]) {
 #[test]
 fn a_reader_finds_its_bit_set() {
     check(2, |links| {
+        own_records(3);
         join(links);
         reader_against_ageing(links, [&|| join(links), &|| own_records(1)]);
     });
 }
 
-/// Records 0, 2 and 4 make the scan long without group 1, in which the reader has record 3.
+/// The scan is long even without group 1.
 #[test]
 fn a_reader_joins() {
     check(2, |links| {
-        own_records(3);
+        own_records(7);
         join(links);
         reader_against_ageing(links, [&|| own_records(1), &|| own_records(1)]);
     });
 }
 
-/// The reader has record 2, and finds the bit that the main thread set.
+/// The reader has record 4, and finds the bit that the main thread set.
 #[test]
 fn a_reader_shares_its_group_with_a_user_that_is_idle() {
     check(2, |links| {
-        own_records(2);
+        own_records(4);
         join(links);
         reader_against_ageing(links, [&|| own_records(1), &|| join(links)]);
     });
@@ -54,6 +56,7 @@ fn a_reader_shares_its_group_with_a_user_that_is_idle() {
 #[test]
 fn a_reader_opens_a_later_slot() {
     check(2, |links| {
+        own_records(3);
         let (other, outer) = (Links::new(), Cell::new(None));
         join(links);
         let take_the_first_slot = || {
@@ -64,11 +67,11 @@ fn a_reader_opens_a_later_slot() {
     });
 }
 
-/// The writer has record 3. The reader claims record 4, for which its group must grow.
+/// The writer has record 7. The reader claims record 8, for which its group must grow.
 #[test]
 fn a_reader_claims_a_record() {
     check(2, |links| {
-        own_records(3);
+        own_records(7);
         join(links);
         reader_against_ageing(links, [&|| (), &|| join(links)]);
     });
@@ -78,6 +81,7 @@ fn a_reader_claims_a_record() {
 #[test]
 fn two_writers_age_at_once() {
     check(1, |links| {
+        own_records(3);
         let guard = links.protect(WATCHED);
         let write_twice = || [SPARE, WATCHED].into_iter().for_each(|link| links.replace(link, 2));
         race(|| join(links), [&|| links.replace(SPARE, 1), &write_twice]);

@@ -158,10 +158,11 @@ fn threads_come_back_to_a_block_that_pop_mut_has_passed() {
     });
 }
 
-/// The main thread's record makes the scans long. An idle thread's kept slot alone keeps its group a user.
+/// The main thread's records make the scans long. An idle thread's kept slot alone keeps its group a user.
 #[test]
 fn ageing_keeps_a_thread_that_has_only_a_kept_slot() {
     check(1, || {
+        own_records(3);
         let map = map();
         let write = || {
             assert!(map.insert(3, 3).is_some());

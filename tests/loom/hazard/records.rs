@@ -49,11 +49,12 @@ fn a_record_leaves_the_scans_when_its_thread_exits() {
     });
 }
 
-/// The orphan is record 1, and its guard has gone. The writer's ageing releases it, unless the reader
+/// The orphan is record 3, and its guard has gone. The writer's ageing releases it, unless the reader
 /// has claimed it first. The reader gets it before, or afterwards, or another meanwhile.
 #[test]
 fn a_thread_claims_an_orphan_that_a_scan_is_releasing() {
     check(2, |links| {
+        own_records(3);
         let held = Cell::new(None);
         links.read(SPARE);
         let owner = Visitor::new(|| held.set(Some(links.protect(WATCHED))));
@@ -71,7 +72,9 @@ fn a_thread_claims_an_orphan_that_a_scan_is_releasing() {
 /// The guard that the orphan's thread left is released on a third thread, or is still there.
 #[test]
 fn a_thread_claims_an_orphan_whose_guard_is_being_released() {
-    check(2, |links| {
+    check(1, |links| {
+        own_records(3);
+        links.read(WATCHED);
         let (left, taken) = (Cell::new(None), Cell::new(None));
         let owner = Visitor::new(|| left.set(Some([links.protect(SPARE)])));
         let make_an_orphan = once(|| {
@@ -88,14 +91,14 @@ fn a_thread_claims_an_orphan_whose_guard_is_being_released() {
     });
 }
 
-/// With the orphan, the main thread's two records make the scan long.
+/// With the orphan, the main thread's four records make the scan long.
 #[test]
 fn ageing_leaves_an_orphan_that_has_a_guard() {
     check(1, |links| {
         let held = Cell::new(None);
         links.read(SPARE);
         let owner = Visitor::new(|| held.set(Some(links.protect(WATCHED))));
-        own_records(2);
+        own_records(4);
         owner.exit();
         links.replace(SPARE, 1);
         links.assert_protects(held.take().unwrap());

@@ -28,7 +28,7 @@ fn two_writers_race_with_a_reader() {
 
 #[test]
 fn no_update_is_lost() {
-    check(BOTH_FENCES, |scene| {
+    check_large(BOTH_FENCES, |scene| {
         let add = || Some(id(&scene.cell.update(|old| scene.value(old.0.id() + 1))));
         assert_eq!(sorted(scene.race([&add, &add])), [0, 1]);
         assert_eq!(scene.read(), 2);
@@ -132,9 +132,9 @@ fn reads_are_in_the_total_order_before_their_writer_has_fenced() {
         };
         assert_ne!(scene.race([&read_and_look, &raise_and_read, &write]), [true; 3]);
     }
-    check(&[State::Settled], |scene| agree(scene, 1, &|| scene.store(1)));
-    check(&[State::Settled], |scene| agree(scene, 2, &|| scene.store(1)));
-    check(&[State::Settled], |scene| {
+    check_large(&[State::Settled], |scene| agree(scene, 1, &|| scene.store(1)));
+    check_large(&[State::Settled], |scene| agree(scene, 2, &|| scene.store(1)));
+    check_large(&[State::Settled], |scene| {
         let current = scene.cell.snapshot();
         agree(scene, 1, &|| _ = scene.cell.compare_exchange(&current, scene.value(1)));
     });
