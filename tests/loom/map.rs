@@ -318,9 +318,10 @@ fn clear_takes_out_each_steady_key_and_drops_it_once() {
         assert!(matches!(scene.values()[..], [] | [8]));
     });
     check_large(&[ROOMY], |scene| {
-        scene.race([&|| scene.map.clear(), &|| _ = (scene.get(0), scene.put(0, 10))]);
+        scene.race([&|| scene.map.clear(), &|| _ = scene.put(0, 10)]);
         assert!(matches!(scene.values()[..], [] | [10]));
     });
+    check(&[ROOMY], |scene| _ = scene.race([&|| scene.map.clear(), &|| _ = scene.get(0)]));
 }
 
 #[test]
@@ -368,15 +369,18 @@ fn iteration_meets_each_steady_key_once_in_a_leaf_that_has_grown() {
 #[test]
 fn iteration_meets_a_key_that_comes_back_once_at_most() {
     fn comes_back(scene: &Scene) {
+        let key = scene.keys[0];
         let iterate = || assert!(scene.values().is_sorted_by(|a, b| a < b));
-        scene.race([&iterate, &|| _ = scene.take(0).and(scene.add(0))]);
+        scene.race([&iterate, &|| _ = scene.take(key).and(scene.add(key))]);
     }
     check_large(&[ROOMY, &[0, 128]], comes_back);
-    // In a leaf of four, a walk looks its first tag up, and may pass both of the key's slots.
-    bounded_model(1, || {
-        let map = Map::with_capacity_and_hasher(2, BuildHasherDefault::default());
-        comes_back(&Scene { map, ledger: Ledger::new(), keys: ROOMY });
-    });
+    // In a leaf of four, a walk looks one slot's tag up first, and may pass both of that key's slots.
+    for keys in [&[0, 1], &[1, 0], &[2, 3], &[3, 2]] {
+        bounded_model(1, move || {
+            let map = Map::with_capacity_and_hasher(2, BuildHasherDefault::default());
+            comes_back(&Scene { map, ledger: Ledger::new(), keys });
+        });
+    }
 }
 
 #[test]
