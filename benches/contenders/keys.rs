@@ -6,7 +6,7 @@ use std::hash::{BuildHasherDefault, Hash, Hasher};
 use std::sync::Arc;
 
 /// A key that stands for a number.
-pub trait Key: Data + Sized + Hash + Eq + Borrow<Self::View> {
+pub trait Key: Data + Clone + Hash + Eq + Borrow<Self::View> {
     /// What a lookup is given.
     type View: ?Sized + Hash + Eq + ToOwned<Owned = Self>;
 

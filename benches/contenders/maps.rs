@@ -29,11 +29,31 @@ pub trait Table: Contender {
     fn sum(&self) -> u64;
 }
 
-/// Implements `Table` from one expression for each operation.
+/// What the maps can do and the lists cannot.
+pub trait HashTable: Table {
+    fn with_room(capacity: usize) -> Self;
+
+    /// Atomically raises a key's value, and returns whether the key was there.
+    fn add_to(&self, key: u64, amount: u64) -> bool;
+
+    /// Calls `retain`.
+    fn keep(&self, wanted: impl FnMut(u64) -> bool);
+
+    /// Calls `clear`.
+    fn remove_all(&self);
+}
+
+#[inline(always)]
+fn raised<V: Value>(value: &V, amount: u64) -> V {
+    V::of(value.number() + amount)
+}
+
+/// Implements `Table` and `HashTable` from one expression for each operation.
 macro_rules! table {
     (
-        $ty:ident, $name:expr, |$map:ident, $key:ident, $value:ident|
-        find: $find:expr, put: $put:expr, take: $take:expr, sum: $sum:expr
+        $ty:ident, $name:expr, |$map:ident, $key:ident, $value:ident, $amount:ident, $wanted:ident|
+        find: $find:expr, put: $put:expr, take: $take:expr, sum: $sum:expr,
+        add_to: $add_to:expr, keep: $keep:expr, remove_all: $remove_all:expr
     ) => {
         impl<K: Key, V: Value> Contender for $ty<K, V> {
             const NAME: Name = $name;
@@ -71,32 +91,66 @@ macro_rules! table {
                 $sum
             }
         }
+
+        impl<K: Key, V: Value> HashTable for $ty<K, V> {
+            fn with_room(capacity: usize) -> Self {
+                Self::with_capacity_and_hasher(capacity, Default::default())
+            }
+
+            #[inline(always)]
+            fn add_to(&self, key: u64, $amount: u64) -> bool {
+                let $map = self;
+                K::with(key, |$key| $add_to.is_some())
+            }
+
+            fn keep(&self, mut $wanted: impl FnMut(u64) -> bool) {
+                let $map = self;
+                $keep;
+            }
+
+            fn remove_all(&self) {
+                let $map = self;
+                $remove_all;
+            }
+        }
     };
 }
 
-table!(Ours, Name::ours("Map", Optimistic), |map, key, value|
+table!(Ours, Name::ours("Map", Optimistic), |map, key, value, amount, wanted|
     find: map.get(key).map(|found| found.number()),
     put: map.insert(key, value).map(|old| old.number()),
     take: map.remove(key).map(|old| old.number()),
-    sum: map.iter().map(|entry| entry.number()).sum());
+    sum: map.iter().map(|entry| entry.number()).sum(),
+    add_to: map.update(key, |old| raised(old, amount)),
+    keep: map.retain(|_, value| wanted(value.number())),
+    remove_all: map.clear());
 
-table!(Papaya, Name::peer("papaya", Optimistic), |map, key, value|
+table!(Papaya, Name::peer("papaya", Optimistic), |map, key, value, amount, wanted|
     find: map.pin().get(key).map(V::number),
     put: map.pin().insert(key, value).map(V::number),
     take: map.pin().remove(key).map(V::number),
-    sum: map.pin().values().map(V::number).sum());
+    sum: map.pin().values().map(V::number).sum(),
+    add_to: map.pin().update(key.to_owned(), |old| raised(old, amount)),
+    keep: map.pin().retain(|_, value| wanted(value.number())),
+    remove_all: map.pin().clear());
 
-table!(Dash, Name::peer("dashmap", SleepingLock), |map, key, value|
+table!(Dash, Name::peer("dashmap", SleepingLock), |map, key, value, amount, wanted|
     find: map.get(key).map(|found| found.number()),
     put: map.insert(key, value).map(|old| old.number()),
     take: map.remove(key).map(|(_, old)| old.number()),
-    sum: map.iter().map(|entry| entry.number()).sum());
+    sum: map.iter().map(|entry| entry.number()).sum(),
+    add_to: map.get_mut(key).map(|mut value| *value = raised(&*value, amount)),
+    keep: map.retain(|_, value| wanted(value.number())),
+    remove_all: map.clear());
 
-table!(Scc, Name::peer("scc", SleepingLock), |map, key, value|
+table!(Scc, Name::peer("scc", SleepingLock), |map, key, value, amount, wanted|
     find: map.read_sync(key, |_, found| found.number()),
     put: map.upsert_sync(key, value).map(|old| old.number()),
     take: map.remove_sync(key).map(|(_, old)| old.number()),
-    sum: sum_of_scc(map));
+    sum: sum_of_scc(map),
+    add_to: map.update_sync(key, |_, value| *value = raised(value, amount)),
+    keep: map.retain_sync(|_, value| wanted(value.number())),
+    remove_all: map.clear_sync());
 
 fn sum_of_scc<K: Key, V: Value>(map: &Scc<K, V>) -> u64 {
     let mut sum = 0;
@@ -136,5 +190,26 @@ impl<L: Lock, K: Key, V: Value> Table for Locked<L, Plain<K, V>> {
 
     fn sum(&self) -> u64 {
         L::with_shared(&self.0, |map: &Plain<K, V>| map.values().map(V::number).sum())
+    }
+}
+
+impl<L: Lock, K: Key, V: Value> HashTable for Locked<L, Plain<K, V>> {
+    fn with_room(capacity: usize) -> Self {
+        Self(L::guard(Plain::with_capacity_and_hasher(capacity, Default::default())))
+    }
+
+    #[inline(always)]
+    fn add_to(&self, key: u64, amount: u64) -> bool {
+        let add = |value: &mut V| *value = raised(value, amount);
+        K::with(key, |key| L::with(&self.0, |map: &mut Plain<K, V>| map.get_mut(key).map(add)))
+            .is_some()
+    }
+
+    fn keep(&self, mut wanted: impl FnMut(u64) -> bool) {
+        L::with(&self.0, |map: &mut Plain<K, V>| map.retain(|_, value| wanted(value.number())));
+    }
+
+    fn remove_all(&self) {
+        L::with(&self.0, Plain::<K, V>::clear);
     }
 }

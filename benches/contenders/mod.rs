@@ -115,13 +115,23 @@ macro_rules! shared_maps {
     }};
 }
 
-macro_rules! maps {
+/// The shared maps, and a `HashMap` under TTAS and MCS.
+macro_rules! maps_and_spin_locks {
     ($f:ident $args:tt, $($types:ty),+) => {{
-        use $crate::contenders::locks::{Locked, Mcs, ParkingLotRw, Ttas};
+        use $crate::contenders::locks::{Locked, Mcs, Ttas};
         use $crate::contenders::maps::Plain;
         let mut all = shared_maps!($f $args, $($types),+);
-        all.extend(each!($f $args:
-            Locked<Ttas, Plain<$($types),+>>, Locked<Mcs, Plain<$($types),+>>, Locked<ParkingLotRw, Plain<$($types),+>>));
+        all.extend(each!($f $args: Locked<Ttas, Plain<$($types),+>>, Locked<Mcs, Plain<$($types),+>>));
+        all
+    }};
+}
+
+macro_rules! maps {
+    ($f:ident $args:tt, $($types:ty),+) => {{
+        use $crate::contenders::locks::{Locked, ParkingLotRw};
+        use $crate::contenders::maps::Plain;
+        let mut all = maps_and_spin_locks!($f $args, $($types),+);
+        all.extend(each!($f $args: Locked<ParkingLotRw, Plain<$($types),+>>));
         all
     }};
 }

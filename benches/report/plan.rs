@@ -68,7 +68,7 @@ impl Plan {
         // With only some of the contenders there is time for more.
         let (long, short): (usize, usize) = match self.contenders {
             Some(_) => self.pick((1, 4), (7, 24), (21, 88)),
-            None => self.pick((1, 4), (6, 20), (20, 72)),
+            None => self.pick((1, 4), (5, 20), (18, 72)),
         };
         if crowded {
             long.div_ceil(alike.max(1))

@@ -36,6 +36,9 @@ fn the_goals_of_the_maps_and_of_idle_threads_find_their_figures() {
         ("map-small", 6),
         ("map-same-key", 1),
         ("map-iteration", 2),
+        ("map-retain", 2),
+        ("map-clear", 2),
+        ("map-bustle", 6),
         ("map-len", 1),
         ("idle-threads", 6),
     ];

@@ -1,11 +1,13 @@
 //! The map and list workloads accept every real map, and fail one that loses or changes an entry.
 
 use crate::contenders::keys::{Hashing, Key};
-use crate::contenders::maps::{Dash, Table};
+use crate::contenders::maps::{Dash, HashTable, Table};
 use crate::contenders::{Approach, Contender, Name};
+use crate::workloads::bustle::{self, MIXES};
 use crate::workloads::lists::set_operations;
 use crate::workloads::maps::{
-    BATCH, Mix, churn, footprint, growth, insert_and_remove, iteration, lengths, mixes,
+    BATCH, Mix, churn, clearing, footprint, growth, insert_and_remove, iteration, lengths, mixes,
+    retention,
 };
 use std::collections::HashSet;
 use std::hash::BuildHasher;
@@ -41,6 +43,25 @@ impl<const CHANGES: bool> Table for Faulty<CHANGES> {
 
     fn sum(&self) -> u64 {
         self.0.sum()
+    }
+}
+
+/// The one that changes values also leaves a key behind when it is cleared.
+impl<const CHANGES: bool> HashTable for Faulty<CHANGES> {
+    fn with_room(_: usize) -> Self {
+        Self::empty()
+    }
+
+    fn add_to(&self, key: u64, amount: u64) -> bool {
+        self.0.add_to(key, amount)
+    }
+
+    fn keep(&self, wanted: impl FnMut(u64) -> bool) {
+        self.0.keep(wanted);
+    }
+
+    fn remove_all(&self) {
+        self.0.retain(|&key, _| CHANGES && key == 0);
     }
 }
 
@@ -111,6 +132,32 @@ fn iteration_must_meet_every_value() {
     }
     assert_eq!(maps!(is_timed(), String, Arc<u64>), [true; 7]);
     assert!(!is_timed::<Faulty<false>>() && !is_timed::<Faulty<true>>());
+}
+
+#[test]
+fn retain_must_meet_every_value_and_clear_must_leave_none() {
+    fn is_timed<T: HashTable>() -> [bool; 2] {
+        [retention::<T>(100, 2), clearing::<T>(100, 2)].map(|(_, trial)| trial().is_ok())
+    }
+    assert_eq!(maps!(is_timed(), String, Arc<u64>), [[true; 2]; 7]);
+    assert_eq!([is_timed::<Faulty<false>>(), is_timed::<Faulty<true>>()], [[false; 2]; 2]);
+}
+
+#[test]
+fn every_map_passes_bustles_mixes_twice_and_a_faulty_one_does_not() {
+    fn is_right<T: HashTable>() -> [bool; 3] {
+        MIXES.map(|mix| {
+            let entry = &bustle::job::<T>(mix, 1024);
+            (0..2).all(|_| {
+                std::thread::scope(|s| {
+                    (0..bustle::THREADS).for_each(|n| _ = s.spawn(move || entry.step(n, 0)));
+                });
+                entry.check().is_ok()
+            })
+        })
+    }
+    assert_eq!(maps_and_spin_locks!(is_right(), u64), [[true; 3]; 6]);
+    assert_eq!([is_right::<Faulty<false>>(), is_right::<Faulty<true>>()], [[false; 3]; 2]);
 }
 
 #[test]

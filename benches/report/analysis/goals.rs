@@ -119,8 +119,12 @@ pub const GOALS: &[Goal] = &[
     speed("map-small", "Map", &["papaya"], ALL, [0.75, 1.3]),
     speed("map-medium", "Map", &["papaya"], ALL, [0.75, 1.3]),
     speed("map-large", "Map", &["papaya"], ALL, [0.75, 1.3]),
-    // The figure is a time, so the target is 2.5 times dashmap's speed.
+    speed("map-bustle", "Map", &["papaya"], ALL, [0.7, 1.5]),
+    speed("map-bustle", "Map", &["dashmap", "scc"], ALL, [0.3, 1.0]),
+    // These figures are times, so the targets are 2.5 times dashmap's speed and twice papaya's.
     Goal { target: 0.4, ..at_most(("map-iteration", "time"), "Map", DASHMAP, ALL, 1.0) },
+    Goal { target: 0.4, ..at_most(("map-retain", "time"), "Map", Best(&["dashmap iter"]), ALL, 1.0) },
+    Goal { target: 0.5, ..at_most(("map-clear", "time"), "Map", Best(&["papaya"]), ALL, 1.0) },
 
     at_most(("latency-buffer", "latency"), "Buffer", Best(&["ArrayQueue"]), &[Case("p99.9")], 2.0),
     at_most(("short-lived", "cost"), "channel", Best(&["crossbeam-channel"]), ALL, 2.0),

@@ -3,13 +3,18 @@
 use super::idlers::with_idlers;
 use super::lab::{COST, FAIRNESS, Field, Lab, Quantity, THROUGHPUT, at};
 use super::{Axis, Spec, THREADS};
+use crate::contenders::Name;
+use crate::contenders::maps::Dash;
+use crate::harness::entry::Trial;
 use crate::harness::stats::{self, middle};
 use crate::harness::{Stop, os};
 use crate::output::number::grouped;
 use crate::plan::Length;
 use crate::results::{Better, Figure};
+use crate::workloads::bustle::{self, job};
 use crate::workloads::maps::{
-    Mix, Mixer, Recipe, churn, footprint, growth, insert_and_remove, iteration, lengths, mixes,
+    Mix, Mixer, Recipe, churn, clearing, footprint, growth, insert_and_remove, iteration, lengths,
+    mixes, retention,
 };
 use std::sync::Arc;
 
@@ -43,6 +48,18 @@ pub const SPECS: &[Spec] = &[
         let skewed = [0, 2, 80].map(|percent_writes| Mix { percent_writes, is_skewed: true });
         by_mix(lab, &shared_maps!(mixes(), u64), MEDIUM, skewed, &[2])
     }),
+    Spec {
+        name: "map-bustle",
+        title: "Map in conc-map-bench's mixes",
+        method: "The percentages of reads, inserts, removals and updates are 98, 1, 1, 0 in \
+            read-heavy; 10, 40, 40, 10 in exchange; and 5, 80, 5, 10 in rapid-grow. As in the bustle \
+            crate, a new map of u64 to u64 has room for as many keys as there are operations, and \
+            starts three quarters full, or empty in rapid-grow. Each of two threads has its own \
+            keys, and most lookups miss. papaya is pinned for each call, and the locks guard a HashMap.",
+        subject: Some("Map"),
+        axis: Axis::Cases("mix"),
+        run: jobs,
+    },
     Spec {
         name: "map-churn",
         title: "Map insert and remove",
@@ -82,7 +99,35 @@ pub const SPECS: &[Spec] = &[
             is pinned, and a lock round a HashMap is held, for a whole pass.",
         subject: Some("Map"),
         axis: Axis::Cases("size"),
-        run: passes,
+        run: |lab| per_entry(lab, |keys, passes| maps!(iteration(keys, passes), u64)),
+    },
+    Spec {
+        name: "map-retain",
+        title: "Map retain that keeps everything",
+        method: "One thread calls retain on a map of u64 to u64 that nobody writes to, with a \
+            closure that reads each value and keeps it. dashmap's iter is shown beside its retain.",
+        subject: Some("Map"),
+        axis: Axis::Cases("size"),
+        run: |lab| {
+            per_entry(lab, |keys, passes| {
+                let mut all = maps_and_spin_locks!(retention(keys, passes), u64);
+                let (name, trial) = iteration::<Dash<u64>>(keys, passes);
+                all.push((Name { label: "dashmap iter", ..name }, trial));
+                all
+            })
+        },
+    },
+    Spec {
+        name: "map-clear",
+        title: "Map clear",
+        method: "One thread fills a new map of u64 to u64 and clears it, and only the clear is \
+            timed. A map that keeps its table, and has nothing to drop, need not visit its entries.",
+        subject: Some("Map"),
+        axis: Axis::Cases("size"),
+        run: |lab| {
+            // Filling takes far longer than clearing.
+            per_entry(lab, |keys, maps| maps_and_spin_locks!(clearing(keys, maps.min(20)), u64))
+        },
     },
     Spec {
         name: "map-growth",
@@ -190,12 +235,27 @@ fn size(keys: u64) -> String {
     format!("{} keys", grouped(keys))
 }
 
-fn passes(lab: &mut Lab) -> Result<(), Stop> {
+fn jobs(lab: &mut Lab) -> Result<(), Stop> {
+    lab.needs_two_cpus()?;
+    // A job takes about as long as a long round. Each has a new map, so one instance is enough.
+    lab.plan.patient = true;
+    let capacity = lab.plan.pick(1 << 15, 1 << 18, 1 << 18);
+    bustle::MIXES.into_iter().try_for_each(|mix| {
+        let entries = maps_and_spin_locks!(job(mix, capacity), u64).into_iter();
+        let wanted = entries.filter(|entry| lab.plan.wants(entry.name.label));
+        let field = Field(wanted.map(|entry| vec![entry]).collect());
+        let label = format!("{}, room for {}", mix.name, grouped(capacity));
+        lab.race_field(&at(label, bustle::THREADS), &field, &[THROUGHPUT])
+    })
+}
+
+/// `contenders` is given a number of keys, and how many passes would meet 100,000 entries.
+fn per_entry(lab: &mut Lab, contenders: fn(u64, u64) -> Vec<Trial>) -> Result<(), Stop> {
     const TIME: Quantity = Quantity("time", "ns an entry", Better::Lower);
     os::pin(lab.plan.cpus[0]);
     let trials = lab.plan.pick(1, 9, 25);
     [SMALL, MEDIUM].into_iter().try_for_each(|keys| {
-        lab.trials(TIME, &at(size(keys), 1), trials, maps!(iteration(keys, MEDIUM / keys), u64))
+        lab.trials(TIME, &at(size(keys), 1), trials, contenders(keys, MEDIUM / keys))
     })
 }
 

@@ -109,6 +109,8 @@ pub struct Lap<'a> {
     before_window: Option<u64>,
     /// Operations in the counted window. A thread that only serves the others sets it to `None`.
     pub counted: Option<u64>,
+    /// How long its job took, in a round that is a fixed job and not a window of time.
+    pub job_time: Option<Duration>,
 }
 
 struct Chunk {
@@ -120,7 +122,14 @@ struct Chunk {
 impl<'a> Lap<'a> {
     pub fn new(thread: usize, gate: &'a Gate, pace: Pace<'a>) -> Self {
         let chunk_began = Instant::now();
-        Self { thread, gate, pace, chunk: 1, chunk_began, before_window: None, counted: None }
+        let (before_window, counted, job_time) = (None, None, None);
+        Self { thread, gate, pace, chunk: 1, chunk_began, before_window, counted, job_time }
+    }
+
+    /// For a workload that times a fixed job itself, instead of calling `repeat`. The round then
+    /// lasts as long as its slowest thread's job.
+    pub fn finish_job(&mut self, operations: u64, time: Duration) {
+        (self.counted, self.job_time) = (Some(operations), Some(time));
     }
 
     pub fn threads(&self) -> usize {

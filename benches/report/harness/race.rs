@@ -149,6 +149,7 @@ struct Job<'a> {
 struct Share {
     tally: Tally,
     counted: Option<u64>,
+    job_time: Option<Duration>,
     off_core: bool,
     running: Duration,
     hand_over: Option<[f64; 2]>,
@@ -215,10 +216,11 @@ impl<'a> Team<'a> {
         let sum = |part: fn(&Tally) -> u64| shares.iter().map(|s| part(&s.tally)).sum::<u64>();
         let operations = sum(|t| t.operations).max(1) as f64;
         let running: Duration = shares.iter().filter_map(|s| s.counted.and(Some(s.running))).sum();
+        let job_time = shares.iter().filter_map(|share| share.job_time).max();
         Ok(Round {
             instance: 0,
             turn: None,
-            window: gate.window(),
+            window: job_time.unwrap_or_else(|| gate.window()),
             counts: shares.iter().filter_map(|share| share.counted).collect(),
             retries_per_operation: sum(|t| t.retries) as f64 / operations,
             processor_time: running.as_nanos() as f64 / operations,
@@ -235,7 +237,7 @@ impl Job<'_> {
         let mut latencies = (self.watch == Watch::Latency).then(histogram);
         let opened = gate.arrive();
         let before = Usage::of_this_thread();
-        let (tally, counted) = {
+        let (tally, counted, job_time) = {
             let mut stopwatch = latencies.as_mut().map(|latencies| stopwatch(gate, latencies));
             let spins = self.entry.name.approach == Approach::SpinLock;
             let pace = match &mut stopwatch {
@@ -245,14 +247,14 @@ impl Job<'_> {
                 None => Pace::Stride(STRIDE),
             };
             let mut lap = Lap::new(thread, gate, pace);
-            (self.entry.work(&mut lap), lap.counted)
+            (self.entry.work(&mut lap), lap.counted, lap.job_time)
         };
         let elapsed = opened.elapsed();
         let usage = before.zip(Usage::of_this_thread());
         let off_core = usage.is_some_and(|(before, after)| after.was_off_core(before, elapsed));
         let running =
             usage.map_or(Duration::ZERO, |(before, after)| after.running - before.running);
-        Share { tally, counted, off_core, running, hand_over: None, latencies }
+        Share { tally, counted, job_time, off_core, running, hand_over: None, latencies }
     }
 }
 

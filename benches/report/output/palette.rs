@@ -9,6 +9,7 @@ pub fn colour(contender: &str) -> RGBColor {
         "Map" => 0x1a56b8,
         "papaya" => 0x14935c,
         "dashmap" => 0x8c5a3c,
+        "dashmap iter" => 0x8a2a66,
         "scc" => 0xb08a2e,
         "Rcu" | "hazard" => 0x0b57d0,
         "Buffer" | "channel" | "Queue" | "unbounded" => 0x1a6fe8,

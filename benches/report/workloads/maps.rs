@@ -2,7 +2,7 @@
 
 use super::pools::{Ledger, first_number};
 use crate::contenders::Name;
-use crate::contenders::maps::Table;
+use crate::contenders::maps::{HashTable, Table};
 use crate::harness::allocator;
 use crate::harness::entry::{Entry, Trial, expect};
 use crate::harness::lap::Lap;
@@ -10,7 +10,7 @@ use crossbeam_utils::CachePadded;
 use std::hint::black_box;
 use std::ops::Range;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 /// Lookups and replacements of keys that are present.
 #[derive(Clone, Copy)]
@@ -142,14 +142,48 @@ pub fn lengths<T: Table>(keys: u64) -> Entry {
 
 /// Goes through a map of so many keys, so many times. Gives the nanoseconds for an entry.
 pub fn iteration<T: Table>(keys: u64, passes: u64) -> Trial {
+    walk(keys, passes, T::sum)
+}
+
+/// The same, by a `retain` that keeps every entry.
+pub fn retention<T: HashTable>(keys: u64, passes: u64) -> Trial {
+    walk(keys, passes, |table: &T| {
+        let mut sum = 0;
+        table.keep(|value| {
+            sum += value;
+            // True, as of an entry that has not expired, but the compiler cannot tell.
+            value != u64::MAX
+        });
+        sum
+    })
+}
+
+fn walk<T: Table>(keys: u64, passes: u64, sum: fn(&T) -> u64) -> Trial {
     let table = filled::<T>(keys);
     let trial = move || {
-        let pass = || expect("the sum of the values", black_box(&table).sum(), (0..keys).sum());
+        let pass = || expect("the sum of the values", sum(black_box(&table)), (0..keys).sum());
         // The last contender's trial has had the cache.
         pass()?;
         let began = Instant::now();
         (0..passes).try_for_each(|_| pass())?;
         Ok(began.elapsed().as_secs_f64() * 1e9 / (keys * passes) as f64)
+    };
+    (T::NAME, Box::new(trial))
+}
+
+/// Fills and clears so many new maps. Gives the nanoseconds of `clear` for an entry.
+pub fn clearing<T: HashTable>(keys: u64, maps: u64) -> Trial {
+    let trial = move || {
+        let mut time = Duration::ZERO;
+        for _ in 0..maps {
+            let table = filled::<T>(keys);
+            check_length(&table, keys)?;
+            let began = Instant::now();
+            black_box(&table).remove_all();
+            time += began.elapsed();
+            check_length(&table, 0).and(expect("the sum of the values", table.sum(), 0))?;
+        }
+        Ok(time.as_secs_f64() * 1e9 / (keys * maps) as f64)
     };
     (T::NAME, Box::new(trial))
 }

@@ -3,6 +3,7 @@
 //! A loop keeps its sums in locals and every value that it reads goes into one, so nothing is
 //! optimised away and the harness adds no store.
 
+pub mod bustle;
 pub mod cells;
 pub mod counts;
 pub mod lists;
