@@ -268,6 +268,23 @@ fn pushes_and_empty_answers_are_in_one_total_order() {
     }
 }
 
+/// The consumer keeps the used-up block, so no fence comes between its flag and its look at the link.
+#[test]
+fn an_empty_answer_at_the_end_of_a_block_is_in_the_total_order() {
+    bounded_model(1, || {
+        let (queue, flag) = (Box::new(used::<3>()), unlatched::Atomic::new(false));
+        let push_and_look = || {
+            queue.push(());
+            flag.load()
+        };
+        let raise_and_pop = || {
+            flag.store(true);
+            queue.pop().is_some()
+        };
+        assert_ne!(race(|| _ = queue.pop(), [&push_and_look, &raise_and_pop]), [false; 2]);
+    });
+}
+
 /// What a channel does: either the sender sees the receiver's flag, or the receiver the value.
 #[test]
 fn a_consumer_that_goes_to_sleep_is_seen_or_finds_the_value() {
