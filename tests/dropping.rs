@@ -15,7 +15,7 @@ use support::{Ledger, Tracked};
 use unlatched::arc::ArcSwap;
 use unlatched::blocking::{Receiver, Sender, channel, unbounded};
 use unlatched::lock::CheckedMutex;
-use unlatched::{Buffer, EpochStack, Map, Queue, Rcu, ShardedCounter, Stack};
+use unlatched::{Buffer, EpochStack, Map, Queue, Rcu, Set, ShardedCounter, Stack};
 
 /// Runs `work` on a new thread, whose first hazard record would have to be allocated: threads take all
 /// those that have no owner, and keep them meanwhile.
@@ -80,6 +80,37 @@ fn a_map_with_removed_entries_and_forgotten_guards() {
     for forgotten in [0, 1, 50] {
         check(|ledger| used(forgotten, |key| ledger.track(key)));
         check(|_| used(forgotten, |key| key));
+    }
+}
+
+#[test]
+fn a_map_that_has_been_taken_from_and_cleared() {
+    check(|ledger| {
+        let map = Map::<_, _>::from_iter((0..6000).map(|key| (key, ledger.track(key))));
+        on_threads(|key| assert!(map.take(&key).is_some()));
+        map.iter().take(20).for_each(mem::forget);
+        map.clear();
+        map
+    });
+}
+
+#[test]
+fn a_maps_iterator_that_has_the_last_reference_to_its_leaf() {
+    let map = Map::<u64, u64>::new();
+    check(|_| {
+        (&map).extend((0..1000).map(|key| (key, key)));
+        let mut iter = map.iter();
+        assert!(iter.nth(5).is_some());
+        map.clear();
+        iter
+    });
+}
+
+#[test]
+fn a_set_and_its_owning_iterator() {
+    for len in [0, 1, 6000] {
+        check(|_| Set::<_>::from_iter((0..len).map(Box::new)));
+        check(|_| Set::<_>::from_iter((0..len).map(Box::new)).into_iter());
     }
 }
 

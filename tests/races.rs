@@ -17,7 +17,8 @@ use unlatched::atomic::{AtomicTagged, WideAtomic};
 use unlatched::blocking::{self, Condvar, Receiver, Semaphore, Sender};
 use unlatched::lock::raw::RawSeatLock;
 use unlatched::lock::{self, Seat, lock_api};
-use unlatched::{Atomic, Buffer, Counter, EpochStack, Map, Queue, Rcu, ShardedCounter, Stack};
+use unlatched::map::Change;
+use unlatched::{Atomic, Buffer, Counter, EpochStack, Map, Queue, Rcu, Set, ShardedCounter, Stack};
 
 const THREADS: u64 = 3;
 
@@ -226,6 +227,44 @@ fn map() {
 #[test]
 fn map_of_values_with_no_destructor() {
     race_on_a_map(|n| n, |&n| n);
+}
+
+/// Each step adds one to a count. Whoever takes a count writes to it, which races with any reader that
+/// `take` has not waited for.
+#[test]
+fn map_computed_and_taken() {
+    let map = Map::<u64, Box<u64>>::new();
+    let taken = race(|n| {
+        map.compute(n % 2, |old| (Change::Put(Box::new(old.map_or(1, |old| **old + 1))), ()));
+        assert!(map.iter().all(|count| **count > 0));
+        let count = n.is_multiple_of(3).then(|| map.take(&(n % 2))).flatten();
+        count.map_or(0, |(_, mut count)| std::mem::take(&mut *count))
+    });
+    assert_eq!(taken.into_iter().chain(map.iter().map(|count| **count)).sum::<u64>(), TOTAL);
+}
+
+#[test]
+fn map_cleared() {
+    let map = Map::new();
+    race(|n| {
+        assert_eq!(**map.get_or_try_insert_with(n, || Ok::<_, ()>(Box::new(n))).unwrap(), n);
+        if (n + 1).is_multiple_of(STEPS / 3) {
+            assert!(map.iter().all(|value| **value < TOTAL));
+            map.clear();
+            assert!(!map.contains_key(&n));
+        }
+    });
+    assert!(map.is_empty());
+}
+
+#[test]
+fn set() {
+    let set = Set::new();
+    let changes = race(|n| {
+        let inserted = set.insert(Box::new(n % 5));
+        i64::from(inserted) - i64::from(set.take(&(n % 3)).is_some_and(|key| *key == n % 3))
+    });
+    assert_eq!(changes.into_iter().sum::<i64>(), set.iter().count() as i64);
 }
 
 /// A leak checker must find its entries when the process ends.

@@ -389,6 +389,22 @@ mod tests {
         }
     }
 
+    #[test]
+    fn no_entry_is_kept_between_steps_though_hashes_differ_only_in_their_last_bits() {
+        const KEYS: usize = 60;
+        let hash = |key: usize| Hash((key % 3) << (usize::BITS - 2) | key << 1 | 1);
+        let (core, value) = (Core::new(Child::NOTHING), std::sync::Arc::new(()));
+        let fill = || (0..KEYS).for_each(|key| drop(core.insert(hash(key), key, value.clone())));
+        fill();
+        let mut met = HashSet::new();
+        for key in Walk::new(&core).map(|(held, _)| held.key) {
+            fill();
+            assert!(met.insert(key) && std::sync::Arc::strong_count(&value) == KEYS + 1);
+            core.trie.domain.synchronize();
+        }
+        assert_eq!(met.len(), KEYS);
+    }
+
     /// No hasher can be made to give these, because of the salt.
     #[test]
     fn keys_are_found_and_met_throughout_an_oversize_leaf() {

@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, RandomState};
 
 use fastrand::Rng;
 use unlatched::Map;
-use unlatched::map::Guard;
+use unlatched::map::{Change, Guard};
 
 use crate::support::{Ledger, panic_message};
 use crate::{Numbered, keys};
@@ -18,12 +18,22 @@ fn agrees_with_the_standard_map(map: Map<u64, u64, impl BuildHasher>, range: u64
         for new in 0..3 * range {
             let key = rng.u64(..range);
             let old = model.get(&key).copied();
-            match (rng.u8(..10) < inserts, rng.u8(..4)) {
+            match (rng.u8(..10) < inserts, rng.u8(..6)) {
                 (true, 0) => assert_eq!(value(map.insert(key, new)), model.insert(key, new)),
                 (true, 1) => assert_eq!(value(map.upsert(key, |_| new)), model.insert(key, new)),
                 (true, 2) => {
                     assert_eq!(map.try_insert(key, new).err().map(|no| *no.present), old);
                     model.entry(key).or_insert(new);
+                }
+                (true, 3) => {
+                    let put = |old: Option<&u64>| (Change::Put(new), old.copied());
+                    assert_eq!(map.compute(key, put), model.insert(key, new));
+                }
+                (true, 4) => {
+                    let made = if new % 4 == 0 { Err(new) } else { Ok(new) };
+                    let expected = old.map_or(made, Ok);
+                    assert_eq!(map.get_or_try_insert_with(key, || made).map(|v| *v), expected);
+                    model.extend(expected.map(|value| (key, value)));
                 }
                 (true, _) => {
                     let expected = *model.entry(key).or_insert(new);
@@ -37,6 +47,11 @@ fn agrees_with_the_standard_map(map: Map<u64, u64, impl BuildHasher>, range: u64
                     let removed = old.filter(|old| old % 2 == 0).and_then(|_| model.remove(&key));
                     assert_eq!(value(map.remove_if(&key, |old| old % 2 == 0)), removed);
                 }
+                (false, 2) => {
+                    let remove = |old: Option<&u64>| (Change::Remove, old.copied());
+                    assert_eq!(map.compute(key, remove), model.remove(&key));
+                }
+                (false, 3) => assert_eq!(map.take(&key), model.remove_entry(&key)),
                 (false, _) => assert_eq!(value(map.remove(&key)), model.remove(&key)),
             }
             assert_eq!(value(map.get(&key)), model.get(&key).copied());
@@ -70,6 +85,16 @@ fn equal_hashes_are_slow_but_right() {
             [Some(key); 2]
         );
     }
+}
+
+#[test]
+fn it_lends_the_hasher_that_it_was_given() {
+    let hasher = RandomState::new();
+    let map = Map::<u8, u8>::with_hasher(hasher.clone());
+    assert_eq!(
+        [map.hasher(), map.clone().hasher()].map(|s| s.hash_one(7)),
+        [hasher.hash_one(7); 2]
+    );
 }
 
 #[test]

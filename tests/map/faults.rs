@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
 
 use unlatched::Map;
-use unlatched::map::Guard;
+use unlatched::map::{Change, Guard};
 
 use crate::support::{Ledger, Tracked, panic_message};
 use crate::{Numbered, keys};
@@ -87,7 +87,9 @@ impl Eq for Meddler {}
 #[test]
 fn eq_may_replace_the_leaf_that_is_being_searched_or_panic() {
     type Call = fn(&Map<Meddler, Tracked>, &Ledger) -> Option<u64>;
-    let calls: [Call; 3] = [
+    let calls: [Call; 5] = [
+        |map, _| map.take(&Meddler(2)).map(|(_, old)| old.id()),
+        |map, _| map.compute(Meddler(2), |old| (Change::Remove, old.map(Tracked::id))),
         |map, _| map.get(&Meddler(2)).map(|found| found.id()),
         |map, ledger| map.insert(Meddler(2), ledger.track(2)).map(|old| old.id()),
         |map, _| map.remove(&Meddler(2)).map(|old| old.id()),
@@ -159,7 +161,12 @@ fn every_call_returns_though_eq_lies_in_a_pattern() {
     impl Eq for Liar {}
 
     type Call = fn(&Map<Liar, Tracked>, &Ledger);
-    let calls: [Call; 9] = [
+    let calls: [Call; 14] = [
+        |map, ledger| map.compute(Liar, |_| (Change::Put(ledger.track(0)), ())),
+        |map, _| map.compute(Liar, |_| (Change::Remove, ())),
+        |map, _| drop(map.get_or_try_insert_with(Liar, || Err(()))),
+        |map, _| drop(map.take(&Liar)),
+        |map, _| map.clear(),
         |map, _| drop(map.get(&Liar)),
         |map, ledger| drop(map.insert(Liar, ledger.track(0))),
         |map, ledger| drop(map.try_insert(Liar, ledger.track(0))),
@@ -263,7 +270,13 @@ fn a_key_that_panics_as_a_call_returns_leaks_neither_a_value_nor_a_guard() {
     impl Eq for Key {}
 
     type Call = fn(&Map<Key, Tracked>, Key, &Ledger);
-    let calls: [Call; 3] = [
+    let calls: [Call; 6] = [
+        |map, bomb, ledger| drop(map.compute(bomb, |_| (Change::Keep, ledger.track(0)))),
+        |map, bomb, ledger| drop(map.compute(bomb, |_| (Change::Remove, ledger.track(0)))),
+        |map, bomb, ledger| {
+            map.clear();
+            drop(map.get_or_try_insert_with(bomb, || Err(ledger.track(0))));
+        },
         |map, bomb, ledger| drop(map.try_insert(bomb, ledger.track(0))),
         |map, bomb, ledger| drop(map.get_or_insert_with(bomb, || ledger.track(0))),
         // The key is absent at first, and there by the time that the value has been made.
@@ -387,10 +400,29 @@ fn odd_values_are_dropped_exactly_once() {
             map.insert((), value());
             assert!(std::ptr::from_ref::<V>(&map.get(&()).unwrap()).is_aligned());
         }
+        map.compute((), |_| (Change::Put(value()), ()));
+        assert!(map.take(&()).is_some());
+        assert!(map.get_or_try_insert_with((), || Ok::<_, ()>(value())).is_ok());
+        map.clear();
+        map.insert((), value());
         drop(map);
-        assert_eq!(DROPS.load(Relaxed) - before, 2);
+        assert_eq!(DROPS.load(Relaxed) - before, 5);
     }
     cycle(|| Nothing);
     cycle(|| Page(Nothing));
     cycle(|| ([0_u8; 1 << 15], Nothing));
+}
+
+#[test]
+fn compute_take_and_the_sweeps_work_while_a_thread_exits() {
+    let (map, ledger) = (Arc::new(Numbered::<Tracked>::default()), Ledger::new());
+    let (inner, values) = (map.clone(), ledger.clone());
+    crate::exit::around_thread_exit(move || {
+        (0..20).for_each(|key| inner.compute(key, |_| (Change::Put(values.track(key)), ())));
+        assert_eq!(inner.take(&0).unwrap().1.id(), 0);
+        inner.retain(|key, _| key % 2 == 0);
+        assert_eq!(inner.iter().count(), 9);
+        inner.clear();
+    });
+    assert_eq!((map.len(), ledger.alive(), ledger.dropped()), (0, 0, 20 * crate::exit::CALLS));
 }

@@ -4,16 +4,21 @@
 
 #[path = "../support/counting.rs"]
 mod counting;
+#[path = "../support/exit.rs"]
+mod exit;
 #[path = "../support/mod.rs"]
 mod support;
 
 mod behaviour;
 mod comparisons;
+mod deciding;
 mod faults;
 mod memory;
 mod patterns;
 mod provenance;
+mod taking;
 mod threads;
+mod walks;
 
 use std::hash::{BuildHasherDefault, Hasher};
 

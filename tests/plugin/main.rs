@@ -122,6 +122,33 @@ fn a_map_grows_and_shrinks_under_both_copies() {
 }
 
 #[test]
+fn one_copy_takes_and_clears_what_the_other_computes_and_holds() {
+    const KEYS: u64 = 200;
+    in_every_direction(|all, [first, second]| {
+        let compute = |side: &Side| (0..KEYS).filter(|&key| (side.compute)(all, key)).count();
+        let mut new = [0; 2];
+        let [a, b] = &mut new;
+        side_by_side(|| *a = compute(first), || *b = compute(second));
+        assert_eq!([new[0] + new[1], all.set.len()], [KEYS as usize; 2]);
+
+        let mut iter = (first.iter)(all);
+        let guard = iter.next().unwrap();
+        let key = *unlatched::map::Guard::key(&guard);
+        thread::scope(|s| {
+            let taker = s.spawn(|| (second.take)(all, key).unwrap().number());
+            while all.map.contains_key(&key) {
+                thread::yield_now();
+            }
+            (second.clear)(all);
+            assert!(!taker.is_finished() && guard.number() == 2);
+            drop(guard);
+            assert_eq!(taker.join().unwrap(), 2);
+        });
+        assert_eq!((iter.count(), all.alive.load(SeqCst)), (0, 1));
+    });
+}
+
+#[test]
 fn each_copy_pays_the_others_readers_of_one_entry() {
     in_every_direction(|all, [first, second]| {
         let count = |side: &Side| (0..ROUNDS).for_each(|_| (side.count_under_guard)(all));

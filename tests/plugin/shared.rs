@@ -8,7 +8,8 @@ use std::time::Duration;
 use unlatched::arc::{self, ArcSwapOption};
 use unlatched::blocking::{Condvar, Receiver, Semaphore, Sender, channel, unbounded};
 use unlatched::lock::{CheckedMutex, ClhLock, Mutex};
-use unlatched::{Buffer, EpochStack, Map, Queue, Rcu, ShardedCounter, Stack, rcu};
+use unlatched::map::Change;
+use unlatched::{Buffer, EpochStack, Map, Queue, Rcu, Set, ShardedCounter, Stack, rcu};
 
 /// Counts itself, and notices a use after its drop.
 pub struct Value {
@@ -47,6 +48,7 @@ pub struct Shared {
     pub queue: Queue<Value>,
     pub map: Map<u64, Value>,
     pub counts: Map<u8, u64>,
+    pub set: Set<u64>,
     pub stack: Stack<Value>,
     pub epoch_stack: EpochStack<Value>,
     pub sum: ShardedCounter,
@@ -88,6 +90,12 @@ pub struct Side {
     /// Adds one to the number under a key.
     pub increment: fn(&Shared, u64),
     pub remove: fn(&Shared, u64) -> Option<u64>,
+    /// Like `increment`, with `compute`. Returns whether the key was new to the set.
+    pub compute: fn(&Shared, u64) -> bool,
+    pub take: fn(&Shared, u64) -> Option<Value>,
+    /// An iterator that has made two steps.
+    pub iter: fn(&Shared) -> unlatched::map::Iter<'_, u64, Value>,
+    pub clear: fn(&Shared),
     /// Adds one to the only number in `counts`, under a guard on an earlier one.
     pub count_under_guard: fn(&Shared),
     /// Waits until the turn has this parity, and passes it on.
@@ -105,6 +113,7 @@ pub static SIDE: Side = Side {
             queue: Queue::new(),
             map: Map::new(),
             counts: Map::new(),
+            set: Set::new(),
             stack: Stack::new(),
             epoch_stack: EpochStack::new(),
             sum: ShardedCounter::new(),
@@ -162,6 +171,17 @@ pub static SIDE: Side = Side {
         drop(all.map.upsert(key, |old| all.value(old.map_or(0, Value::number) + 1)))
     },
     remove: |all, key| all.map.remove(&key).map(|value| value.number()),
+    compute: |all, key| {
+        all.map.compute(key, |old| (Change::Put(all.value(old.map_or(0, Value::number) + 1)), ()));
+        all.set.insert(key)
+    },
+    take: |all, key| all.map.take(&key).map(|(_, value)| value),
+    iter: |all| {
+        let mut iter = all.map.iter();
+        iter.nth(1);
+        iter
+    },
+    clear: |all| all.map.clear(),
     count_under_guard: |all| {
         let earlier = all.counts.get(&0).map(|guard| (*guard, guard));
         all.counts.upsert(0, |old| old.map_or(1, |old| old + 1));
