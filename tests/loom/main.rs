@@ -19,6 +19,7 @@ mod hazard;
 mod list;
 mod lock;
 mod map;
+mod map_calls;
 mod queue;
 mod rcu;
 mod stack;

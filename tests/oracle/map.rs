@@ -1,4 +1,5 @@
 //! `Map`, as the standard `HashMap` whose old values live exactly as long as somebody holds them.
+//! A `Set` beside it is the standard set.
 
 use std::collections::{BTreeSet, HashMap};
 use std::hash::{BuildHasherDefault, Hash, Hasher};
@@ -6,8 +7,8 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Arc, Mutex};
 
-use unlatched::Map;
-use unlatched::map::Guard;
+use unlatched::map::{Change, Guard};
+use unlatched::{Map, Set};
 
 use super::{Answer, Ledger, Spec, Subject, Tracked, pause};
 
@@ -18,6 +19,8 @@ pub const KEYS: u8 = 8;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Contents {
     entries: HashMap<u8, u64>,
+    /// The keys of the set.
+    members: BTreeSet<u8>,
     /// Calls use only so many keys, so that some trials are all about one.
     keys: u8,
 }
@@ -30,7 +33,7 @@ impl Contents {
 
 impl Hash for Contents {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
-        self.sorted().hash(hasher);
+        (self.sorted(), &self.members).hash(hasher);
     }
 }
 
@@ -58,6 +61,30 @@ pub enum Op {
     Reclaim(u8),
     /// Takes out any one entry.
     Drain,
+    /// Makes the change that `decide` gives, and answers with the value that it was shown.
+    Compute(u8, u64),
+    /// `get_or_try_insert_with`, which fails if the number is odd.
+    GetOrInsertIfEven(u8, u64),
+    /// Drops the thread's guards, and takes.
+    Take(u8),
+    /// `clear` is not atomic, so among other threads this becomes `FillAndClear`.
+    Clear(u8, u64),
+    /// Inserts into a second map, and clears that. What it inserted must then be gone.
+    FillAndClear(u8, u64),
+    Set(SetOp, u8),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum SetOp {
+    Insert,
+    Replace,
+    Remove,
+    Contains,
+}
+
+/// Depends on the old value, so that a decision from a stale one shows.
+fn decide(old: Option<u64>, id: u64) -> Change<u64> {
+    [Change::Put(id), Change::Remove, Change::Keep][((old.unwrap_or(0) + id) % 3) as usize]
 }
 
 impl Spec for Contents {
@@ -70,10 +97,13 @@ impl Spec for Contents {
     const RELEASE: Option<Op> = Some(Op::Release(0));
 
     fn new(shape: u8) -> Self {
-        Self { entries: HashMap::new(), keys: [KEYS, KEYS, 4, 2][usize::from(shape % 4)] }
+        let keys = [KEYS, KEYS, 4, 2][usize::from(shape % 4)];
+        Self { entries: HashMap::new(), members: BTreeSet::new(), keys }
     }
 
     fn menu(id: u64, arg: u8) -> Vec<Op> {
+        let set_ops =
+            [SetOp::Insert, SetOp::Remove, SetOp::Insert, SetOp::Replace, SetOp::Contains];
         vec![
             Op::Get(arg),
             Op::Hold(arg),
@@ -89,17 +119,23 @@ impl Spec for Contents {
             Op::Meet(arg),
             Op::Purge(arg),
             Op::Reclaim(arg),
+            Op::Compute(arg, id),
+            Op::GetOrInsertIfEven(arg, id),
+            Op::Take(arg),
+            Op::Clear(arg, id),
+            Op::Set(set_ops[usize::from(arg / 2) % set_ops.len()], arg % 2),
         ]
     }
 
     fn apply(&mut self, op: Op) -> Answer {
-        let Self { entries, keys } = self;
+        let Self { entries, members, keys } = self;
         match op {
             Op::Get(key) | Op::Hold(key) | Op::Meet(key) => entries.get(&(key % *keys)).copied(),
             Op::Insert(key, id) | Op::Swap(key, id) | Op::Upsert(key, id) => {
                 entries.insert(key % *keys, id)
             }
-            Op::TryInsert(key, id) | Op::GetOrInsert(key, id) => {
+            Op::GetOrInsertIfEven(key, id) if id % 2 == 1 => entries.get(&(key % *keys)).copied(),
+            Op::TryInsert(key, id) | Op::GetOrInsert(key, id) | Op::GetOrInsertIfEven(key, id) => {
                 Some(*entries.entry(key % *keys).or_insert(id))
             }
             Op::Update(key, id) => {
@@ -108,21 +144,41 @@ impl Spec for Contents {
             Op::RemoveIfEven(key) if entries.get(&(key % *keys)).is_some_and(|id| id % 2 == 1) => {
                 None
             }
-            Op::Remove(key) | Op::RemoveIfEven(key) | Op::Reclaim(key) => {
+            Op::Remove(key) | Op::RemoveIfEven(key) | Op::Reclaim(key) | Op::Take(key) => {
                 entries.remove(&(key % *keys))
             }
             Op::Purge(key) => {
                 entries.remove(&(key % *keys));
                 return Answer::Done;
             }
-            Op::Release(_) => return Answer::Done,
+            Op::Compute(key, id) => {
+                let (key, old) = (key % *keys, entries.get(&(key % *keys)).copied());
+                match decide(old, id) {
+                    Change::Keep => old,
+                    Change::Put(id) => entries.insert(key, id),
+                    Change::Remove => entries.remove(&key),
+                }
+            }
+            Op::Clear(..) => {
+                entries.clear();
+                return Answer::Done;
+            }
+            Op::Set(op, key) => {
+                return Answer::Flag(match op {
+                    SetOp::Insert => members.insert(key),
+                    SetOp::Replace => members.replace(key).is_some(),
+                    SetOp::Remove => members.remove(&key),
+                    SetOp::Contains => members.contains(&key),
+                });
+            }
+            Op::Release(_) | Op::FillAndClear(..) => return Answer::Done,
             Op::Drain => entries.keys().min().copied().and_then(|key| entries.remove(&key)),
         }
         .into()
     }
 
     fn waits(op: Op) -> bool {
-        matches!(op, Op::Reclaim(_))
+        matches!(op, Op::Reclaim(_) | Op::Take(_))
     }
 }
 
@@ -145,8 +201,11 @@ pub type Colliding = Keyed<2>;
 
 pub struct Keyed<const HASHES: u8> {
     map: Map<u8, Value, BuildHasherDefault<Remainder<HASHES>>>,
+    /// For `FillAndClear`.
+    cleared: Map<u8, Value, BuildHasherDefault<Remainder<HASHES>>>,
+    set: Set<u8, BuildHasherDefault<Remainder<HASHES>>>,
     keys: u8,
-    /// The values that `synchronize` has waited for. No thread gives way while it has the lock.
+    /// The values that `synchronize` or `take` has waited for. No thread gives way while it has the lock.
     reclaimed: Mutex<BTreeSet<u64>>,
 }
 
@@ -186,7 +245,7 @@ impl Hold<'_> {
         assert_eq!(self.guard.id(), self.id, "an entry changed while it was held");
         assert!(
             !self.reclaimed.lock().unwrap().contains(&self.id),
-            "a guard outlasted `synchronize`"
+            "a guard outlasted `synchronize` or `take`"
         );
         self.id
     }
@@ -197,11 +256,12 @@ impl<const HASHES: u8> Subject for Keyed<HASHES> {
     type Hold<'a> = Hold<'a>;
 
     fn new(spec: &Contents, _: &Ledger) -> Self {
-        Self { map: Map::default(), keys: spec.keys, reclaimed: Mutex::default() }
+        let (map, cleared, set, reclaimed) = Default::default();
+        Self { map, cleared, set, keys: spec.keys, reclaimed }
     }
 
     fn apply<'a>(&'a self, op: &mut Op, held: &mut Vec<Hold<'a>>, ledger: &Ledger) -> Answer {
-        let Self { map, keys, reclaimed } = self;
+        let Self { map, cleared, set, keys, reclaimed } = self;
         let value = |id| Value::new(id, ledger);
         let guard = match *op {
             Op::Get(key) | Op::Hold(key) => map.get(&(key % keys)),
@@ -258,6 +318,46 @@ impl<const HASHES: u8> Subject for Keyed<HASHES> {
                 };
                 return old.map(check).into();
             }
+            Op::Compute(key, id) => {
+                let f = |old: Option<&Value>| {
+                    let old = old.map(Value::id);
+                    let change = match decide(old, id) {
+                        Change::Keep => Change::Keep,
+                        Change::Put(id) => Change::Put(value(id)),
+                        Change::Remove => Change::Remove,
+                    };
+                    (change, old)
+                };
+                return map.compute(key % keys, f).into();
+            }
+            Op::GetOrInsertIfEven(key, id) => {
+                let make = || (id % 2 == 0).then(|| value(id)).ok_or(());
+                map.get_or_try_insert_with(key % keys, make).ok()
+            }
+            Op::Take(key) => {
+                held.clear();
+                let Some((stored, value)) = map.take(&(key % keys)) else { return Answer::Absent };
+                assert_eq!(stored, key % keys);
+                reclaimed.lock().unwrap().insert(value.tracked.id());
+                return Answer::Value(value.id());
+            }
+            Op::Clear(key, id) | Op::FillAndClear(key, id) => {
+                *op = Op::FillAndClear(key, id);
+                let own = [0, 1, 4].map(|step| key.wrapping_add(step) % KEYS);
+                own.iter().for_each(|&key| drop(cleared.insert(key, value(id))));
+                cleared.clear();
+                let is_left = |key| cleared.get(key).is_some_and(|value| value.id() == id);
+                assert!(!own.iter().any(is_left), "an entry outlasted `clear`");
+                return Answer::Done;
+            }
+            Op::Set(op, key) => {
+                return Answer::Flag(match op {
+                    SetOp::Insert => set.insert(key),
+                    SetOp::Replace => set.replace(key).is_some(),
+                    SetOp::Remove => set.remove(&key),
+                    SetOp::Contains => set.contains(&key),
+                });
+            }
             Op::Drain => {
                 // The least key is the model's choice only if nothing else runs, so name the key.
                 let key = map.iter().map(|entry| *Guard::key(&entry)).min();
@@ -271,6 +371,13 @@ impl<const HASHES: u8> Subject for Keyed<HASHES> {
             held.extend(hold);
         }
         id.into()
+    }
+
+    fn apply_mut(&mut self, op: Op, _: &Ledger) -> Option<Answer> {
+        matches!(op, Op::Clear(..)).then(|| {
+            self.map.clear();
+            Answer::Done
+        })
     }
 
     fn alive(spec: &Contents, held: &[Hold<'_>]) -> usize {

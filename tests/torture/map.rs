@@ -6,8 +6,8 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 
 use fastrand::Rng;
-use unlatched::Map;
-use unlatched::map::Guard;
+use unlatched::map::{Change, Guard};
+use unlatched::{Map, Set};
 
 use crate::guards::LeftBehind;
 use crate::heap::largest_allocation;
@@ -105,6 +105,80 @@ fn synchronize_outlasts_every_guard_on_a_removed_entry() {
         assert_eq!(ledger.alive(), 0);
     };
     rack.run(&[&read, &read, &|_| reclaim(0), &|_| reclaim(1)]);
+}
+
+#[test]
+fn each_count_that_compute_adds_is_in_the_map_or_has_been_taken_once() {
+    let (rack, ledger, map) = (Rack::new(), Ledger::new(), Map::<u8, Tracked>::new());
+    let (added, taken) = (AtomicU64::new(0), AtomicU64::new(0));
+    let read = |rng: &mut Rng| {
+        for guard in Vec::from_iter(map.iter()) {
+            stall(rng);
+            guard.id();
+        }
+    };
+    let add = |rng: &mut Rng| {
+        let removed = map.compute(rng.u8(..4), |old| {
+            stall(rng);
+            match old.map_or(0, Tracked::id) + 1 {
+                count @ 3.. => (Change::Remove, count),
+                count => (Change::Put(ledger.track(count)), 0),
+            }
+        });
+        added.fetch_add(1, Relaxed);
+        taken.fetch_add(removed, Relaxed);
+    };
+    let take = |rng: &mut Rng| {
+        taken.fetch_add(map.take(&rng.u8(..4)).map_or(0, |(_, count)| count.id()), Relaxed);
+    };
+    rack.run(&[&read, &add, &add, &take, &take]);
+    let left = map.iter().map(|count| count.id()).sum::<u64>();
+    assert_eq!((taken.into_inner() + left, ledger.alive()), (added.into_inner(), map.len()));
+}
+
+#[test]
+fn clear_removes_every_earlier_key_beside_writers_and_other_clears() {
+    const TIDE: u64 = 300;
+    let (rack, ledger, map) = (Rack::new().without_heap_bound(), Ledger::new(), Map::new());
+    let fresh = AtomicU64::new(0);
+    let recent = |rng: &mut Rng| fresh.load(Relaxed).saturating_sub(rng.u64(..TIDE));
+    let read = |rng: &mut Rng| {
+        for guard in Vec::from_iter(map.get(&recent(rng)).into_iter().chain(map.iter().take(EACH)))
+        {
+            stall(rng);
+            assert_eq!(Tracked::id(&guard), *Guard::key(&guard));
+        }
+    };
+    let replace = |rng: &mut Rng| drop(map.update(&recent(rng), |old| ledger.track(old.id())));
+    let fill_and_clear = |rng: &mut Rng| {
+        let size = rng.u64(1..TIDE);
+        let first = fresh.fetch_add(size, Relaxed);
+        for key in first..first + size {
+            let entry = map.get_or_try_insert_with(key, || Ok::<_, ()>(ledger.track(key)));
+            assert_eq!(entry.unwrap().id(), key);
+        }
+        map.clear();
+        assert!(!(first..first + size).any(|key| map.contains_key(&key)), "a key outlasted it");
+    };
+    rack.run(&[&read, &replace, &replace, &fill_and_clear, &fill_and_clear]);
+    assert_eq!((map.len(), map.iter().count(), ledger.alive()), (0, 0, 0));
+}
+
+#[test]
+fn a_set_lets_one_thread_at_a_time_claim_a_key() {
+    let (rack, set) = (Rack::new(), Set::new());
+    let is_claimed = [const { AtomicBool::new(false) }; 3];
+    let claim = |rng: &mut Rng| {
+        let key = rng.usize(..is_claimed.len());
+        if set.insert(key) {
+            assert!(!is_claimed[key].swap(true, Relaxed), "two insertions won");
+            stall(rng);
+            is_claimed[key].store(false, Relaxed);
+            assert!(if rng.bool() { set.remove(&key) } else { set.take(&key) == Some(key) });
+        }
+    };
+    rack.run(&[&claim, &claim, &claim, &claim]);
+    assert!(set.is_empty());
 }
 
 /// A value with no destructor. Only a change to its contents shows that its memory was used again.
