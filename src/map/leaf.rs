@@ -199,8 +199,20 @@ impl<'a> Leaf<'a> {
     #[inline(always)]
     pub(super) fn search(self, tag: Tag) -> impl Iterator<Item = (usize, Word)> {
         let home = self.home(tag);
-        let indices = (home..home + self.size).map(move |position| self.wrap(position));
-        indices.map(move |index| (index, self.load(index)))
+        // The end of the leaf, and then of the search. So a step has one test.
+        let (mut index, mut end) = (home, self.size);
+        std::iter::from_fn(move || {
+            if index == end {
+                std::hint::cold_path();
+                if end == home || home == 0 {
+                    return None;
+                }
+                (index, end) = (0, home);
+            }
+            index += 1;
+            // SAFETY: it was less than `end`, which is the size at most.
+            Some((index - 1, Word(unsafe { &*self.slots.add(index - 1) }.load(SeqCst))))
+        })
     }
 
     /// A slot near the tag's home that has an [ordinary](Word::is_ordinary) entry with that tag. It is only
@@ -219,12 +231,13 @@ impl<'a> Leaf<'a> {
         (word.begins_with(tag) && word.is_ordinary()).then_some((index, word))
     }
 
+    #[inline(always)]
     pub(super) fn words(self) -> impl Iterator<Item = Word> {
         (0..self.size).map(move |index| self.load(index))
     }
 
     /// Returns the slot's last word.
-    #[inline]
+    #[inline(always)]
     pub(super) fn freeze(self, index: usize) -> Word {
         let word = self.load(index);
         if word.is_frozen() || word.is_tombstone() {
@@ -257,7 +270,7 @@ impl<'a> Leaf<'a> {
         let run = self.search(tag).take(distance);
         let tombstones = run.filter(|(_, word)| word.is_tombstone()).count();
         // Such a trail says nothing of how full the leaf is, so it is no reason to count again and again.
-        if tombstones > 3 * LONG && tombstones > distance / 4 * 3 {
+        if tombstones > 2 * LONG {
             return tombstones > 2 * self.size.isqrt();
         }
         self.words().filter(|word| !word.is_vacant()).count() > self.size / 2 + self.size / 8

@@ -129,14 +129,13 @@ impl<'a, K, V> Position<'_, 'a, K, V> {
     ) -> Result<Search<'a, K, V>, Moved> {
         let tag = hash.tag(self.depth);
         for (index, word) in self.leaf.search(tag) {
-            if word.may_have(tag) {
+            if word.is_vacant() {
+                return Ok(Search::Absent(Some(index)));
+            } else if word.may_have(tag) {
                 let (held, own) = self.protect(index, word)?;
                 if own == hash && is_it(&held.key) {
                     return Ok(Search::Found(index, word, held));
                 }
-                std::hint::cold_path();
-            } else if word.is_vacant() {
-                return Ok(Search::Absent(Some(index)));
             }
         }
         Ok(Search::Absent(None))
@@ -151,8 +150,17 @@ impl<'a, K, V> Position<'_, 'a, K, V> {
     }
 
     /// The tag of the entry that was seen at `index`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn tag_at(&self, index: usize, word: Word) -> Result<Tag, Moved> {
-        word.tag().map_or_else(|| Ok(self.protect(index, word)?.1.tag(self.depth)), Ok)
+        match word.tag() {
+            Some(tag) => Ok(tag),
+            None => self.read_tag(index, word),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn read_tag(&self, index: usize, word: Word) -> Result<Tag, Moved> {
+        Ok(self.protect(index, word)?.1.tag(self.depth))
     }
 }

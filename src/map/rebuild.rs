@@ -4,11 +4,12 @@
 //! writer that meets a frozen slot does all of this itself, so nobody waits. All of them copy the same
 //! entries, and the first CAS wins. The map's contents do not change.
 
+use std::ptr;
+
 use super::hash::Tag;
 use super::leaf;
 use super::position::{Moved, Position};
 use super::trie::{CHILDREN, Child};
-use super::word::Word;
 use crate::hazard::Kept;
 use crate::sys::fence_after_rmw;
 
@@ -41,29 +42,29 @@ fn replace<K, V>(at: &Position<'_, '_, K, V>) {
 }
 
 fn successor<K, V>(at: &Position<'_, '_, K, V>) -> Result<Child, Moved> {
-    let (mut entries, mut len) = (vec![(0, Word::VACANT); at.leaf.size()], 0);
-    for index in 0..at.leaf.size() {
-        // With no branch on which slots have entries, which the processor cannot guess.
-        entries[len] = (index, at.leaf.freeze(index));
-        len += usize::from(entries[len].1.is_entry());
-    }
-    entries.truncate(len);
+    let len = (0..at.leaf.size()).filter(|&index| at.leaf.freeze(index).is_entry()).count();
     if at.link.load() != at.child {
         Err(Moved)
+    } else if len == 0 {
+        Ok(Child::NOTHING)
     } else if leaf::are_too_many(len) && at.depth.can_branch() {
-        burst(at, &entries)
+        burst(at)
     } else {
-        let mut tagged = Vec::with_capacity(len);
-        for (index, word) in entries {
-            tagged.push((word.entry(), at.tag_at(index, word)?));
+        let (mut entries, mut next) = (vec![(ptr::null_mut(), Tag(0)); len + 1], 0);
+        for (index, word) in at.leaf.words().enumerate() {
+            // With no branch on which slots have entries, which the processor cannot guess.
+            entries[next] = (word.entry(), at.tag_at(index, word)?);
+            next += usize::from(word.is_entry());
         }
-        Ok(leaf_of(&tagged))
+        Ok(leaf_of(&entries[..len]))
     }
 }
 
 /// A branch of leaves. Their tags are further bits of the hashes, which only the entries have.
-fn burst<K, V>(at: &Position<'_, '_, K, V>, entries: &[(usize, Word)]) -> Result<Child, Moved> {
-    let mut children = vec![Vec::new(); CHILDREN];
+fn burst<K, V>(at: &Position<'_, '_, K, V>) -> Result<Child, Moved> {
+    let entries = Vec::from_iter(at.leaf.words().enumerate().filter(|(_, word)| word.is_entry()));
+    let mut children =
+        [(); CHILDREN].map(|()| Vec::with_capacity(entries.len() / CHILDREN * 3 / 2));
     for (done, &(index, word)) in entries.iter().enumerate() {
         entries.get(done + AHEAD).inspect(|(_, word)| leaf::prefetch(word.entry()));
         let (_, hash) = at.protect(index, word)?;

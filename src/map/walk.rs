@@ -35,18 +35,21 @@ const LARGE_LEAF: usize = if MODEL { 2 } else { 64 };
 /// How many slots it tries for that entry.
 const TRIES: u64 = if MODEL { 2 } else { 32 };
 
+const TAG_WORDS: usize = (1_usize << TAG_BITS).div_ceil(64);
+
 /// An entry, its hash, and the slot that it was in.
 type Met<'a, K, V> = (Held<'a, K, V>, Hash, usize);
 
 /// A tag that a leaf had, and its slot if it had only one.
 #[derive(Clone, Copy)]
+#[repr(align(4))]
 struct Noted {
     tag: u16,
     index: u16,
 }
 
 impl Noted {
-    /// For an index: there is no one slot, or it is too far on for this.
+    /// For an index: there is no one slot, or the leaf is too large for this.
     const LOOK_UP: u16 = u16::MAX;
 }
 
@@ -76,7 +79,9 @@ pub(super) struct Walk<'a, K, V> {
     /// The rest of the latest hash's entries.
     equals: Vec<Met<'a, K, V>>,
     /// A bit for each tag, which is clear between steps.
-    is_noted: Vec<u64>,
+    is_noted: Option<Box<[u64; TAG_WORDS]>>,
+    /// Room for noting a leaf's slots in their own order.
+    scratch: Vec<Noted>,
 }
 
 // SAFETY: besides guards on entries it has a reference to a leaf, which any thread may drop.
@@ -95,7 +100,8 @@ impl<'a, K, V> Walk<'a, K, V> {
             noted: Vec::new(),
             looking_up: None,
             equals: Vec::new(),
-            is_noted: Vec::new(),
+            is_noted: None,
+            scratch: Vec::new(),
         }
     }
 
@@ -196,33 +202,29 @@ impl<'a, K, V> Walk<'a, K, V> {
     /// Comes to the leaf that has `hash`, and takes that one's ranges from those that are ahead.
     fn note(&mut self, at: &Position<'_, 'a, K, V>, hash: Hash) -> Result<(), Moved> {
         let Some(memory) = at.child.memory() else { return Ok(()) };
-        // Apart from `self`, as in `advance`.
-        let (mut noted, mut len) = (take(&mut self.noted), 0);
-        noted.resize(at.leaf.size(), Noted { tag: 0, index: 0 });
-        for (index, word) in at.leaf.words().enumerate() {
-            // With no branch on which slots have entries, which the processor cannot guess.
-            let tag = at.tag_at(index, word)?.0 as u16;
-            noted[len] = Noted { tag, index: index.try_into().unwrap_or(Noted::LOOK_UP) };
-            len += usize::from(word.is_entry());
-        }
-        noted.truncate(len);
+        let mut noted = take(&mut self.scratch);
+        note_slots(at, &mut noted)?;
 
         let whole = hash.of_link(at.depth);
         let others =
             self.ahead.iter().rposition(|range| !range.overlaps(whole)).map_or(0, |at| at + 1);
         let ranges = &self.ahead[others..];
         if !matches!(ranges, [one] if one.first <= whole.first && whole.last <= one.last) {
-            noted.retain(|one| {
-                let tag = hash.with_tag(at.depth, Tag(one.tag.into()));
-                let nearest = ranges.get(ranges.partition_point(|range| range.first > tag.last));
-                nearest.is_some_and(|range| range.overlaps(tag))
+            let tags = |range: &HashRange| {
+                let (first, last) = (range.first.max(whole.first), range.last.min(whole.last));
+                (first.tag(at.depth).0 as u16, last.tag(at.depth).0 as u16)
+            };
+            let wanted = Vec::from_iter(ranges.iter().map(tags));
+            noted.retain(|&Noted { tag, .. }| {
+                let nearest = wanted.get(wanted.partition_point(|&(first, _)| first > tag));
+                nearest.is_some_and(|&(_, last)| tag <= last)
             });
         }
         let beyond = ranges[0].onward(whole.last.next());
         self.ahead.truncate(others);
         self.ahead.extend(beyond);
 
-        self.merge_and_shuffle(&mut noted);
+        self.merge_and_scatter(&mut noted);
         // SAFETY: the position's hazard keeps the leaf, and then the cursor's reference does.
         let (_reference, leaf) =
             unsafe { (Protected::add_reference(memory.cast()), Leaf::at(at.child.0)) };
@@ -234,37 +236,58 @@ impl<'a, K, V> Walk<'a, K, V> {
             hash,
             _reference,
         });
-        self.noted = noted;
+        self.scratch = noted;
         Ok(())
     }
 
-    /// Leaves each tag once, in an order of the seed's choosing.
-    fn merge_and_shuffle(&mut self, noted: &mut Vec<Noted>) {
-        if noted.len() < 2 {
-            return;
-        }
-        self.is_noted.resize((1_usize << TAG_BITS).div_ceil(64), 0);
+    /// Makes each tag of `noted` one of those to take, in an order of the seed's choosing.
+    fn merge_and_scatter(&mut self, noted: &mut [Noted]) {
+        let is_noted = &mut **self.is_noted.get_or_insert_with(|| Box::new([0; _]));
+        // Neighbours get different words, so that a load does not wait for the last one's store.
+        let word_of = |one: Noted| usize::from(one.tag) % TAG_WORDS;
         let mut len = 0;
         for next in 0..noted.len() {
             let one = noted[next];
-            let (word, bit) = (&mut self.is_noted[usize::from(one.tag) / 64], 1 << (one.tag % 64));
+            let (word, bit) =
+                (&mut is_noted[word_of(one)], 1 << (usize::from(one.tag) / TAG_WORDS));
             if *word & bit == 0 {
                 (*word, noted[len], len) = (*word | bit, one, len + 1);
             } else if let Some(same) = noted[..len].iter_mut().rfind(|same| same.tag == one.tag) {
                 same.index = Noted::LOOK_UP;
             }
         }
-        noted.truncate(len);
-        let mut random = self.seed;
-        // Fisher and Yates's shuffle, with the linear congruential generator of Knuth's MMIX.
-        for next in 0..len {
-            self.is_noted[usize::from(noted[next].tag) / 64] = 0;
-            random = random
-                .wrapping_mul(6_364_136_223_846_793_005)
-                .wrapping_add(1_442_695_040_888_963_407);
-            noted.swap(next, below(random, next + 1));
-        }
+        // With steps of the golden ratio, those that have been taken are always evenly spread.
+        let step = (len * 618 / 1000..=len).find(|&step| gcd(step, len) == 1).unwrap_or(1);
+        let mut next = below(self.seed.rotate_left(32), len);
+        self.noted.extend((0..len).map(move |_| {
+            let one = noted[next];
+            is_noted[word_of(one)] = 0;
+            next = if next + step < len { next + step } else { next + step - len };
+            one
+        }));
     }
+}
+
+/// Fills `noted` with the leaf's entries, in the order of their slots.
+#[inline(never)]
+fn note_slots<K, V>(at: &Position<'_, '_, K, V>, noted: &mut Vec<Noted>) -> Result<(), Moved> {
+    let (leaf, mut len) = (at.leaf, 0);
+    noted.resize(leaf.size(), Noted { tag: 0, index: 0 });
+    let room = &mut noted[..leaf.size()];
+    for (index, word) in leaf.words().enumerate() {
+        // With no branch on which slots have entries, which the processor cannot guess.
+        room[len] = Noted { tag: at.tag_at(index, word)?.0 as u16, index: index as u16 };
+        len += usize::from(word.is_entry());
+    }
+    noted.truncate(len);
+    if leaf.size() > Noted::LOOK_UP.into() {
+        noted.iter_mut().for_each(|one| one.index = Noted::LOOK_UP);
+    }
+    Ok(())
+}
+
+fn gcd(a: usize, b: usize) -> usize {
+    if b == 0 { a } else { gcd(b, a % b) }
 }
 
 /// A number below `bound`, from the high bits of `random`.

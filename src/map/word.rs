@@ -72,7 +72,12 @@ impl Word {
     /// Whether it is an entry that may have this tag.
     #[inline]
     pub(super) fn may_have(self, tag: Tag) -> bool {
-        self.tag().is_none_or(|own| own == tag) && self.is_entry()
+        if !self.begins_with(tag) && self.tag().is_some() {
+            return false;
+        }
+        // Keeps a search's loop tight for the slots that it passes.
+        std::hint::cold_path();
+        self.is_entry()
     }
 
     /// Whether its top bits are `tag`, whatever it is.
