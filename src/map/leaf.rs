@@ -108,7 +108,8 @@ pub(super) fn are_too_many(entries: usize) -> bool {
     class_for(entries).0 == OVERSIZE
 }
 
-/// A new leaf with `room` for so many entries, among them these. Returns its address and its class.
+/// A new leaf of at least twice `room` slots, which must be more than there are `entries`. Returns its
+/// address and its class.
 pub(super) fn build(room: usize, entries: impl IntoIterator<Item = (*mut (), Tag)>) -> *mut () {
     let (class, size) = class_for(room);
     // SAFETY: the layout has room for the header and the slots, which are initialized at once.
@@ -247,7 +248,8 @@ impl<'a> Leaf<'a> {
         Word(fetch_or(self.slot(index), FROZEN, Acquire)).frozen()
     }
 
-    /// Whether to rebuild rather than put `tag` in the vacant slot at `index`. A new leaf never is.
+    /// Whether to rebuild rather than put `tag` in the vacant slot at `index`. A leaf that is half
+    /// vacant never is, and a second rebuild in a row leaves it so.
     #[inline]
     pub(super) fn is_crowded(self, tag: Tag, index: usize) -> bool {
         let distance = self.wrap(index + self.size - self.home(tag));

@@ -56,7 +56,9 @@ fn successor<K, V>(at: &Position<'_, '_, K, V>) -> Result<Child, Moved> {
             entries[next] = (word.entry(), at.tag_at(index, word)?);
             next += usize::from(word.is_entry());
         }
-        Ok(leaf_of(&entries[..len]))
+        // A leaf keeps no count, so by chance it may be nearly full. It still grows by one size only.
+        let room = len.min(at.leaf.size() - at.leaf.size() / 4);
+        Ok(Child(leaf::build(room, entries[..len].iter().copied())))
     }
 }
 
