@@ -34,9 +34,10 @@ pub type ArcSwapOption<T> = ArcSwapAny<Option<Arc<T>>>;
 /// The cell behind [`ArcSwap`] and [`ArcSwapOption`], which have examples. `T` is `Arc<_>` or
 /// `Option<Arc<_>>`.
 ///
-/// Loads settle, and writes look at the live threads' slots, as in an [`Rcu`](crate::Rcu). Dropping
-/// the cell is a write too, because guards can outlive it. Any method may run the destructor of an
-/// old value. Every operation is sequentially consistent.
+/// Loads settle, and writes scan the hazard records of the cell's recent users, as in an
+/// [`Rcu`](crate::Rcu). Dropping the cell is a write too, because guards can outlive it. Any method may
+/// run the destructor of an old value. Every operation is sequentially consistent. The cell is at most
+/// eight words, and keeps nothing for a thread.
 pub struct ArcSwapAny<T: Pointer> {
     core: Core<T>,
 }
@@ -67,6 +68,9 @@ impl<T: Pointer> ArcSwapAny<T> {
     }
 
     /// Publishes `val`. Wait-free; does not allocate.
+    ///
+    /// If the heavy barrier fails, it is lock-free and allocates. The old `Arc` then keeps a reference
+    /// until the barrier works for a later write or for the cell's drop, and is otherwise leaked.
     #[inline]
     pub fn store(&self, val: T) {
         self.swap(val);

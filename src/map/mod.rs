@@ -1,6 +1,9 @@
 //! A hash map that is lock-free even while it grows, and drops a removed value at once.
 //!
-//! See [`Map`].
+//! See [`Map`], or [`Set`](crate::Set) for keys alone.
+//!
+//! A forgotten iterator leaks its own memory and one part of the index. It keeps no entry, unless
+//! several keys have one hash.
 
 // A hash trie with open-addressed leaves, which are frozen and rebuilt. `protocol` has the argument.
 mod change;

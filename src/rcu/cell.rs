@@ -18,8 +18,11 @@ use crate::sys::Backoff;
 /// Reads begin with two fences each. A version that has been read often enough *settles*: reads
 /// then use no fence and no locked instruction, and the one write that replaces it makes a system
 /// call instead (see [`disable_heavy_barrier`](super::disable_heavy_barrier)). That takes about
-/// 33,000 reads, and up to 4 million while the call is slow. Every write looks at the slots of the
-/// live threads that have used any cell. See also the [limits](crate#limits).
+/// 33,000 reads, and up to 4 million while the call is slow.
+///
+/// A write scans the hazard records of the threads that have used this cell recently. With more than
+/// 32 threads it may scan some others too, and the write that replaces a settled version scans all.
+/// The cell is at most eight words, and keeps nothing for a thread. See also the [limits](crate#limits).
 ///
 /// ```
 /// use unlatched::Rcu;
@@ -57,8 +60,12 @@ impl<T> Rcu<T> {
         self.core.read().snapshot()
     }
 
-    /// Publishes `value`. Allocates. Wait-free, except that it is lock-free as a thread's first
-    /// call, and inside an old value's destructor.
+    /// Publishes `value`. Allocates. Wait-free as a rule.
+    ///
+    /// It is lock-free as a thread's first call, inside an old value's destructor, once the heavy
+    /// barrier has failed, and when more than two old versions are *pending*: replaced by this thread,
+    /// and still kept by guards. Those of all its cells count, and so do the map entries and
+    /// [`hazard`](crate::hazard) nodes that it has removed.
     #[inline]
     pub fn store(&self, value: T) {
         drop(self.core.replace(value));
@@ -90,7 +97,8 @@ impl<T> Rcu<T> {
         previous
     }
 
-    /// Like [`update`](Self::update), but `f` may refuse.
+    /// Like [`update`](Self::update), but `f` may refuse. It too must not call
+    /// [`synchronize`](Self::synchronize) on this cell.
     ///
     /// # Errors
     ///
@@ -125,10 +133,15 @@ impl<T> Rcu<T> {
     /// the value that an [`update`](Self::update) closure is lent counts as one. Called from the
     /// destructor of an old version, it does not wait for destructors.
     ///
+    /// Once more than two versions have been [pending](Self::store), the cell has a list of them. A
+    /// thread that stalls while it sweeps that list, in a write, a guard's drop or another
+    /// `synchronize`, can hold this call up.
+    ///
     /// # Panics
     ///
-    /// With the cause, if the heavy barrier failed when one of those versions was replaced. Nobody
-    /// can then tell whether it has readers, so it is kept until the cell is dropped.
+    /// With the cause, if the heavy barrier failed when a version was replaced, and fails again now.
+    /// Nobody can then tell whether that version has readers. It is kept until a later write or
+    /// `synchronize` gets the barrier to work, or the cell is dropped.
     pub fn synchronize(&self) {
         self.core.synchronize(None);
     }

@@ -10,9 +10,12 @@ use super::protocol::Reading;
 /// Read access to one version of an [`Rcu<T>`](super::Rcu), or after [`Guard::map`] to a `U` in it.
 ///
 /// It never holds up a writer, and keeps only its own version alive. It is `Send`, so it can be
-/// held across an `await`. Dropping it is wait-free and does not allocate; if it was the last on a
-/// replaced version, it drops that version. A forgotten guard keeps its version until the cell is
-/// dropped, and [`synchronize`](super::Rcu::synchronize) would wait for it for ever.
+/// held across an `await`. A forgotten guard keeps its version until the cell is dropped, and
+/// [`synchronize`](super::Rcu::synchronize) would wait for it for ever.
+///
+/// Dropping the last guard on a replaced version drops that version, unless a [`Snapshot`] keeps it.
+/// A drop does not allocate. It is wait-free, or lock-free if the version's writer had more than two
+/// [pending](super::Rcu::store).
 ///
 /// ```
 /// use unlatched::{Rcu, rcu::Guard};
