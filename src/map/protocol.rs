@@ -180,19 +180,22 @@ impl<K, V> Core<K, V> {
         }
     }
 
-    /// Removes the entries of each leaf in turn, without looking at them.
-    pub(super) fn clear(&self) {
+    /// Removes the entries of each leaf in turn, without looking at them. It gives up and returns false at
+    /// a leaf that is being rebuilt. Starting that leaf again might never end, since destructors may insert.
+    pub(super) fn clear(&self) -> bool {
         let mut from = Some(HashRange::ALL.first);
         while let Some(hash) = from.and_then(|from| self.trie.root.next_leaf(from, Depth::ROOT)) {
             let mut call = self.trie.enter();
             let at = call.find(hash);
-            let is_done = (0..at.leaf.size()).all(|index| self.clear_slot(&at, index));
-            // A frozen leaf has a successor to clear.
-            from = if is_done { hash.of_link(at.depth).last.next() } else { Some(hash) };
-            if at.child != Child::NOTHING && !(is_done && at.leaf.stays_when_empty(at.depth)) {
+            if !(0..at.leaf.size()).all(|index| self.clear_slot(&at, index)) {
+                return false;
+            }
+            from = hash.of_link(at.depth).last.next();
+            if at.child != Child::NOTHING && !at.leaf.stays_when_empty(at.depth) {
                 rebuild(at);
             }
         }
+        true
     }
 
     /// Returns false if the slot is frozen with an entry.

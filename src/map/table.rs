@@ -153,7 +153,8 @@ impl<K, V, S> Map<K, V, S> {
     /// changes with insertions and removals. Each step is lock-free, and may allocate.
     ///
     /// It meets each key that stays in the map exactly once, and any other once at most. Between
-    /// steps it keeps a part of the index alive, and no entry, unless several keys have one hash.
+    /// steps it keeps a part of the index alive, and no entry, unless several keys have one hash. A
+    /// forgotten iterator leaks those, and its own memory.
     ///
     /// ```
     /// use unlatched::{Map, map::Guard};
@@ -202,7 +203,9 @@ impl<K: Eq, V, S> Map<K, V, S> {
     /// Removes the entries one by one, so keys that are inserted meanwhile may stay. Lock-free; may
     /// allocate.
     pub fn clear(&self) {
-        self.core.clear();
+        if !self.core.clear() {
+            self.retain(|_, _| false);
+        }
     }
 }
 
@@ -411,6 +414,10 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
     /// other guards are gone, and for nothing else. So it never returns if the caller has such a guard, as
     /// it does inside a closure that has been lent the value. It polls, so it may return up to a millisecond
     /// late. May allocate.
+    ///
+    /// Two kinds of guard are out of sight. A method that runs a key's `Eq` or a destructor has one on the entry
+    /// that it is looking at. An iterator, or `retain`, has one on each key with the same hash as the last that
+    /// it gave. In those places use [`remove`](Self::remove).
     ///
     /// ```
     /// use std::sync::mpsc;

@@ -1,7 +1,7 @@
 //! The calls that go through the whole map: `iter`, `retain`, `clear` and `==`.
 
 use std::collections::HashSet;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::{mem, thread};
 
 use unlatched::Map;
@@ -56,6 +56,26 @@ fn a_destructor_may_rebuild_or_sweep_the_map_that_is_being_swept() {
             assert!(left.iter().all(|&key| key >= len && !sweeps_too));
             assert_eq!([ledger.alive(), left.len()], [map.len(); 2]);
         }
+    }
+}
+
+#[test]
+fn a_sweep_ends_though_destructors_put_their_keys_back() {
+    struct Refill(u64, Weak<Map<u64, Refill>>);
+
+    impl Drop for Refill {
+        fn drop(&mut self) {
+            if let Some(map) = self.1.upgrade() {
+                map.insert(self.0, Self(self.0, self.1.clone()));
+            }
+        }
+    }
+
+    for sweep in [Map::clear, |map: &Map<u64, Refill>| map.retain(|_, _| false)] {
+        let map = Arc::new(Map::new());
+        (0..100).for_each(|key| drop(map.insert(key, Refill(key, Arc::downgrade(&map)))));
+        sweep(&map);
+        assert_eq!(map.len(), 100);
     }
 }
 
