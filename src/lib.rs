@@ -102,6 +102,8 @@ pub mod blocking;
 #[cfg(feature = "alloc")]
 pub mod buffer;
 mod counter;
+#[cfg(feature = "blocking")]
+pub mod dash;
 #[cfg(feature = "std")]
 pub mod hazard;
 pub mod lock;

@@ -18,7 +18,7 @@ struct Stripe {
     subtracted: AtomicUsize,
 }
 
-pub(super) struct Length {
+pub(crate) struct Length {
     /// Which bits of a CPU's number choose its stripe. Relaxed: any stripe will do for any thread.
     mask: AtomicUsize,
     first: OnceBox<CachePadded<Stripe>>,
@@ -26,19 +26,19 @@ pub(super) struct Length {
 }
 
 impl Length {
-    pub(super) const fn new() -> Self {
+    pub(crate) const fn new() -> Self {
         Self { mask: AtomicUsize::new(0), first: OnceBox::new(), later: Table::new() }
     }
 
     /// Wait-free; may allocate.
     #[inline(always)]
-    pub(super) fn add(&self) {
+    pub(crate) fn add(&self) {
         // Relaxed: the CAS that links the entry publishes it.
         self.count(|stripe| &stripe.added, |count| count.fetch_add(1, Relaxed));
     }
 
     #[inline(always)]
-    pub(super) fn subtract(&self) {
+    pub(crate) fn subtract(&self) {
         // Release: pairs with `subtracted`.
         self.count(|stripe| &stripe.subtracted, |count| count.fetch_add(1, Release));
     }
@@ -78,7 +78,7 @@ impl Length {
         self.sum(|stripe| stripe.subtracted.load(Acquire))
     }
 
-    pub(super) fn get(&self) -> usize {
+    pub(crate) fn get(&self) -> usize {
         let bound = || {
             let subtracted = self.subtracted();
             self.sum(|stripe| stripe.added.load(Relaxed)).wrapping_sub(subtracted)

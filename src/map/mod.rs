@@ -1,12 +1,11 @@
 //! A hash map that is lock-free even while it grows, and drops a removed value at once.
 //!
 //! See [`Map`], or [`Set`](crate::Set) for keys alone.
-//!
-//! A forgotten iterator leaks its own memory and one part of the index. It keeps no entry, unless
-//! several keys have one hash.
 
 // A hash trie with open-addressed leaves, which are frozen and rebuilt. `protocol` has the argument.
 mod change;
+#[cfg(feature = "blocking")]
+mod entries;
 mod entry;
 mod guard;
 mod hash;
@@ -28,3 +27,9 @@ pub use change::Change;
 pub use guard::{Guard, Occupied};
 pub use iter::{IntoIter, Iter};
 pub use table::Map;
+
+#[cfg(feature = "blocking")]
+pub(crate) use {
+    entries::{Entries, Removed, Sweep},
+    length::Length,
+};

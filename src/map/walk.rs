@@ -105,6 +105,13 @@ impl<'a, K, V> Walk<'a, K, V> {
         }
     }
 
+    /// The next of the entries that it holds because they have the latest one's hash.
+    #[cfg(feature = "blocking")]
+    #[inline]
+    pub(super) fn next_equal(&mut self) -> Option<(Held<'a, K, V>, Hash)> {
+        self.equals.pop().map(|(held, hash, _)| (held, hash))
+    }
+
     /// Takes the last of the noted tags. Gives its entry, if it has one and that is all there is to it.
     #[inline(always)]
     fn take_noted(&mut self, Noted { index, .. }: Noted) -> Option<(Held<'a, K, V>, Hash)> {
