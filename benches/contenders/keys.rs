@@ -1,8 +1,8 @@
-//! The keys and values of the maps, and the one hasher that they all use.
+//! The keys and values of the maps, and their hashers.
 
 use super::locks::Data;
 use std::borrow::Borrow;
-use std::hash::{BuildHasherDefault, Hash, Hasher};
+use std::hash::{BuildHasher, BuildHasherDefault, Hash, Hasher};
 use std::sync::Arc;
 
 /// A key that stands for a number.
@@ -73,6 +73,10 @@ impl Value for Arc<u64> {
     }
 }
 
+pub trait Hashes: BuildHasher + Clone + Default + Data {}
+impl<S: BuildHasher + Clone + Default + Data> Hashes for S {}
+
+/// The hasher of every map, except in the races of `dash`.
 pub type Hashing = BuildHasherDefault<Folding>;
 
 /// Multiplies, and folds the product's halves together. SipHash would cost more than the maps do.

@@ -1,16 +1,17 @@
 //! Contenders that map keys to values.
 
 use super::Approach::{Optimistic, SleepingLock};
-use super::keys::{Hashing, Key, Value};
+use super::keys::{Hashes, Hashing, Key, Value};
 use super::locks::{Lock, Locked};
 use super::{Contender, Name};
 use std::collections::HashMap;
 
-pub type Ours<K, V = u64> = unlatched::Map<K, V, Hashing>;
-pub type Papaya<K, V = u64> = papaya::HashMap<K, V, Hashing>;
-pub type Dash<K, V = u64> = dashmap::DashMap<K, V, Hashing>;
-pub type Scc<K, V = u64> = scc::HashMap<K, V, Hashing>;
-pub type Plain<K, V = u64> = HashMap<K, V, Hashing>;
+pub type Ours<K, V = u64, S = Hashing> = unlatched::Map<K, V, S>;
+pub type OurDash<K, V = u64, S = Hashing> = unlatched::dash::DashMap<K, V, S>;
+pub type Papaya<K, V = u64, S = Hashing> = papaya::HashMap<K, V, S>;
+pub type Dash<K, V = u64, S = Hashing> = dashmap::DashMap<K, V, S>;
+pub type Scc<K, V = u64, S = Hashing> = scc::HashMap<K, V, S>;
+pub type Plain<K, V = u64, S = Hashing> = HashMap<K, V, S>;
 
 /// A key or a value is given as the number that it stands for.
 pub trait Table: Contender {
@@ -55,13 +56,13 @@ macro_rules! table {
         find: $find:expr, put: $put:expr, take: $take:expr, sum: $sum:expr,
         add_to: $add_to:expr, keep: $keep:expr, remove_all: $remove_all:expr
     ) => {
-        impl<K: Key, V: Value> Contender for $ty<K, V> {
+        impl<K: Key, V: Value, S: Hashes> Contender for $ty<K, V, S> {
             const NAME: Name = $name;
         }
 
-        impl<K: Key, V: Value> Table for $ty<K, V> {
+        impl<K: Key, V: Value, S: Hashes> Table for $ty<K, V, S> {
             fn empty() -> Self {
-                Self::with_hasher(Hashing::default())
+                Self::with_hasher(S::default())
             }
 
             #[inline(always)]
@@ -92,9 +93,9 @@ macro_rules! table {
             }
         }
 
-        impl<K: Key, V: Value> HashTable for $ty<K, V> {
+        impl<K: Key, V: Value, S: Hashes> HashTable for $ty<K, V, S> {
             fn with_room(capacity: usize) -> Self {
-                Self::with_capacity_and_hasher(capacity, Default::default())
+                Self::with_capacity_and_hasher(capacity, S::default())
             }
 
             #[inline(always)]
@@ -134,14 +135,22 @@ table!(Papaya, Name::peer("papaya", Optimistic), |map, key, value, amount, wante
     keep: map.pin().retain(|_, value| wanted(value.number())),
     remove_all: map.pin().clear());
 
-table!(Dash, Name::peer("dashmap", SleepingLock), |map, key, value, amount, wanted|
-    find: map.get(key).map(|found| found.number()),
-    put: map.insert(key, value).map(|old| old.number()),
-    take: map.remove(key).map(|(_, old)| old.number()),
-    sum: map.iter().map(|entry| entry.number()).sum(),
-    add_to: map.get_mut(key).map(|mut value| *value = raised(&*value, amount)),
-    keep: map.retain(|_, value| wanted(value.number())),
-    remove_all: map.clear());
+/// For a map with dashmap's interface.
+macro_rules! dash_table {
+    ($ty:ident, $name:expr) => {
+        table!($ty, $name, |map, key, value, amount, wanted|
+            find: map.get(key).map(|found| found.number()),
+            put: map.insert(key, value).map(|old| old.number()),
+            take: map.remove(key).map(|(_, old)| old.number()),
+            sum: map.iter().map(|entry| entry.number()).sum(),
+            add_to: map.get_mut(key).map(|mut value| *value = raised(&*value, amount)),
+            keep: map.retain(|_, value| wanted(value.number())),
+            remove_all: map.clear());
+    };
+}
+
+dash_table!(OurDash, Name::ours("dash::DashMap", SleepingLock));
+dash_table!(Dash, Name::peer("dashmap", SleepingLock));
 
 table!(Scc, Name::peer("scc", SleepingLock), |map, key, value, amount, wanted|
     find: map.read_sync(key, |_, found| found.number()),
@@ -152,7 +161,7 @@ table!(Scc, Name::peer("scc", SleepingLock), |map, key, value, amount, wanted|
     keep: map.retain_sync(|_, value| wanted(value.number())),
     remove_all: map.clear_sync());
 
-fn sum_of_scc<K: Key, V: Value>(map: &Scc<K, V>) -> u64 {
+fn sum_of_scc<K: Key, V: Value, S: Hashes>(map: &Scc<K, V, S>) -> u64 {
     let mut sum = 0;
     map.iter_sync(|_, value| {
         sum += value.number();
@@ -162,54 +171,56 @@ fn sum_of_scc<K: Key, V: Value>(map: &Scc<K, V>) -> u64 {
 }
 
 /// An old value is dropped after the lock is released.
-impl<L: Lock, K: Key, V: Value> Table for Locked<L, Plain<K, V>> {
+impl<L: Lock, K: Key, V: Value, S: Hashes> Table for Locked<L, Plain<K, V, S>> {
     fn empty() -> Self {
         Self(L::guard(Plain::default()))
     }
 
     #[inline(always)]
     fn find(&self, key: u64) -> Option<u64> {
-        K::with(key, |key| L::with_shared(&self.0, |map: &Plain<K, V>| map.get(key).map(V::number)))
+        K::with(key, |key| {
+            L::with_shared(&self.0, |map: &Plain<K, V, S>| map.get(key).map(V::number))
+        })
     }
 
     #[inline(always)]
     fn put(&self, key: u64, value: u64) -> Option<u64> {
         let (key, value) = (K::of(key), V::of(value));
-        L::with(&self.0, |map: &mut Plain<K, V>| map.insert(key, value)).map(|old| old.number())
+        L::with(&self.0, |map: &mut Plain<K, V, S>| map.insert(key, value)).map(|old| old.number())
     }
 
     #[inline(always)]
     fn take(&self, key: u64) -> Option<u64> {
-        K::with(key, |key| L::with(&self.0, |map: &mut Plain<K, V>| map.remove(key)))
+        K::with(key, |key| L::with(&self.0, |map: &mut Plain<K, V, S>| map.remove(key)))
             .map(|old| old.number())
     }
 
     fn count(&self) -> usize {
-        L::with_shared(&self.0, Plain::<K, V>::len)
+        L::with_shared(&self.0, Plain::<K, V, S>::len)
     }
 
     fn sum(&self) -> u64 {
-        L::with_shared(&self.0, |map: &Plain<K, V>| map.values().map(V::number).sum())
+        L::with_shared(&self.0, |map: &Plain<K, V, S>| map.values().map(V::number).sum())
     }
 }
 
-impl<L: Lock, K: Key, V: Value> HashTable for Locked<L, Plain<K, V>> {
+impl<L: Lock, K: Key, V: Value, S: Hashes> HashTable for Locked<L, Plain<K, V, S>> {
     fn with_room(capacity: usize) -> Self {
-        Self(L::guard(Plain::with_capacity_and_hasher(capacity, Default::default())))
+        Self(L::guard(Plain::with_capacity_and_hasher(capacity, S::default())))
     }
 
     #[inline(always)]
     fn add_to(&self, key: u64, amount: u64) -> bool {
         let add = |value: &mut V| *value = raised(value, amount);
-        K::with(key, |key| L::with(&self.0, |map: &mut Plain<K, V>| map.get_mut(key).map(add)))
+        K::with(key, |key| L::with(&self.0, |map: &mut Plain<K, V, S>| map.get_mut(key).map(add)))
             .is_some()
     }
 
     fn keep(&self, mut wanted: impl FnMut(u64) -> bool) {
-        L::with(&self.0, |map: &mut Plain<K, V>| map.retain(|_, value| wanted(value.number())));
+        L::with(&self.0, |map: &mut Plain<K, V, S>| map.retain(|_, value| wanted(value.number())));
     }
 
     fn remove_all(&self) {
-        L::with(&self.0, Plain::<K, V>::clear);
+        L::with(&self.0, Plain::<K, V, S>::clear);
     }
 }

@@ -5,6 +5,7 @@
 
 pub mod cells;
 pub mod counters;
+pub mod guarded;
 pub mod keys;
 pub mod lists;
 pub mod locks;
@@ -133,6 +134,18 @@ macro_rules! maps {
         let mut all = maps_and_spin_locks!($f $args, $($types),+);
         all.extend(each!($f $args: Locked<ParkingLotRw, Plain<$($types),+>>));
         all
+    }};
+}
+
+/// Maps that lend a value out under a lock, with the hasher that each has by default.
+#[allow(unused_macros, reason = "only the report races these")]
+macro_rules! guarded_maps {
+    ($f:ident $args:tt, $key:ty) => {{
+        use std::hash::RandomState as S;
+        use $crate::contenders::locks::{Locked, Mcs, Ttas};
+        use $crate::contenders::maps::{Dash, OurDash, Plain, Scc};
+        each!($f $args: OurDash<$key, u64, S>, Dash<$key, u64, S>, Scc<$key, u64, S>,
+            Locked<Ttas, Plain<$key, u64, S>>, Locked<Mcs, Plain<$key, u64, S>>)
     }};
 }
 

@@ -40,6 +40,8 @@ fn the_goals_of_the_maps_and_of_idle_threads_find_their_figures() {
         ("map-clear", 2),
         ("map-bustle", 6),
         ("map-len", 1),
+        ("dash-strings", 5),
+        ("dash-numbers", 5),
         ("idle-threads", 6),
     ];
     assert_eq!(expected.map(|(name, _)| (name, targets_measured(name))), expected);

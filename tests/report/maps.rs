@@ -1,13 +1,14 @@
 //! The map and list workloads accept every real map, and fail one that loses or changes an entry.
 
+use crate::contenders::guarded::Guarded;
 use crate::contenders::keys::{Hashing, Key};
 use crate::contenders::maps::{Dash, HashTable, Table};
 use crate::contenders::{Approach, Contender, Name};
 use crate::workloads::bustle::{self, MIXES};
 use crate::workloads::lists::set_operations;
 use crate::workloads::maps::{
-    BATCH, Mix, churn, clearing, footprint, growth, insert_and_remove, iteration, lengths, mixes,
-    retention,
+    BATCH, Mix, additions, churn, clearing, footprint, growth, insert_and_remove, iteration,
+    lengths, lookups, mixes, retention, wait_behind_guard,
 };
 use std::collections::HashSet;
 use std::hash::BuildHasher;
@@ -62,6 +63,12 @@ impl<const CHANGES: bool> HashTable for Faulty<CHANGES> {
 
     fn remove_all(&self) {
         self.0.retain(|&key, _| CHANGES && key == 0);
+    }
+}
+
+impl<const CHANGES: bool> Guarded for Faulty<CHANGES> {
+    fn hold(&self, key: u64, f: impl FnOnce()) -> bool {
+        self.0.hold(key, f)
     }
 }
 
@@ -158,6 +165,20 @@ fn every_map_passes_bustles_mixes_twice_and_a_faulty_one_does_not() {
     }
     assert_eq!(maps_and_spin_locks!(is_right(), u64), [[true; 3]; 6]);
     assert_eq!([is_right::<Faulty<false>>(), is_right::<Faulty<true>>()], [[false; 3]; 2]);
+}
+
+#[test]
+fn every_map_that_locks_passes_its_workloads_and_a_faulty_one_does_not() {
+    fn is_right<T: Guarded>() -> [bool; 4] {
+        let [get, get_mut, churn] = [lookups::<T>, additions::<T>, churn::<T>].map(|workload| {
+            let entry = workload(100);
+            entry.step(0, 200);
+            entry.check().is_ok()
+        });
+        [get, get_mut, churn, wait_behind_guard::<T>(100).1().is_ok()]
+    }
+    assert_eq!(guarded_maps!(is_right(), String), [[true; 4]; 5]);
+    assert_eq!([is_right::<Faulty<false>>(), is_right::<Faulty<true>>()], [[false; 4]; 2]);
 }
 
 #[test]

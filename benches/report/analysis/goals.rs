@@ -71,6 +71,9 @@ const MOSTLY_READS: &[At] = &[
     Case("2% writes, 2 threads"),
 ];
 const HALF_WRITES: &[At] = &[Case("50% writes, 2 threads")];
+const GETS_ALONE: &[At] = &[Case("get, 1 thread"), Case("get_mut, 1 thread")];
+const GETS_ON_TWO: &[At] = &[Case("get, 2 threads"), Case("get_mut, 2 threads")];
+const CHURN_ON_TWO: &[At] = &[Case("insert and remove, 2 threads")];
 const IN_COMPANY: &[At] =
     &[Case("beside 500 idle threads"), Case("and after 200 users have exited")];
 const DASHMAP: Against = Best(&["dashmap"]);
@@ -125,6 +128,13 @@ pub const GOALS: &[Goal] = &[
     Goal { target: 0.4, ..at_most(("map-iteration", "time"), "Map", DASHMAP, ALL, 1.0) },
     Goal { target: 0.4, ..at_most(("map-retain", "time"), "Map", Best(&["dashmap iter"]), ALL, 1.0) },
     Goal { target: 0.5, ..at_most(("map-clear", "time"), "Map", Best(&["papaya"]), ALL, 1.0) },
+
+    speed("dash-strings", "dash::DashMap", &["dashmap"], GETS_ALONE, [0.6, 1.0]),
+    speed("dash-strings", "dash::DashMap", &["dashmap"], GETS_ON_TWO, [0.8, 1.5]),
+    speed("dash-strings", "dash::DashMap", &["dashmap"], CHURN_ON_TWO, [0.5, 1.0]),
+    speed("dash-numbers", "dash::DashMap", &["dashmap"], GETS_ALONE, [0.25, 0.8]),
+    speed("dash-numbers", "dash::DashMap", &["dashmap"], GETS_ON_TWO, [0.25, 0.8]),
+    speed("dash-numbers", "dash::DashMap", &["dashmap"], CHURN_ON_TWO, [0.25, 0.8]),
 
     at_most(("latency-buffer", "latency"), "Buffer", Best(&["ArrayQueue"]), &[Case("p99.9")], 2.0),
     at_most(("short-lived", "cost"), "channel", Best(&["crossbeam-channel"]), ALL, 2.0),

@@ -3,6 +3,7 @@
 mod arcs;
 mod bursts;
 mod cache;
+mod dash;
 mod faults;
 mod growth;
 mod idlers;
@@ -46,6 +47,7 @@ const SECTIONS: &[(&str, &[Spec])] = &[
     ("Unbounded queues", queues::SPECS),
     ("Cells of an Arc", arcs::SPECS),
     ("Maps", maps::SPECS),
+    ("Maps that lock", dash::SPECS),
     ("Sorted lists", lists::SPECS),
     ("Locks and waiting", waiting::SPECS),
     ("Where the winner changes", sweeps::SPECS),

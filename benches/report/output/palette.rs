@@ -6,7 +6,7 @@ use plotters::style::RGBColor;
 /// and pink, other crates' structures green and violet, and bare instructions grey.
 pub fn colour(contender: &str) -> RGBColor {
     let rgb: u32 = match contender {
-        "Map" => 0x1a56b8,
+        "Map" | "dash::DashMap" => 0x1a56b8,
         "papaya" => 0x14935c,
         "dashmap" => 0x8c5a3c,
         "dashmap iter" => 0x8a2a66,

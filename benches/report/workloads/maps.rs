@@ -2,14 +2,16 @@
 
 use super::pools::{Ledger, first_number};
 use crate::contenders::Name;
+use crate::contenders::guarded::Guarded;
 use crate::contenders::maps::{HashTable, Table};
 use crate::harness::allocator;
 use crate::harness::entry::{Entry, Trial, expect};
-use crate::harness::lap::Lap;
+use crate::harness::lap::{Gate, Lap, Timing};
 use crossbeam_utils::CachePadded;
 use std::hint::black_box;
 use std::ops::Range;
 use std::sync::Arc;
+use std::thread;
 use std::time::{Duration, Instant};
 
 /// Lookups and replacements of keys that are present.
@@ -90,6 +92,61 @@ fn mixed<T: Table>(table: Arc<CachePadded<T>>, keys: u64, mix: Mix) -> Entry {
         ledger.close(operations)
     };
     Entry::new(T::NAME, table, work, move |table, _| check_length(&***table, keys))
+}
+
+/// An operation looks up a key that is present.
+pub fn lookups<T: Table>(keys: u64) -> Entry {
+    mixed(Arc::new(CachePadded::new(filled::<T>(keys))), keys, Mix::uniform(0))
+}
+
+/// An operation adds one to the value of a key that is present.
+pub fn additions<T: HashTable>(keys: u64) -> Entry {
+    let work = move |table: &T, lap: &mut Lap| {
+        let (mut ledger, mut random) = (Ledger::default(), fastrand::Rng::new());
+        let operations =
+            lap.repeat(|| ledger.require(table.add_to(below(keys, random.u64(..)), 1)));
+        ledger.close(operations)
+    };
+    Entry::new(T::NAME, filled::<T>(keys), work, move |table, total| {
+        expect("the sum of the values", table.sum(), (0..keys).sum::<u64>() + total.operations)
+    })
+}
+
+/// One thread sleeps with key 0 locked, while another writes to each other key. Gives the
+/// microseconds of the slowest write.
+pub fn wait_behind_guard<T: Guarded>(keys: u64) -> Trial {
+    const HELD: Duration = Duration::from_millis(1);
+    let table = filled::<T>(keys);
+    let trial = move || {
+        let [ready, held] = [(); 2].map(|()| Gate::new(2, Timing::ENDLESS));
+        let slowest_write = || {
+            (1..keys).try_fold(Duration::ZERO, |slowest, key| {
+                let began = Instant::now();
+                table.add_to(key, 0).then(|| slowest.max(began.elapsed()))
+            })
+        };
+        let slowest = thread::scope(|scope| {
+            scope.spawn(|| {
+                ready.arrive();
+                let was_there = table.hold(0, || {
+                    held.arrive();
+                    thread::sleep(HELD);
+                });
+                if !was_there {
+                    held.arrive();
+                }
+            });
+            // A thread's first call may set it up, and the last contender has had the cache.
+            slowest_write();
+            ready.arrive();
+            held.arrive();
+            slowest_write()
+        });
+        check_length(&table, keys)?;
+        expect("the sum of the values", table.sum(), (0..keys).sum())?;
+        Ok(slowest.ok_or("a key is missing")?.as_secs_f64() * 1e6)
+    };
+    (T::NAME, Box::new(trial))
 }
 
 /// How many of its own keys a churning thread keeps in the map.
