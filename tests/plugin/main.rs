@@ -149,6 +149,39 @@ fn one_copy_takes_and_clears_what_the_other_computes_and_holds() {
 }
 
 #[test]
+fn a_dash_map_loses_no_write_of_either_copy() {
+    const KEYS: u64 = ROUNDS / 20;
+    in_every_direction(|all, [first, second]| {
+        let increment = |side: &Side| (0..KEYS).for_each(|key| drop((side.lock_key)(all, key)));
+        side_by_side(|| increment(first), || increment(second));
+        assert_eq!(all.dash.len(), KEYS as usize);
+        assert!((0..KEYS).all(|key| (first.remove_key)(all, key) == Some(2)));
+        assert_eq!((all.dash.len(), all.alive.load(SeqCst)), (0, 1));
+    });
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_sleeper_on_a_dash_key_is_woken_by_the_other_copy() {
+    in_every_direction(|all, [holder, waiter]| {
+        let (guard, (tell, told)) = ((holder.lock_key)(all, 0), mpsc::channel());
+        thread::scope(|s| {
+            let remover = s.spawn(|| {
+                tell.send(fs::canonicalize("/proc/thread-self").unwrap()).unwrap();
+                (waiter.remove_key)(all, 0)
+            });
+            let status = told.recv().unwrap().join("status");
+            while !fs::read_to_string(&status).unwrap().contains("sleeping") {
+                thread::yield_now();
+            }
+            assert_eq!((waiter.lock_key)(all, 1).number(), 1);
+            (holder.unlock_key)(guard);
+            assert_eq!(remover.join().unwrap(), Some(1));
+        });
+    });
+}
+
+#[test]
 fn each_copy_pays_the_others_readers_of_one_entry() {
     in_every_direction(|all, [first, second]| {
         let count = |side: &Side| (0..ROUNDS).for_each(|_| (side.count_under_guard)(all));

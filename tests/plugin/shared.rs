@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use unlatched::arc::{self, ArcSwapOption};
 use unlatched::blocking::{Condvar, Receiver, Semaphore, Sender, channel, unbounded};
+use unlatched::dash::{DashMap, mapref::one::RefMut};
 use unlatched::lock::{CheckedMutex, ClhLock, Mutex};
 use unlatched::map::Change;
 use unlatched::{Buffer, EpochStack, Map, Queue, Rcu, Set, ShardedCounter, Stack, rcu};
@@ -49,6 +50,7 @@ pub struct Shared {
     pub map: Map<u64, Value>,
     pub counts: Map<u8, u64>,
     pub set: Set<u64>,
+    pub dash: DashMap<u64, Value>,
     pub stack: Stack<Value>,
     pub epoch_stack: EpochStack<Value>,
     pub sum: ShardedCounter,
@@ -98,6 +100,10 @@ pub struct Side {
     pub clear: fn(&Shared),
     /// Adds one to the only number in `counts`, under a guard on an earlier one.
     pub count_under_guard: fn(&Shared),
+    /// Adds one to the number under a key of `dash`, and keeps that key locked.
+    pub lock_key: fn(&Shared, u64) -> RefMut<'_, u64, Value>,
+    pub unlock_key: fn(RefMut<'_, u64, Value>),
+    pub remove_key: fn(&Shared, u64) -> Option<u64>,
     /// Waits until the turn has this parity, and passes it on.
     pub take_turn: fn(&Shared, u64),
 }
@@ -114,6 +120,7 @@ pub static SIDE: Side = Side {
             map: Map::new(),
             counts: Map::new(),
             set: Set::new(),
+            dash: DashMap::new(),
             stack: Stack::new(),
             epoch_stack: EpochStack::new(),
             sum: ShardedCounter::new(),
@@ -187,6 +194,12 @@ pub static SIDE: Side = Side {
         all.counts.upsert(0, |old| old.map_or(1, |old| old + 1));
         assert!(earlier.is_none_or(|(number, guard)| number == *std::hint::black_box(&*guard)));
     },
+    lock_key: |all, key| {
+        let entry = all.dash.entry(key).and_modify(|old| *old = all.value(old.number() + 1));
+        entry.or_insert_with(|| all.value(1))
+    },
+    unlock_key: |guard| drop(guard),
+    remove_key: |all, key| all.dash.remove(&key).map(|(_, value)| value.number()),
     add: |all| {
         all.sum.add(1);
         *all.count.lock() += 1;
