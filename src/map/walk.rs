@@ -35,7 +35,8 @@ const LARGE_LEAF: usize = if MODEL { 2 } else { 64 };
 /// How many slots it tries for that entry.
 const TRIES: u64 = if MODEL { 2 } else { 32 };
 
-const TAG_WORDS: usize = (1_usize << TAG_BITS).div_ceil(64);
+/// Two at least, so that the models spread tags over words too.
+const TAG_WORDS: usize = (1_usize << TAG_BITS).div_ceil(128) * 2;
 
 /// An entry, its hash, and the slot that it was in.
 type Met<'a, K, V> = (Held<'a, K, V>, Hash, usize);
