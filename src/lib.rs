@@ -7,6 +7,7 @@
 //! | --- | --- |
 //! | [`Rcu`], [`arc::ArcSwap`] | a cell for read-mostly data, and arc-swap's interface to the same |
 //! | [`Map`], [`Set`] | a hash map, and a hash set |
+//! | [`dash`] | dashmap's interface, with a lock for each key |
 //! | [`Buffer`], [`Queue`] | a bounded queue, and an unbounded one |
 //! | [`Stack`], [`EpochStack`] | stacks |
 //! | [`Counter`], [`ShardedCounter`] | an exact counter, and a statistic |
@@ -79,7 +80,7 @@
 //! | `std` | yes | all that is not named below |
 //! | `epoch` | yes | [`EpochStack`] |
 //! | `heavy-barrier` | yes | reads of a cell without a fence, on Linux, Android and Windows |
-//! | `blocking` | yes | [`blocking`] |
+//! | `blocking` | yes | [`blocking`] and [`dash`] |
 //! | `stream` | no | `blocking::Receiver::into_stream` |
 //! | `serde` | no | the cells, `Snapshot`, `Map`, `Set`, `Atomic`, `WideAtomic` and `Counter` serialize as their values |
 
