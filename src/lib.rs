@@ -82,7 +82,7 @@
 //! | `heavy-barrier` | yes | reads of a cell without a fence, on Linux, Android and Windows |
 //! | `blocking` | yes | [`blocking`] and [`dash`] |
 //! | `stream` | no | `blocking::Receiver::into_stream` |
-//! | `serde` | no | the cells, `Snapshot`, `Map`, `Set`, `Atomic`, `WideAtomic` and `Counter` serialize as their values |
+//! | `serde` | no | the cells, `Snapshot`, the maps and sets, `Atomic`, `WideAtomic` and `Counter` serialize as their values |
 
 // The pages link to one another across features.
 #![cfg_attr(

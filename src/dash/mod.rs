@@ -1,7 +1,8 @@
 //! dashmap 6's interface, with a lock for each key. These are **blocking** types.
 //!
-//! `use unlatched::dash as dashmap;` is the whole port. As in dashmap, a guard holds off writers and removal,
-//! `entry` makes a value once, closures run once, and `remove` gives the key and the value.
+//! `use unlatched::dash as dashmap;` is the whole port, unless you use `raw-api` or rayon. As in dashmap, a guard
+//! holds off writers and removal, `entry` makes a value once, closures run once, and `remove` gives
+//! the key and the value.
 //!
 //! But there are no shards: a call on one key waits for that key alone, and growth waits for nobody. So you may
 //! write to other keys while a guard, an iterator or a closure is alive, also across an `await`.

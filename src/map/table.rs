@@ -56,9 +56,8 @@ use crate::sys::try_reserve;
 ///
 /// - For a counter, or any value that is cheap to copy, use [`upsert`](Self::upsert) as above, or
 ///   [`update`](Self::update). Each is atomic with every removal.
-/// - State that is changed in place and also removed needs a lock that the removal takes too. While
-///   it holds the value's lock, the remover marks the value and removes the key. A writer that
-///   finds the mark looks the key up again. `docs/migrating.md` has the code.
+/// - State that is changed in place and also removed needs a lock that the removal takes too.
+///   That is what `dash::DashMap` is.
 ///
 /// # Costs
 ///
