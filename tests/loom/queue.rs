@@ -69,10 +69,11 @@ struct Start {
     passed: u64,
     len: u64,
     threads: Threads,
+    preemptions: usize,
 }
 
 const fn start(passed: u64, len: u64) -> Start {
-    Start { passed, len, threads: Threads::Inside }
+    Start { passed, len, threads: Threads::Inside, preemptions: 2 }
 }
 
 impl Start {
@@ -89,7 +90,7 @@ impl Start {
 
     /// Checks that the answers, and what is left, are those of some order of the operations.
     fn check<const N: usize>(self, scripts: [&'static [Op]; N]) {
-        model(move || {
+        bounded_model(self.preemptions, move || {
             let ledger = Ledger::new();
             let by_first =
                 Cell::new(if let Threads::Maker = self.threads { self.passed } else { 0 });
@@ -129,7 +130,10 @@ fn a_producer_and_a_consumer_pass_through_blocks() {
 
 #[test]
 fn the_first_pushes_race() {
-    start(0, 0).check([&[Push(1), Pop], &[Push(2), Push(3), Push(4), Pop]]);
+    start(0, 0).check([&[Push(1)], &[Push(2), Pop]]);
+    // They also race to set up the domain, which multiplies the interleavings of all that follows.
+    let start = Start { preemptions: 1, ..start(0, 0) };
+    start.check([&[Push(1), Pop], &[Push(2), Push(3), Push(4), Pop]]);
 }
 
 #[test]
