@@ -14,7 +14,7 @@ use std::marker::PhantomData;
 use std::mem::{ManuallyDrop, take};
 use std::ptr::{self, NonNull};
 
-use crate::map::{Guard, Map, Occupied};
+use crate::map::{Guard, Map, Occupied, Token};
 use crate::sys::Ordering::{Acquire, Relaxed, Release};
 use crate::sys::{Arc, AtomicU32, Deadline, OnceBox, Parker, Spinner, SystemMutex, UnsafeCell};
 
@@ -35,11 +35,22 @@ struct Sleepers {
     writers: VecDeque<Arc<Parker>>,
 }
 
+/// What few entries ever need. It is in the entry, so it is the same for a plug-in's code.
+struct Extra {
+    sleepers: SystemMutex<Sleepers>,
+    token: Token,
+}
+
+impl Extra {
+    fn new(token: Token) -> Self {
+        Self { sleepers: SystemMutex::new(), token }
+    }
+}
+
 struct RawLock {
     word: AtomicU32,
     spinner: Spinner,
-    /// Made by the first thread that sleeps. It is in the entry, so it is the same for a plug-in's code.
-    sleepers: OnceBox<SystemMutex<Sleepers>>,
+    extra: OnceBox<Extra>,
 }
 
 impl RawLock {
@@ -109,7 +120,11 @@ impl RawLock {
     }
 
     fn with_sleepers<R>(&self, work: impl FnOnce(&mut Sleepers) -> R) -> R {
-        self.sleepers.get_or_init(SystemMutex::new).with(work)
+        self.extra().sleepers.with(work)
+    }
+
+    fn extra(&self) -> &Extra {
+        self.extra.get_or_init(|| Extra::new(Token::default()))
     }
 }
 
@@ -124,12 +139,19 @@ unsafe impl<V: Send + Sync> Sync for KeyLock<V> {}
 
 impl<V> KeyLock<V> {
     fn new(word: u32, value: Option<V>) -> Self {
-        let (word, spinner, sleepers) = (AtomicU32::new(word), Spinner::new(), OnceBox::new());
-        Self { raw: RawLock { word, spinner, sleepers }, value: UnsafeCell::new(value) }
+        let (word, spinner, extra) = (AtomicU32::new(word), Spinner::new(), OnceBox::new());
+        Self { raw: RawLock { word, spinner, extra }, value: UnsafeCell::new(value) }
     }
 
-    pub(super) fn with_value(value: V) -> Self {
-        Self::new(0, Some(value))
+    /// What is to replace this one. It is not locked.
+    pub(super) fn successor(&self, value: V) -> Self {
+        let new = Self::new(0, Some(value));
+        new.raw.extra.get_or_init(|| Extra::new(self.token().clone()));
+        new
+    }
+
+    pub(super) fn token(&self) -> &Token {
+        &self.raw.extra().token
     }
 
     /// An entry that is not vacant never is again.

@@ -35,7 +35,7 @@ impl<K, V, S> Table<K, V, S> {
     }
 
     pub(super) fn sweep(&self) -> Sweep<'_, K, KeyLock<V>> {
-        self.map.entries().sweep()
+        self.map.entries().sweep(KeyLock::token)
     }
 
     /// Returns false if the entry has been removed.
@@ -181,7 +181,8 @@ impl<'a, K, V> Writer<'a, K, V> {
 
     /// Readers compare a key without its lock, so another key needs another entry.
     pub(super) fn replace_pair(mut self, key: K, value: V) -> (K, V) {
-        let removed = self.entries.replace(self.locked().entry(), key, KeyLock::with_value(value));
+        let entry = self.locked().entry();
+        let removed = self.entries.replace(entry, key, entry.successor(value));
         // The new entry takes over its place in the length.
         self.is_counted = false;
         let old = self.take_value();

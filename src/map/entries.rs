@@ -1,6 +1,6 @@
 //! Calls on the very entry that a guard has, whatever its key has come to since. `dash` is built on them.
 
-use std::ptr;
+use std::sync::Arc;
 
 use super::entry::{Held, Pair, hash_of, new_entry};
 use super::hash::Hash;
@@ -38,8 +38,8 @@ impl<'a, K, V> Entries<'a, K, V> {
         self.0.replace_held(hash, entry.0.clone(), new_entry(hash, key, value)).ok().map(Removed)
     }
 
-    pub(crate) fn sweep(self) -> Sweep<'a, K, V> {
-        Sweep { core: self.0, walk: Walk::new(self.0), equals: Vec::new() }
+    pub(crate) fn sweep(self, token_of: fn(&V) -> &Token) -> Sweep<'a, K, V> {
+        Sweep { walk: Walk::new(self.0), token_of, equals: Vec::new() }
     }
 }
 
@@ -53,13 +53,17 @@ impl<K, V> Removed<'_, K, V> {
     }
 }
 
+/// Tells an entry from others with the same hash, and passes to an entry that replaces it.
+#[derive(Clone, Default)]
+pub(crate) struct Token(Arc<()>);
+
 /// A walk that holds no entry between steps, even where hashes are equal, so that [`Removed::into_key`]
-/// never waits for it. It knows such entries by their addresses, and misses one that is replaced.
+/// never waits for it. It knows such entries by their tokens.
 pub(crate) struct Sweep<'a, K, V> {
-    core: &'a Core<K, V>,
     walk: Walk<'a, K, V>,
-    /// The addresses of the keys that are left of the latest hash.
-    equals: Vec<(usize, Hash)>,
+    token_of: fn(&V) -> &Token,
+    /// What is left of the latest hash.
+    equals: Vec<(Token, Hash)>,
 }
 
 impl<'a, K, V> Iterator for Sweep<'a, K, V> {
@@ -67,15 +71,16 @@ impl<'a, K, V> Iterator for Sweep<'a, K, V> {
 
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
-        let address = |key: &K| ptr::from_ref(key).addr();
         while let Some((noted, hash)) = self.equals.pop() {
-            if let Some(held) = self.core.get(hash, |key| address(key) == noted) {
+            let is_it =
+                |held: &Held<'a, K, V>| Arc::ptr_eq(&(self.token_of)(&held.value).0, &noted.0);
+            if let Some(held) = self.walk.with_hash(hash).find(is_it) {
                 return Some(Guard(held));
             }
         }
         let (held, _) = self.walk.next()?;
         while let Some((equal, hash)) = self.walk.next_equal() {
-            self.equals.push((address(&equal.key), hash));
+            self.equals.push(((self.token_of)(&equal.value).clone(), hash));
         }
         Some(Guard(held))
     }

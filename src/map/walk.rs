@@ -113,6 +113,18 @@ impl<'a, K, V> Walk<'a, K, V> {
         self.equals.pop().map(|(held, hash, _)| (held, hash))
     }
 
+    /// The entries that have `hash` now, wherever the walk is.
+    #[cfg(feature = "blocking")]
+    #[cold]
+    pub(super) fn with_hash(&self, hash: Hash) -> impl Iterator<Item = Held<'a, K, V>> {
+        loop {
+            let mut met = Vec::new();
+            if least_hash(&self.trie.enter().find(hash), hash, &mut met).is_ok() {
+                return met.into_iter().filter(move |met| met.1 == hash).map(|met| met.0);
+            }
+        }
+    }
+
     /// Takes the last of the noted tags. Gives its entry, if it has one and that is all there is to it.
     #[inline(always)]
     fn take_noted(&mut self, Noted { index, .. }: Noted) -> Option<(Held<'a, K, V>, Hash)> {

@@ -88,7 +88,6 @@ fn are_met_once_though_their_entries_are_replaced() {
 }
 
 #[test]
-#[ignore = "fails: `Sweep` knows entries with equal hashes by their addresses, which change and are reused"]
 fn are_met_once_though_their_entries_are_replaced_and_all_hashes_are_equal() {
     replacing_in_a_loop::<Colliding>();
 }
