@@ -16,7 +16,9 @@ use std::ptr::{self, NonNull};
 
 use crate::map::{Guard, Map, Occupied, Token};
 use crate::sys::Ordering::{Acquire, Relaxed, Release};
-use crate::sys::{Arc, AtomicU32, Deadline, OnceBox, Parker, Spinner, SystemMutex, UnsafeCell};
+use crate::sys::{
+    Arc, AtomicU32, Deadline, MODEL, OnceBox, Parker, Spinner, SystemMutex, UnsafeCell,
+};
 
 const WRITER: u32 = 1;
 const SLEEPERS: u32 = 2;
@@ -139,7 +141,15 @@ unsafe impl<V: Send + Sync> Sync for KeyLock<V> {}
 
 impl<V> KeyLock<V> {
     fn new(word: u32, value: Option<V>) -> Self {
-        let (word, spinner, extra) = (AtomicU32::new(word), Spinner::new(), OnceBox::new());
+        let word = if MODEL {
+            // A model can mask only an atomic that starts at zero. Relaxed: it is not shared yet.
+            let atomic = AtomicU32::from(0);
+            atomic.store(word, Relaxed);
+            atomic
+        } else {
+            AtomicU32::new(word)
+        };
+        let (spinner, extra) = (Spinner::new(), OnceBox::empty());
         Self { raw: RawLock { word, spinner, extra }, value: UnsafeCell::new(value) }
     }
 
