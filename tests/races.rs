@@ -15,6 +15,7 @@ use std::{ptr, thread};
 use unlatched::arc::{ArcSwap, ArcSwapOption, Cache};
 use unlatched::atomic::{AtomicTagged, WideAtomic};
 use unlatched::blocking::{self, Condvar, Receiver, Semaphore, Sender};
+use unlatched::dash::DashMap;
 use unlatched::lock::raw::RawSeatLock;
 use unlatched::lock::{self, Seat, lock_api};
 use unlatched::map::Change;
@@ -255,6 +256,22 @@ fn map_cleared() {
         }
     });
     assert!(map.is_empty());
+}
+
+/// Each step adds one to a count, in place. Whoever removes a count writes to it and to its key.
+#[test]
+fn dash_counted_and_removed() {
+    let map = DashMap::<Box<u64>, Box<u64>>::new();
+    let taken = race(|n| {
+        **map.entry(Box::new(n % 2)).or_default() += 1;
+        assert!(map.iter().all(|count| **count > 0));
+        let removed = n.is_multiple_of(3).then(|| map.remove(&(n % 2))).flatten();
+        removed.map_or(0, |(mut key, mut count)| {
+            assert_eq!(std::mem::take(&mut *key), n % 2);
+            std::mem::take(&mut *count)
+        })
+    });
+    assert_eq!(taken.into_iter().chain(map.iter().map(|count| **count)).sum::<u64>(), TOTAL);
 }
 
 #[test]

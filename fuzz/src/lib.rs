@@ -59,6 +59,10 @@ pub fn map(bytes: &[u8]) {
     fuzz(bytes, &family!(map, checks!()));
 }
 
+pub fn dash(bytes: &[u8]) {
+    fuzz(bytes, &family!(dash, checks!()));
+}
+
 pub fn list(bytes: &[u8]) {
     fuzz(bytes, &family!(list, checks!()));
 }

@@ -11,6 +11,7 @@ pub mod atomic;
 pub mod channel;
 pub mod controls;
 pub mod counter;
+pub mod dash;
 mod history;
 pub mod list;
 pub mod lock;
@@ -176,6 +177,13 @@ macro_rules! family {
         $then! { $($args)*;
             map: $crate::oracle::map::Table,
             colliding_map: $crate::oracle::map::Colliding,
+        }
+    };
+    // It blocks, so it is not among `structures`.
+    (dash, $then:ident!($($args:tt)*)) => {
+        $then! { $($args)*;
+            dash_map: $crate::oracle::dash::Table,
+            colliding_dash_map: $crate::oracle::dash::Colliding,
         }
     };
     (list, $then:ident!($($args:tt)*)) => {

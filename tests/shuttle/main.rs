@@ -5,6 +5,7 @@
 #![cfg(unlatched_shuttle)]
 
 mod blocking;
+mod dash;
 mod freeze;
 mod linearizability;
 mod lock_freedom;

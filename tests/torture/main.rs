@@ -9,6 +9,7 @@ mod arc;
 mod barrier;
 mod containers;
 mod counters;
+mod dash;
 mod guards;
 mod heap;
 mod list;
