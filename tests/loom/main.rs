@@ -14,6 +14,7 @@ mod atomic;
 mod blocking;
 mod buffer;
 mod counter;
+mod dash;
 mod deadlock;
 mod hazard;
 mod list;
