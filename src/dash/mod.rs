@@ -31,6 +31,9 @@
 //! guard held across an `await` should use the `try_` calls. Readers pass a waiting writer, so a second read of a
 //! key is always safe, and reads that overlap without a break can starve a writer.
 //!
+//! A removal that returns the key also waits for any call that is looking at that entry in passing, such as
+//! a search for a key with a similar hash. That is as brief as the key's `Eq`, unless that thread is preempted.
+//!
 //! If nobody may block, use [`Map`](crate::Map). It is faster too, unless its values are dear to copy.
 
 // `table` has the protocol, and `lock` all the unsafe code.
