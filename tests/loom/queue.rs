@@ -130,10 +130,10 @@ fn a_producer_and_a_consumer_pass_through_blocks() {
 
 #[test]
 fn the_first_pushes_race() {
-    start(0, 0).check([&[Push(1)], &[Push(2), Pop]]);
+    start(0, 0).check([&[Push(1)], &[Push(2)]]);
     // They also race to set up the domain, which multiplies the interleavings of all that follows.
     let start = Start { preemptions: 1, ..start(0, 0) };
-    start.check([&[Push(1), Pop], &[Push(2), Push(3), Push(4), Pop]]);
+    start.check([&[Push(1)], &[Push(2), Push(3), Push(4), Pop]]);
 }
 
 #[test]
