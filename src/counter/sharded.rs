@@ -11,7 +11,7 @@ use crate::thread::PerThread;
 /// It takes a padded line for each [thread](crate#threads) that has added to it, and orders no other
 /// memory. Use [`Counter`](crate::Counter) when a decision depends on the value.
 ///
-/// A thread has 64 shortcuts to its lines in this crate's structures, and each structure maps to one.
+/// A thread caches where its shards are, in 64 places that all structures share, and each maps to one.
 /// An addition takes a few nanoseconds more if another structure has displaced that.
 ///
 /// ```

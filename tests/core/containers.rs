@@ -18,7 +18,7 @@ trait Family: 'static {
     fn take<T: Send>(container: &Self::Of<T>) -> Option<T>;
 }
 
-/// More of them than a thread has shortcuts, and each at the address of an earlier one.
+/// More of them than a thread's cache has room for, and each at the address of an earlier one.
 fn those_that_are_used_in_turn_and_replaced_keep_their_own_values<F: Family>() {
     let mut all = Vec::from_iter((0..300).map(|_| F::new::<usize>()));
     for _ in 0..3 {
