@@ -107,7 +107,6 @@ impl<'a, K, V> Walk<'a, K, V> {
     }
 
     /// The next of the entries that it holds because they have the latest one's hash.
-    #[cfg(feature = "blocking")]
     #[inline]
     pub(super) fn next_equal(&mut self) -> Option<(Held<'a, K, V>, Hash)> {
         self.equals.pop().map(|(held, hash, _)| (held, hash))
@@ -321,8 +320,8 @@ impl<'a, K, V> Iterator for Walk<'a, K, V> {
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
         loop {
-            if let Some((held, hash, _)) = self.equals.pop() {
-                return Some((held, hash));
+            if let Some(equal) = self.next_equal() {
+                return Some(equal);
             } else if self.looking_up.is_none()
                 && let Some(&noted) = self.noted.last()
             {
