@@ -14,7 +14,7 @@ use std::marker::PhantomData;
 use std::mem::{ManuallyDrop, take};
 use std::ptr::{self, NonNull};
 
-use crate::map::{Guard, Map, Occupied, Token};
+use crate::map::{Entries, Guard, Map, Occupied, Token};
 use crate::sys::Ordering::{Acquire, Relaxed, Release};
 use crate::sys::{
     Arc, AtomicU32, Deadline, MODEL, OnceBox, Parker, Spinner, SystemMutex, UnsafeCell,
@@ -153,13 +153,6 @@ impl<V> KeyLock<V> {
         Self { raw: RawLock { word, spinner, extra }, value: UnsafeCell::new(value) }
     }
 
-    /// What is to replace this one. It is not locked.
-    pub(super) fn successor(&self, value: V) -> Self {
-        let new = Self::new(0, Some(value));
-        new.raw.extra.get_or_init(|| Extra::new(self.token().clone()));
-        new
-    }
-
     pub(super) fn token(&self) -> &Token {
         &self.raw.extra().token
     }
@@ -202,8 +195,24 @@ impl<'a, K, V, const WRITES: bool> Locked<'a, K, V, WRITES> {
         Ok(Self(entry))
     }
 
-    pub(super) fn entry(&self) -> &Unlocked<'a, K, V> {
-        &self.0
+    /// Returns false if the entry has left the map already.
+    #[inline]
+    pub(super) fn unlink(&mut self, entries: &Entries<'a, K, KeyLock<V>>) -> bool {
+        entries.remove(&mut self.0)
+    }
+
+    #[inline]
+    pub(super) fn unlock(self) -> Unlocked<'a, K, V> {
+        self.into_entry(if WRITES { WRITER } else { READER })
+    }
+
+    /// Takes `amount` off the lock's word, in place of what dropping this would.
+    #[inline]
+    fn into_entry(self, amount: u32) -> Unlocked<'a, K, V> {
+        // SAFETY: the old guard is neither used nor dropped again.
+        let entry = unsafe { ptr::read(&ManuallyDrop::new(self).0) };
+        entry.raw.unlock(amount);
+        entry
     }
 
     #[inline]
@@ -258,10 +267,19 @@ impl<'a, K, V> Locked<'a, K, V, WRITE> {
     }
 
     pub(super) fn downgrade(self) -> Locked<'a, K, V, READ> {
-        // SAFETY: the old guard is neither used nor dropped again.
-        let entry = unsafe { ptr::read(&ManuallyDrop::new(self).0) };
-        entry.raw.unlock(WRITER.wrapping_sub(READER));
-        Locked(entry)
+        Locked(self.into_entry(WRITER.wrapping_sub(READER)))
+    }
+
+    /// Like `unlink`, and puts an entry in its place, which is not locked.
+    pub(super) fn replace(
+        &mut self,
+        entries: &Entries<'a, K, KeyLock<V>>,
+        key: K,
+        value: V,
+    ) -> bool {
+        let new = KeyLock::new(0, Some(value));
+        new.raw.extra.get_or_init(|| Extra::new(self.0.token().clone()));
+        entries.replace(&mut self.0, key, new)
     }
 }
 

@@ -15,7 +15,7 @@ use std::mem::take;
 
 use super::lock::{KeyLock, Locked, Unlocked, WRITE, Wait};
 use super::try_result::TryResult;
-use crate::map::{Entries, Length, Map, Removed, Sweep};
+use crate::map::{Entries, Length, Map, Sweep};
 
 pub(super) struct Table<K, V, S> {
     pub(super) map: Map<K, KeyLock<V>, S>,
@@ -40,12 +40,12 @@ impl<K, V, S> Table<K, V, S> {
 
     /// Returns false if the entry has been removed.
     #[inline]
-    fn is_present<const WRITES: bool>(&self, locked: &Locked<'_, K, V, WRITES>) -> bool {
+    fn is_present<'a, const WRITES: bool>(&'a self, locked: &mut Locked<'a, K, V, WRITES>) -> bool {
         let is_present = locked.contents().is_some();
         if !is_present {
             std::hint::cold_path();
             // It is still linked only if another key's destructor panicked in the middle of its removal.
-            self.map.entries().remove(locked.entry());
+            locked.unlink(&self.map.entries());
         }
         is_present
     }
@@ -62,8 +62,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> Table<K, V, S> {
         K: Borrow<Q>,
     {
         while let Some(entry) = self.map.get(key) {
-            let Ok(locked) = Locked::new(entry, wait) else { return TryResult::Locked };
-            if self.is_present(&locked) {
+            let Ok(mut locked) = Locked::new(entry, wait) else { return TryResult::Locked };
+            if self.is_present(&mut locked) {
                 return TryResult::Present(locked);
             }
         }
@@ -83,8 +83,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> Table<K, V, S> {
                 Ok(vacant) => return Some((self.writer(vacant), None)),
                 Err(both) => both,
             };
-            let locked = Locked::new(present, wait).ok()?;
-            if self.is_present(&locked) {
+            let mut locked = Locked::new(present, wait).ok()?;
+            if self.is_present(&mut locked) {
                 return Some((self.writer(locked), Some(key)));
             }
         }
@@ -99,8 +99,8 @@ impl<K: Hash + Eq, V, S: BuildHasher> Table<K, V, S> {
         wait: Wait,
     ) -> Result<Option<Locked<'a, K, V, WRITES>>, Unlocked<'a, K, V>> {
         while !entry.is_vacant() {
-            let locked = Locked::new(entry, wait)?;
-            if self.is_present(&locked) {
+            let mut locked = Locked::new(entry, wait)?;
+            if self.is_present(&mut locked) {
                 return Ok(Some(locked));
             }
             let Some(next) = self.map.get(locked.key()) else { break };
@@ -138,7 +138,7 @@ impl<'a, K, V> Writer<'a, K, V> {
         self.locked.as_mut().expect("it has its lock")
     }
 
-    /// For an entry that has a value.
+    /// For an entry that has a value, or has been unlinked.
     pub(super) fn into_locked(mut self) -> Locked<'a, K, V, WRITE> {
         self.locked.take().expect("it has its lock")
     }
@@ -163,8 +163,8 @@ impl<'a, K, V> Writer<'a, K, V> {
 
     /// Removes an entry that has no value, and waits for its key.
     pub(super) fn into_key(mut self) -> K {
-        let removed = self.unlink();
-        self.unlock_and_wait(removed)
+        let is_removed = self.unlink();
+        self.unlock_and_wait(is_removed)
     }
 
     pub(super) fn remove(mut self) -> V {
@@ -181,24 +181,26 @@ impl<'a, K, V> Writer<'a, K, V> {
 
     /// Readers compare a key without its lock, so another key needs another entry.
     pub(super) fn replace_pair(mut self, key: K, value: V) -> (K, V) {
-        let entry = self.locked().entry();
-        let removed = self.entries.replace(entry, key, entry.successor(value));
+        let locked = self.locked.as_mut().expect("it has its lock");
+        let is_removed = locked.replace(&self.entries, key, value);
         // The new entry takes over its place in the length.
         self.is_counted = false;
         let old = self.take_value();
-        (self.unlock_and_wait(removed), old)
+        (self.unlock_and_wait(is_removed), old)
     }
 
-    fn unlink(&mut self) -> Option<Removed<'a, K, KeyLock<V>>> {
+    #[inline]
+    fn unlink(&mut self) -> bool {
         if take(&mut self.is_counted) {
             self.length.subtract();
         }
-        self.entries.remove(self.locked().entry())
+        self.locked.as_mut().is_some_and(|locked| locked.unlink(&self.entries))
     }
 
-    fn unlock_and_wait(self, removed: Option<Removed<'a, K, KeyLock<V>>>) -> K {
-        drop(self);
-        removed.expect("only the holder of its lock unlinks an entry").into_key()
+    #[inline]
+    fn unlock_and_wait(self, is_removed: bool) -> K {
+        assert!(is_removed, "only the holder of its lock unlinks an entry");
+        Entries::wait_for_key(self.into_locked().unlock())
     }
 }
 

@@ -124,12 +124,13 @@ impl<'d, T> Guard<'d, T> {
         Self::new(unsafe { Protected::from_reference(node.cast()) })
     }
 
-    /// Waits until this is the only guard on its node, and takes the value. It polls.
+    /// Waits until the node has been retired and this is its only guard, and takes the value. It polls.
     ///
-    /// # Safety
+    /// # Panics
     ///
-    /// The node must have been retired, and this guard must have a reference and no slot.
-    pub(crate) unsafe fn wait_and_take(guard: Self) -> T {
+    /// If the guard has a slot. One that has been through `retire_and_keep` has none.
+    pub(crate) fn wait_and_take(guard: Self) -> T {
+        assert!(guard.protected.slot.is_none(), "only a reference can be the last one");
         let mut patience = Patience::default();
         while !Self::node(&guard).header.has_one_reference() {
             patience.wait();

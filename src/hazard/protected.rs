@@ -48,17 +48,18 @@ impl<'d, C: Counted> Protected<'d, C> {
         self.object
     }
 
-    /// Like dropping, but with no swap.
+    /// Takes over the structure's reference, and lets go of whatever kept the object until now.
     ///
     /// # Safety
     ///
     /// The caller must have unlinked the object, and not yet have paid its readers. Nobody else pays
-    /// for it, so the slot cannot change meanwhile.
+    /// for it, so the slot cannot change meanwhile, and needs no swap.
     #[inline(always)]
-    pub(super) unsafe fn release_unlinked(self) {
-        if let Some(slot) = self.slot {
-            slot.clear();
-            core::mem::forget(self);
+    pub(super) unsafe fn take_over(&mut self) {
+        match self.slot.take() {
+            Some(slot) => slot.clear(),
+            // SAFETY: our own reference. It is not the last, since the structure's is still there.
+            None => unsafe { C::drop_reference(self.object) },
         }
     }
 }

@@ -156,22 +156,23 @@ impl<T> Domain<T> {
         .map(Guard::new)
     }
 
-    /// Retires the node of `guard`, and returns a guard on it that needs no slot.
+    /// Retires the node of `guard`, which from then on has the structure's reference, and no slot.
     ///
     /// # Safety
     ///
     /// As for `retire`.
     #[inline(always)]
-    pub(crate) unsafe fn retire_and_keep<'d>(
-        &'d self,
-        retirement: Retirement<'d>,
-        guard: Guard<'d, T>,
-    ) -> Guard<'d, T> {
+    pub(crate) unsafe fn retire_and_keep(
+        &self,
+        retirement: Retirement<'_>,
+        guard: &mut Guard<'_, T>,
+    ) {
         let node = guard.protected.as_ptr().cast();
-        // SAFETY: the caller's promise. The structure's reference keeps the node from here on.
+        // SAFETY: the caller's promise. `retire` runs no user code, so it does not unwind, and the
+        // reference that it returns is the one that `guard` has taken over.
         unsafe {
-            guard.protected.release_unlinked();
-            self.retire(retirement, node, Then::Keep)
+            guard.protected.take_over();
+            core::mem::forget(self.retire(retirement, node, Then::Keep));
         }
     }
 

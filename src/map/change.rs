@@ -42,22 +42,25 @@ pub(super) fn decide<'a, K: Eq, V, R>(
             Change::Put(value) => {
                 new_entry(hash, key.take().expect("a new entry has a key"), value)
             }
-            Change::Remove if let Some(old) = found.take() => {
-                let gone = match core.remove_held(hash, old) {
-                    Ok(old) => break (Some(old), result),
-                    Err(gone) => gone,
-                };
+            Change::Remove if let Some(mut old) = found.take() => {
+                if core.remove_held(hash, &mut old) {
+                    break (Some(old), result);
+                }
                 backoff.pause();
-                found = core.get(hash, |own| *own == gone.key);
+                found = core.get(hash, |own| *own == old.key);
                 continue;
             }
             Change::Keep | Change::Remove => break (None, result),
         };
         let refused = match found.take() {
-            Some(old) => match core.replace_held(hash, old, new) {
-                Ok(old) => break (Some(old), result),
-                Err(refused) => refused,
-            },
+            Some(mut old) => {
+                let Err(refused) = core.replace_held(hash, &mut old, new) else {
+                    break (Some(old), result);
+                };
+                // While `refused` is a local.
+                drop(old);
+                refused
+            }
             None => match core.add(hash, new) {
                 Ok(_) => break (None, result),
                 // An entry that was in the way is the one to go on with. With an inconsistent `Eq`, a new

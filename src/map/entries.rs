@@ -11,9 +11,6 @@ use super::{Guard, Map};
 /// A map without its hasher.
 pub(crate) struct Entries<'a, K, V>(&'a Core<K, V>);
 
-/// An entry that this thread has unlinked.
-pub(crate) struct Removed<'a, K, V>(Held<'a, K, V>);
-
 impl<K, V, S> Map<K, V, S> {
     pub(crate) fn entries(&self) -> Entries<'_, K, V> {
         Entries(&self.core)
@@ -21,21 +18,25 @@ impl<K, V, S> Map<K, V, S> {
 }
 
 impl<'a, K, V> Entries<'a, K, V> {
-    /// Returns `None` if the entry has left the map already. It calls neither `Hash` nor `Eq`.
-    pub(crate) fn remove(&self, entry: &Guard<'a, K, V>) -> Option<Removed<'a, K, V>> {
-        let hash = hash_of(Held::node(&entry.0))?;
-        self.0.remove_held(hash, entry.0.clone()).ok().map(Removed)
+    /// Returns false if the entry has left the map already. It calls neither `Hash` nor `Eq`.
+    #[inline]
+    pub(crate) fn remove(&self, entry: &mut Guard<'a, K, V>) -> bool {
+        hash_of(Held::node(&entry.0)).is_some_and(|hash| self.0.remove_held(hash, &mut entry.0))
     }
 
     /// Like `remove`, and puts an entry in its place, whose `key` must be equal to the old one.
-    pub(crate) fn replace(
-        &self,
-        entry: &Guard<'a, K, V>,
-        key: K,
-        value: V,
-    ) -> Option<Removed<'a, K, V>> {
-        let hash = hash_of(Held::node(&entry.0))?;
-        self.0.replace_held(hash, entry.0.clone(), new_entry(hash, key, value)).ok().map(Removed)
+    pub(crate) fn replace(&self, entry: &mut Guard<'a, K, V>, key: K, value: V) -> bool {
+        hash_of(Held::node(&entry.0)).is_some_and(|hash| {
+            self.0.replace_held(hash, &mut entry.0, new_entry(hash, key, value)).is_ok()
+        })
+    }
+
+    /// Waits until `entry`, which was given to a `remove` or a `replace` that succeeded, has no other guard.
+    #[inline]
+    pub(crate) fn wait_for_key(entry: Guard<'a, K, V>) -> K {
+        let Pair { key, value } = Held::wait_and_take(entry.0);
+        drop(value);
+        key
     }
 
     pub(crate) fn sweep(self, token_of: fn(&V) -> &Token) -> Sweep<'a, K, V> {
@@ -43,21 +44,11 @@ impl<'a, K, V> Entries<'a, K, V> {
     }
 }
 
-impl<K, V> Removed<'_, K, V> {
-    /// Waits until the entry has no other guard.
-    pub(crate) fn into_key(self) -> K {
-        // SAFETY: an unlink retires the entry, and returns the map's reference to it.
-        let Pair { key, value } = unsafe { Held::wait_and_take(self.0) };
-        drop(value);
-        key
-    }
-}
-
 /// Tells an entry from others with the same hash, and passes to an entry that replaces it.
 #[derive(Clone, Default)]
 pub(crate) struct Token(Arc<()>);
 
-/// A walk that holds no entry between steps, even where hashes are equal, so that [`Removed::into_key`]
+/// A walk that holds no entry between steps, even where hashes are equal, so that [`Entries::wait_for_key`]
 /// never waits for it. It knows such entries by their tokens.
 pub(crate) struct Sweep<'a, K, V> {
     walk: Walk<'a, K, V>,

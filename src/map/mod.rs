@@ -30,6 +30,6 @@ pub use table::Map;
 
 #[cfg(feature = "blocking")]
 pub(crate) use {
-    entries::{Entries, Removed, Sweep, Token},
+    entries::{Entries, Sweep, Token},
     length::Length,
 };

@@ -36,13 +36,6 @@ pub(super) type Fresh<K, V> = Box<Entry<K, V>>;
 /// The entry that was found, and the one that did not go in.
 type Refused<'a, K, V> = (Held<'a, K, V>, Fresh<K, V>);
 
-/// Lets go of the entry that was found while the other is still a local. Rust would leak a value on
-/// its way out if a destructor panicked.
-fn only_new<K, V>((found, new): Refused<'_, K, V>) -> Fresh<K, V> {
-    drop(found);
-    new
-}
-
 impl<K, V> Core<K, V> {
     pub(super) const fn new(root: Child) -> Self {
         Self { trie: Trie { root: Link::new(root), domain: Domain::new() }, length: Length::new() }
@@ -72,11 +65,13 @@ impl<K, V> Core<K, V> {
         let mut new = new_entry(hash, key, value);
         loop {
             new = match at.search(hash, |key| *key == new.key) {
-                Ok(Search::Found(index, word, old)) => {
-                    match Self::replace_at(at, index, word, old, hash, new) {
-                        Ok(old) => return Some(old),
-                        Err(refused) => only_new(refused),
-                    }
+                Ok(Search::Found(index, word, mut old)) => {
+                    let Err(new) = Self::replace_at(at, index, word, &mut old, hash, new) else {
+                        return Some(old);
+                    };
+                    // While `new` is a local. Rust would leak it on its way out if a destructor panicked.
+                    drop(old);
+                    new
                 }
                 Ok(Search::Absent(vacant)) => self.fill(at, vacant, hash, new).err()?,
                 Err(Moved) => new,
@@ -130,8 +125,8 @@ impl<K, V> Core<K, V> {
         loop {
             let at = call.find(hash);
             match at.search(hash, &is_it) {
-                Ok(Search::Found(index, word, old)) => {
-                    if let Ok(old) = self.remove_at(at, index, word, old) {
+                Ok(Search::Found(index, word, mut old)) => {
+                    if self.remove_at(at, index, word, &mut old) {
                         return Some(old);
                     }
                 }
@@ -143,39 +138,32 @@ impl<K, V> Core<K, V> {
 
     /// Replaces `old` itself, in whichever leaf it is by now. Fails if it has left the map.
     #[inline]
-    pub(super) fn replace_held<'a>(
-        &'a self,
+    pub(super) fn replace_held(
+        &self,
         hash: Hash,
-        mut old: Held<'a, K, V>,
+        old: &mut Held<'_, K, V>,
         mut new: Fresh<K, V>,
-    ) -> Result<Held<'a, K, V>, Fresh<K, V>> {
+    ) -> Result<(), Fresh<K, V>> {
         let mut call = self.trie.enter();
         loop {
             let at = call.find(hash);
-            let Some((index, word)) = at.locate(hash, &old) else {
-                return Err(only_new((old, new)));
-            };
+            let Some((index, word)) = at.locate(hash, old) else { return Err(new) };
             match Self::replace_at(at, index, word, old, hash, new) {
-                Ok(old) => return Ok(old),
-                Err(both) => (old, new) = both,
+                Ok(()) => return Ok(()),
+                Err(refused) => new = refused,
             }
         }
     }
 
-    /// Removes `old` itself, as `replace_held` replaces it. Gives it back either way.
+    /// Removes `old` itself, as `replace_held` replaces it.
     #[inline]
-    pub(super) fn remove_held<'a>(
-        &'a self,
-        hash: Hash,
-        mut old: Held<'a, K, V>,
-    ) -> Result<Held<'a, K, V>, Held<'a, K, V>> {
+    pub(super) fn remove_held(&self, hash: Hash, old: &mut Held<'_, K, V>) -> bool {
         let mut call = self.trie.enter();
         loop {
             let at = call.find(hash);
-            let Some((index, word)) = at.locate(hash, &old) else { return Err(old) };
-            match self.remove_at(at, index, word, old) {
-                Ok(old) => return Ok(old),
-                Err(again) => old = again,
+            let Some((index, word)) = at.locate(hash, old) else { return false };
+            if self.remove_at(at, index, word, old) {
+                return true;
             }
         }
     }
@@ -260,73 +248,69 @@ impl<K, V> Core<K, V> {
 
     /// Puts `new` in place of `old`, which is `word`'s entry, or else makes way for the next attempt.
     #[inline(always)]
-    fn replace_at<'a>(
-        at: Position<'_, 'a, K, V>,
+    fn replace_at(
+        at: Position<'_, '_, K, V>,
         index: usize,
         word: Word,
-        old: Held<'a, K, V>,
+        old: &mut Held<'_, K, V>,
         hash: Hash,
         new: Fresh<K, V>,
-    ) -> Result<Held<'a, K, V>, Refused<'a, K, V>> {
+    ) -> Result<(), Fresh<K, V>> {
         let entry = Box::into_raw(new);
-        match Self::unlink(&at, index, word, old, Word::new(entry.cast(), hash.tag(at.depth))) {
-            Ok(old) => Ok(old),
-            Err((old, now)) => {
-                // SAFETY: it came from a box just now, and was not published.
-                let new = unsafe { Box::from_raw(entry) };
-                if now.is_frozen() {
-                    rebuild(at);
-                }
-                Err((old, new))
-            }
+        let new_word = Word::new(entry.cast(), hash.tag(at.depth));
+        let Err(now) = Self::unlink(&at, index, word, old, new_word) else { return Ok(()) };
+        // SAFETY: it came from a box just now, and was not published.
+        let new = unsafe { Box::from_raw(entry) };
+        if now.is_frozen() {
+            rebuild(at);
         }
+        Err(new)
     }
 
     /// Like `replace_at`, with a tombstone.
     #[inline(always)]
-    fn remove_at<'a>(
+    fn remove_at(
         &self,
-        at: Position<'_, 'a, K, V>,
+        at: Position<'_, '_, K, V>,
         index: usize,
         word: Word,
-        old: Held<'a, K, V>,
-    ) -> Result<Held<'a, K, V>, Held<'a, K, V>> {
+        old: &mut Held<'_, K, V>,
+    ) -> bool {
         let outcome = Self::unlink(&at, index, word, old, Word::TOMBSTONE);
-        let must_rebuild = match &outcome {
-            Ok(_) => {
+        let must_rebuild = match outcome {
+            Ok(()) => {
                 self.length.subtract();
                 // The writer's fence came first, so of two that empty a leaf between them, one sees it empty.
                 !at.leaf.stays_when_empty(at.depth) && at.leaf.is_sparse(index)
             }
-            Err((_, now)) => now.is_frozen(),
+            Err(now) => now.is_frozen(),
         };
         if must_rebuild {
             rebuild(at);
         }
-        outcome.map_err(|(old, _)| old)
+        outcome.is_ok()
     }
 
-    /// Swaps `word` for `new`, and retires its entry `old`. On failure, returns the slot's word too.
+    /// Swaps `word` for `new`, and retires its entry `old`. On failure, returns the slot's word.
     #[inline(always)]
-    fn unlink<'a>(
-        at: &Position<'_, 'a, K, V>,
+    fn unlink(
+        at: &Position<'_, '_, K, V>,
         index: usize,
         word: Word,
-        old: Held<'a, K, V>,
+        old: &mut Held<'_, K, V>,
         new: Word,
-    ) -> Result<Held<'a, K, V>, (Held<'a, K, V>, Word)> {
+    ) -> Result<(), Word> {
         if word.is_frozen() {
-            return Err((old, word));
+            return Err(word);
         }
         let retirement = at.operation.begin_retirement();
-        if let Err(now) = at.leaf.exchange(index, word, new) {
-            return Err((old, now));
-        }
+        at.leaf.exchange(index, word, new)?;
         // The writer's fence.
         fence_after_rmw();
         // SAFETY: the CAS unlinked the entry, since the guard keeps its address unique, and a leaf with a
         // slot that is not frozen is linked.
-        Ok(unsafe { at.trie.domain.retire_and_keep(retirement, old) })
+        unsafe { at.trie.domain.retire_and_keep(retirement, old) };
+        Ok(())
     }
 }
 

@@ -12,6 +12,7 @@ use super::position::{Moved, Position};
 use super::trie::{CHILDREN, Child};
 use crate::hazard::Kept;
 use crate::sys::fence_after_rmw;
+use crate::thread;
 
 /// How many entries a burst has on their way from memory.
 const AHEAD: usize = 12;
@@ -42,7 +43,10 @@ fn replace<K, V>(at: &Position<'_, '_, K, V>) {
 }
 
 fn successor<K, V>(at: &Position<'_, '_, K, V>) -> Result<Child, Moved> {
-    let len = (0..at.leaf.size()).filter(|&index| at.leaf.freeze(index).is_entry()).count();
+    // Writers that help each other start at different slots, or they would fight over every cache line.
+    let start = thread::random(at.leaf.size() as u32) as usize;
+    let slots = (start..at.leaf.size()).chain(0..start);
+    let len = slots.filter(|&index| at.leaf.freeze(index).is_entry()).count();
     if at.link.load() != at.child {
         Err(Moved)
     } else if len == 0 {

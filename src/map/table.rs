@@ -431,8 +431,7 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
     where
         K: Borrow<Q>,
     {
-        // SAFETY: a removal retires the entry, and returns the map's reference to it.
-        let Pair { key, value } = unsafe { Held::wait_and_take(self.remove(key)?.0) };
+        let Pair { key, value } = Held::wait_and_take(self.remove(key)?.0);
         Some((key, value))
     }
 
