@@ -179,12 +179,10 @@ impl<'a, K, V> Writer<'a, K, V> {
         (self.into_key(), value)
     }
 
-    /// Readers compare a key without its lock, so another key needs another entry.
+    /// Readers compare a key without its lock, so another key needs another entry. The length stays.
     pub(super) fn replace_pair(mut self, key: K, value: V) -> (K, V) {
         let locked = self.locked.as_mut().expect("it has its lock");
         let is_removed = locked.replace(&self.entries, key, value);
-        // The new entry takes over its place in the length.
-        self.is_counted = false;
         let old = self.take_value();
         (self.unlock_and_wait(is_removed), old)
     }
