@@ -7,8 +7,9 @@ use std::time::{Duration, Instant};
 
 use lock_api::{MutexGuard, RawMutex};
 
-use super::signal::{Bell, Signal, Ticket};
-use crate::sys::{Deadline, Parker};
+use super::wait_list::WaitList;
+use super::wake::{ThreadWaker, WakeHandle};
+use crate::sys::Deadline;
 
 /// A condition variable for the guard of any lock_api mutex, with the methods of parking_lot's.
 ///
@@ -28,24 +29,24 @@ use crate::sys::{Deadline, Parker};
 /// });
 /// ```
 pub struct Condvar {
-    signal: Signal,
+    waiters: WaitList,
 }
 
 impl Condvar {
     /// A condition variable with no waiters. Does not allocate.
     pub const fn new() -> Self {
-        Self { signal: Signal::new() }
+        Self { waiters: WaitList::new() }
     }
 
     /// Wakes the longest waiter, and says whether there was one. Wait-free if not, else blocking.
     #[inline]
     pub fn notify_one(&self) -> bool {
-        self.signal.notify_one()
+        self.waiters.wake_one()
     }
 
     /// Wakes those waiting now, and says how many they are. Wait-free if none, else blocking.
     pub fn notify_all(&self) -> usize {
-        self.signal.notify(usize::MAX)
+        self.waiters.wake_all()
     }
 
     /// Unlocks, sleeps until notified, and locks again. Blocking; allocates.
@@ -105,28 +106,12 @@ impl Condvar {
         guard: &mut MutexGuard<'_, R, T>,
         deadline: Deadline,
     ) -> WaitTimeoutResult {
-        /// Leaves the list if the lock's `unlock` panics.
-        struct Listed<'a>(&'a Signal, Ticket);
-
-        impl Drop for Listed<'_> {
-            fn drop(&mut self) {
-                self.0.cancel(self.1, false);
-            }
-        }
-
-        let parker = Arc::<Parker>::default();
-        let ticket = self.signal.lock(|locked| {
-            let ticket = locked.join();
-            locked.sleep(ticket, &Bell::Thread(Arc::clone(&parker)));
-            ticket
-        });
-        let listed = Listed(&self.signal, ticket);
+        let thread = Arc::<ThreadWaker>::default();
+        let listed = self.waiters.join(WakeHandle::Thread(Arc::clone(&thread)));
         MutexGuard::unlocked(guard, || {
-            parker.park(deadline);
-            std::mem::forget(listed);
+            thread.parker.park(deadline);
             // A notification that came with the deadline was counted by its sender, so it stands.
-            let timed_out = self.signal.lock(|locked| locked.leave(ticket)).is_some();
-            WaitTimeoutResult { timed_out }
+            WaitTimeoutResult { timed_out: !listed.leave() }
         })
     }
 

@@ -1,44 +1,55 @@
-//! Waiting without spinning: a bounded [`channel`], an [`unbounded`] one, a [`Semaphore`] and a [`Condvar`].
+//! Waiting without spinning: a bounded [`channel`], an [`unbounded`] one, [`select!`], a [`watch()`], a
+//! [`Semaphore`] and a [`Condvar`].
 //!
-//! Threads and tasks can wait on the same channel or semaphore, with any async runtime or none. A
-//! sleeping waiter uses no CPU. Every timeout is valid: zero tries without sleeping, and one too long
-//! for the clock, such as `Duration::MAX`, never ends.
+//! **`send`, `recv` and `acquire` block the thread.** A task wants [`send_async`](Sender::send_async),
+//! [`recv_async`](Receiver::recv_async) and [`acquire_async`](Semaphore::acquire_async). Threads and tasks
+//! can share one channel or semaphore, with any async runtime or none. A sleeping waiter uses no CPU. Every
+//! timeout is valid: zero tries without sleeping, and one too long for the clock, such as `Duration::MAX`,
+//! never ends.
 //!
 //! # Who is served first
 //!
-//! A *waiter* is a thread that has stopped polling to sleep, or a pending future. Waiters stand in
-//! line, and keep their places until they are served. Other blocking, timed and async calls may go
-//! ahead of the first in line at most 32 times. After that a value, a slot or a permit is kept for it,
-//! and they get only what is there besides. No clock is involved. Tasks that keep a line going take
-//! turns, and get about equal shares: once one of them has been served, keeping may begin at once,
-//! and an async call leaves a unit for each of up to 32 waiters ahead of it.
+//! Whoever is running takes a value, a slot or a permit: nothing is set aside for a waiter. Waiters are
+//! woken in order. Once the first in line has been woken in vain four times, later calls sleep or yield for
+//! a moment, so that it is served. If it does not come, they go on without it, and if it was only slow, its
+//! next moment is twice as long, up to about a second. While a woken task has not run, about one async call
+//! in 64 yields, so tasks get about equal shares. The `try_` calls, and timed ones whose time is up, defer
+//! to nobody: their answers are exact, and a loop of them can starve a waiter. Nothing defers to a stream.
 //!
-//! The `try_` calls and [`Sender::force_send`] count towards the 32, but take even what is kept.
-//! So their answers are exact, and a loop of them can starve a waiter.
-//!
-//! What is kept for a future stays kept until the future is polled or dropped. A future that finds
-//! what it wants is ready at once, and does not yield to its runtime, unless units are being kept:
-//! then it may yield once.
+//! A future that was polled and is then left alone uses up one wake-up. So a *task* that waits behind it is
+//! woken only by the next value, as in other crates. Threads and streams are woken in any case.
 //!
 //! # Which calls are lock-free
 //!
 //! While no waiter is asleep, `try_send`, `try_recv`, releasing a permit and notifying take no lock.
 //! When one is, the call still has its effect without a lock, but then takes a mutex, briefly, to wake
-//! it. `try_acquire`, and any `try_` call that fails, never take one.
+//! it. `try_acquire`, and any `try_` call that fails, never take one. A rendezvous is the exception: its
+//! values pass under a mutex.
 
 mod channel;
 mod condvar;
-mod overtaking;
+mod select;
 mod semaphore;
-mod signal;
-mod waiter;
+mod wait_list;
+mod wait_queue;
+mod wake;
+pub mod watch;
 
 pub use std::sync::mpsc::{RecvError, RecvTimeoutError, SendError, TryRecvError, TrySendError};
 
 #[cfg(feature = "stream")]
 pub use channel::RecvStream;
 pub use channel::{
-    IntoIter, Iter, Receiver, SendFuture, SendTimeoutError, Sender, TryIter, channel, unbounded,
+    IntoIter, Iter, Receiver, SendFuture, SendTimeoutError, Sender, TryIter, bounded, channel,
+    unbounded,
 };
 pub use condvar::{Condvar, WaitTimeoutResult};
-pub use semaphore::{Permit, Semaphore};
+pub use semaphore::{OwnedPermit, Permit, Semaphore};
+#[doc(inline)]
+pub use {crate::__select as select, watch::watch};
+
+/// For the code that `select!` expands to.
+#[doc(hidden)]
+pub mod __private {
+    pub use super::select::{Room, select};
+}

@@ -1,4 +1,4 @@
-//! A count of permits, taken by CAS, and a signal for those who find none.
+//! A count of permits, taken by CAS, and a queue for those who find none.
 //!
 //! A call that finds no permit takes effect at its load of the count. That load is `SeqCst`, as is every
 //! write. So if one thread sets an atomic flag and then finds no permit, while another gives one back
@@ -6,16 +6,16 @@
 
 use std::fmt;
 use std::future::poll_fn;
+use std::sync::Arc;
 use std::time::Duration;
 
-use super::signal::Signal;
-use super::waiter::Claim;
+use super::wait_queue::{Request, WaitQueue, Waiter};
 use crate::sys::Ordering::{Relaxed, SeqCst};
 use crate::sys::{AtomicUsize, Backoff, Deadline, fence_after_rmw};
 
 /// A counting semaphore, for threads and tasks.
 ///
-/// Waiters are served in order, and [overtaken at most 32 times](super#who-is-served-first) when first.
+/// A running call may go ahead of waiters, but [none of them starves](super#who-is-served-first).
 ///
 /// ```
 /// use unlatched::blocking::Semaphore;
@@ -29,7 +29,7 @@ use crate::sys::{AtomicUsize, Backoff, Deadline, fence_after_rmw};
 /// ```
 pub struct Semaphore {
     available: AtomicUsize,
-    released: Signal,
+    released: WaitQueue,
 }
 
 impl Semaphore {
@@ -43,7 +43,7 @@ impl Semaphore {
     /// If `permits` is more than [`Self::MAX_PERMITS`].
     #[track_caller]
     pub const fn new(permits: usize) -> Self {
-        Self { available: AtomicUsize::new(Self::sum(0, permits)), released: Signal::new() }
+        Self { available: AtomicUsize::new(Self::sum(0, permits)), released: WaitQueue::new() }
     }
 
     #[track_caller]
@@ -53,46 +53,81 @@ impl Semaphore {
         sum
     }
 
-    /// Takes a permit if one is available, even one kept for a waiter. Lock-free; does not allocate.
+    /// Takes a permit if one is available. Lock-free; does not allocate.
     #[inline]
     pub fn try_acquire(&self) -> Option<Permit<'_>> {
-        self.take().inspect(|_| self.released.count_barger())
+        self.take().then(|| Permit { semaphore: self })
     }
 
     #[inline]
-    fn take(&self) -> Option<Permit<'_>> {
+    fn take(&self) -> bool {
         let mut backoff = Backoff::new();
         loop {
             // SeqCst: no CAS checks a zero, so this load must not pass the caller's earlier stores.
             let seen = self.available.load(SeqCst);
-            // Its Acquire half pairs with the writes in `add_permits` and in a permit's `drop`. SeqCst
+            let Some(left) = seen.checked_sub(1) else { return false };
+            // Its Acquire half pairs with the writes in `add_permits` and in `release`. SeqCst
             // keeps the caller's later loads behind it. Relaxed on failure: the loop loads again.
-            if self.available.compare_exchange(seen, seen.checked_sub(1)?, SeqCst, Relaxed).is_ok()
-            {
-                return Some(Permit { semaphore: self });
+            if self.available.compare_exchange(seen, left, SeqCst, Relaxed).is_ok() {
+                return true;
             }
             backoff.pause();
         }
     }
 
-    /// Waits for a permit. Blocking; allocates only to sleep.
     #[inline]
-    pub fn acquire(&self) -> Permit<'_> {
-        let permit = self.released.wait(|| Deadline::Never, self);
-        permit.expect("a wait with no deadline ends only with a permit")
+    fn release(&self) {
+        // Its Release half pairs with the CAS in `take`, and SeqCst with the load there.
+        self.available.fetch_add(1, SeqCst);
+        // Pairs with a waiter's fence.
+        fence_after_rmw();
+        self.released.notify(1);
     }
 
-    /// Waits for a permit, for at most `timeout`. Blocking; allocates only to sleep.
+    /// Blocks the thread until it has a permit. A task wants [`acquire_async`](Self::acquire_async). It
+    /// allocates only to sleep.
+    #[doc(alias = "acquire_blocking")]
+    #[inline]
+    pub fn acquire(&self) -> Permit<'_> {
+        let is_taken = self.released.wait(|| Deadline::Never, self);
+        assert!(is_taken, "a wait with no deadline ends only with a permit");
+        Permit { semaphore: self }
+    }
+
+    /// As [`acquire`](Self::acquire), waiting for at most `timeout`.
     pub fn acquire_timeout(&self, timeout: Duration) -> Option<Permit<'_>> {
-        self.released.wait(|| Deadline::after(timeout), self)
+        self.released.wait(|| Deadline::after(timeout), self).then(|| Permit { semaphore: self })
     }
 
     /// Waits for a permit without blocking the thread. To wait, it allocates and takes a mutex.
     ///
-    /// Dropping the future takes no permit, and passes one that was kept for it to the next waiter.
+    /// Dropping the future takes no permit, and passes its wake-up to the next waiter.
     pub async fn acquire_async(&self) -> Permit<'_> {
-        let (mut waiter, mut claim) = (self.released.waiter(), self);
-        poll_fn(|context| waiter.poll(context.waker(), &mut claim)).await
+        let (mut waiter, mut request) = (Waiter::new(&self.released), self);
+        poll_fn(|context| waiter.poll(context.waker(), &mut request)).await;
+        Permit { semaphore: self }
+    }
+
+    /// As [`try_acquire`](Self::try_acquire), for a permit that keeps the semaphore alive.
+    #[doc(alias = "try_acquire_arc")]
+    pub fn try_acquire_owned(self: Arc<Self>) -> Option<OwnedPermit> {
+        self.try_acquire()?.forget();
+        Some(OwnedPermit { semaphore: Some(self) })
+    }
+
+    /// As [`acquire`](Self::acquire), for a permit that keeps the semaphore alive. It blocks the thread: a
+    /// task wants [`acquire_owned_async`](Self::acquire_owned_async).
+    #[doc(alias = "acquire_arc_blocking")]
+    pub fn acquire_owned(self: Arc<Self>) -> OwnedPermit {
+        self.acquire().forget();
+        OwnedPermit { semaphore: Some(self) }
+    }
+
+    /// As [`acquire_async`](Self::acquire_async), for a permit that keeps the semaphore alive.
+    #[doc(alias = "acquire_arc")]
+    pub async fn acquire_owned_async(self: Arc<Self>) -> OwnedPermit {
+        self.acquire_async().await.forget();
+        OwnedPermit { semaphore: Some(self) }
     }
 
     /// Makes `count` more permits available. Lock-free unless there is a waiter to wake.
@@ -121,11 +156,9 @@ impl Semaphore {
     }
 }
 
-impl<'a> Claim for &'a Semaphore {
-    type Outcome = Permit<'a>;
-
+impl Request for &Semaphore {
     #[inline]
-    fn attempt(&mut self) -> Option<Permit<'a>> {
+    fn attempt(&mut self) -> bool {
         self.take()
     }
 
@@ -164,10 +197,38 @@ impl Permit<'_> {
 impl Drop for Permit<'_> {
     #[inline]
     fn drop(&mut self) {
-        // Its Release half pairs with the CAS in `take`, and SeqCst with the load there.
-        self.semaphore.available.fetch_add(1, SeqCst);
-        // Pairs with a waiter's fence.
-        fence_after_rmw();
-        self.semaphore.released.notify_one();
+        self.semaphore.release();
+    }
+}
+
+/// A [`Permit`] that keeps its semaphore alive, so that it can go to a spawned thread or task.
+///
+/// ```
+/// use std::sync::Arc;
+///
+/// let limit = Arc::new(unlatched::blocking::Semaphore::new(1));
+/// let permit = Arc::clone(&limit).acquire_owned();
+/// std::thread::spawn(move || drop(permit));
+/// let _next = limit.acquire();
+/// ```
+#[derive(Debug)]
+#[doc(alias = "OwnedSemaphorePermit", alias = "SemaphoreGuardArc")]
+#[must_use = "the permit goes back as soon as it is dropped"]
+pub struct OwnedPermit {
+    /// `None` once it has been used up.
+    semaphore: Option<Arc<Semaphore>>,
+}
+
+impl OwnedPermit {
+    /// Uses the permit up, so that it does not go back, and lets go of the semaphore. Wait-free.
+    pub fn forget(mut self) {
+        self.semaphore = None;
+    }
+}
+
+impl Drop for OwnedPermit {
+    #[inline]
+    fn drop(&mut self) {
+        self.semaphore.as_ref().inspect(|semaphore| semaphore.release());
     }
 }

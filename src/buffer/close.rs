@@ -1,15 +1,14 @@
-//! Closing a buffer, for a channel that has lost its last receiver.
+//! Closing a buffer, for a channel.
 
 use core::mem;
 
 use super::Buffer;
 use super::exchange::WhenFull;
-use crate::sys::Ordering::Relaxed;
 use crate::sys::{InPlace, drop_each};
 
 impl<T> Buffer<T> {
     /// As [`force_push`](Self::force_push), leaving in `value` the one that it displaced, if any.
-    /// If the buffer is closed, it returns false and leaves `value` as it is.
+    /// If the buffer is sealed, it returns false and leaves `value` as it is.
     pub(crate) fn force_push_from(&self, value: &mut InPlace<T>) -> bool {
         let (user, mut displaced) = (self.user(), None);
         let is_open = value.offer(|value| {
@@ -24,18 +23,25 @@ impl<T> Buffer<T> {
         is_open
     }
 
-    /// Refuses every push from now on, without ever making room, and drops the values. Lock-free,
-    /// in time proportional to their number. The buffer's length then means nothing.
+    /// Refuses every push from now on. Lock-free; does not allocate.
+    pub(crate) fn seal(&self) {
+        self.ring.seal();
+    }
+
+    /// Drops the values, oldest first. Unlike pops, it needs no spare cell, so it does not allocate.
     ///
     /// # Safety
     ///
-    /// No pop, `force_push` or other `close` may run at the same time or later.
-    pub(crate) unsafe fn close(&self) {
-        self.is_closed.store(true, Relaxed);
-        let mut left = self.ring.seal();
+    /// The buffer must be sealed, and no pop or other `discard` may run at the same time.
+    pub(crate) unsafe fn discard(&self) {
         if mem::needs_drop::<T>() {
-            // SAFETY: each is the cell of a full slot, which nobody will ever take.
-            drop_each(|| left.next().map(|cell| unsafe { self.cell(cell).take() }));
+            let cursor = self.ring.cursors().head;
+            drop_each(|| {
+                let head = Some(self.ring.find(&cursor)).filter(|head| head.ready)?;
+                self.ring.pass_alone(head, &cursor);
+                // SAFETY: its slot was full, nobody else pops, and no push will take the cell.
+                Some(unsafe { self.cell(head.cell).take() })
+            });
         }
     }
 }
@@ -45,8 +51,8 @@ mod tests {
     use std::cell::RefCell;
     use std::panic::{AssertUnwindSafe, catch_unwind};
     use std::sync::{Arc, Barrier};
+    use std::thread;
     use std::vec::Vec;
-    use std::{format, thread};
 
     use super::*;
 
@@ -95,8 +101,9 @@ mod tests {
     }
 
     fn close<T>(buffer: &Buffer<T>) {
+        buffer.seal();
         // SAFETY: each test closes a buffer once, and from then on only pushes.
-        unsafe { buffer.close() }
+        unsafe { buffer.discard() }
     }
 
     #[test]
@@ -129,23 +136,20 @@ mod tests {
                 for n in 0..2 {
                     assert_eq!(force_push(&buffer, n), Err(n), "{shape:?}");
                     assert_eq!(buffer.push(n), Err(n), "{shape:?}");
-                    assert_eq!(buffer.push_mut(n), Err(n), "{shape:?}");
                 }
             }
         }
     }
 
     #[test]
-    fn questions_about_a_closed_buffer_end() {
-        for shape @ (capacity, ..) in shapes() {
-            for has_asked in [false, true] {
-                let buffer = filled(shape, |id| id);
-                assert!(!has_asked || buffer.len() == shape.2);
-                close(&buffer);
-                assert!(buffer.len() <= capacity, "{shape:?}");
-                assert!(buffer.is_full(), "{shape:?}");
-                _ = buffer.is_empty();
-                assert!(format!("{buffer:?}").starts_with("Buffer"));
+    fn a_sealed_buffer_gives_its_values_and_takes_no_more() {
+        for shape @ (_, _, len) in shapes() {
+            let buffer = filled(shape, |id| id);
+            for popped in 0..=len {
+                buffer.seal();
+                assert_eq!((buffer.push(9), force_push(&buffer, 9)), (Err(9), Err(9)), "{shape:?}");
+                assert_eq!(buffer.len(), len - popped, "{shape:?}");
+                assert_eq!(buffer.pop(), (popped < len).then_some(popped), "{shape:?}");
             }
         }
     }

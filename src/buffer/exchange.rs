@@ -180,10 +180,9 @@ impl<T> Buffer<T> {
     ) -> End<'_> {
         persist(&self.ring, &user.cursors.tail, lost, || {
             let (tail, spare) = (self.ring.try_find(&user.cursors.tail)?, user.spare.get());
-            if !tail.ready
-                && (matches!(when_full, WhenFull::Refuse) || self.ring.is_sealed_at(tail))
+            if self.ring.is_sealed_at(tail) || !tail.ready && matches!(when_full, WhenFull::Refuse)
             {
-                return Some(tail);
+                return Some(tail.refused());
             }
             // SAFETY: this thread owns its spare.
             unsafe { self.cell(spare).copy_from(value) };

@@ -19,7 +19,7 @@ use core::panic::{RefUnwindSafe, UnwindSafe};
 
 pub use crate::sys::CapacityError;
 use crate::sys::Ordering::{Acquire, Release};
-use crate::sys::{AtomicBool, AtomicU32, Cell, TABLE_LIMIT, ValueCell, drop_each, try_reserve};
+use crate::sys::{AtomicU32, Cell, TABLE_LIMIT, ValueCell, drop_each, try_reserve};
 use crate::thread::{Owned, PerThread};
 use backoff::StreamBackoff;
 use cells::{CellId, Store};
@@ -61,8 +61,6 @@ pub struct Buffer<T> {
     users: PerThread<User>,
     /// For how many threads there is a reserve, at least.
     reserved: AtomicU32,
-    /// Relaxed: it matters only to `drop`.
-    is_closed: AtomicBool,
     prefetcher: Prefetcher,
     /// For the methods that take `&mut self`.
     owner: Cursors,
@@ -122,7 +120,6 @@ impl<T> Buffer<T> {
             cells,
             users: PerThread::new(),
             reserved: 0.into(),
-            is_closed: false.into(),
             prefetcher: Prefetcher::new(capacity),
             owner,
             _values: PhantomData,
@@ -246,7 +243,7 @@ impl<T> Buffer<T> {
 
 impl<T> Drop for Buffer<T> {
     fn drop(&mut self) {
-        if mem::needs_drop::<T>() && !*self.is_closed.get_mut() {
+        if mem::needs_drop::<T>() {
             drop_each(|| self.pop_mut());
         }
     }

@@ -314,6 +314,12 @@ impl<T> Block<T> {
         self.header.origin.earlier + passed.values() + rest as u64
     }
 
+    /// Abandons every open slot, so that the block can be the last one for good. Wait-free.
+    #[cfg(feature = "blocking")]
+    pub(super) fn abandon_open_slots(&self) {
+        self.slots.iter().filter(|slot| slot.state() == OPEN).for_each(|slot| _ = slot.decide());
+    }
+
     /// How many values have been published, here and in earlier blocks. Wait-free.
     pub(super) fn pushed(&self) -> u64 {
         // Acquire pairs with the store below, so that the caller's next pop sees what was counted.

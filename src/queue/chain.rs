@@ -10,6 +10,9 @@
 //! cursor. A slot is abandoned only when a later one is full or a block is about to be linked, and
 //! a block is linked with a value in it: so a push repeats only because another has succeeded.
 //!
+//! A channel *closes* its queue by deciding the last block's slots and linking [`END`] after it, by the
+//! CAS that would link a block. So each push is either in the queue before that, or refused.
+//!
 //! The ends and the links are `SeqCst`, as a block's words are, and as `hazard` asks.
 
 use core::marker::PhantomData;
@@ -22,6 +25,14 @@ use crate::sys::Ordering::{Relaxed, SeqCst};
 use crate::sys::{AtomicPtr, HEAD_START, ValueCell, fence_after_rmw, spin};
 
 type Link = AtomicPtr<Allocation>;
+
+/// What a closed queue has after its last block, or in `head` if it never had one.
+const END: *mut Allocation = ptr::dangling_mut();
+
+/// The block that a link leads to.
+fn target(link: *mut Allocation) -> Option<NonNull<Allocation>> {
+    NonNull::new(link).filter(|_| link != END)
+}
 
 /// It drops no values: its owner must take them out first.
 pub(super) struct Chain<T> {
@@ -75,20 +86,21 @@ impl<T> Chain<T> {
         }
     }
 
+    /// Returns false if the queue is closed.
+    ///
     /// # Safety
     ///
-    /// `value` must be initialized, and is moved out of.
+    /// `value` must be initialized, and is moved out of unless it is refused.
     #[inline]
-    pub(super) unsafe fn push(&self, value: &MaybeUninit<T>) {
+    pub(super) unsafe fn push(&self, value: &MaybeUninit<T>) -> bool {
         // SAFETY: a kept block has been validated, and the record's owner is one thread at a time. After
         // a refusal the value is still here.
         unsafe {
             let Some((memory, me)) = self.domain.kept(Kept::Tail) else {
                 return self.push_slowly(value);
             };
-            if Block::<T>::at(memory).as_ref().push(Pusher(me), value).is_err() {
-                self.push_slowly(value);
-            }
+            Block::<T>::at(memory).as_ref().push(Pusher(me), value).is_ok()
+                || self.push_slowly(value)
         }
     }
 
@@ -97,21 +109,41 @@ impl<T> Chain<T> {
     /// As for `push`.
     #[cold]
     #[inline(never)]
-    unsafe fn push_slowly(&self, value: &MaybeUninit<T>) {
+    unsafe fn push_slowly(&self, value: &MaybeUninit<T>) -> bool {
         let operation = self.domain.enter();
         // SAFETY: each block is used only until the next `last`. After a refusal the value is still here.
-        unsafe {
+        let is_pushed = unsafe {
             loop {
-                let last = self.last(&operation);
+                let (last, false) = self.last(&operation) else { break false };
                 match last.map(|block| block.push(Pusher(operation.owner()), value)) {
-                    Some(Ok(())) => return,
+                    Some(Ok(())) => return true,
                     Some(Err(Refusal::Abandoned)) => {}
                     Some(Err(Refusal::NoRoom)) | None if self.append(&operation, last, value) => {
-                        break;
+                        break true;
                     }
                     Some(Err(Refusal::NoRoom)) | None => {}
                 }
             }
+        };
+        // After a refusal too, so that this thread asks the last block for no more slots.
+        operation.release_kept(Kept::Tail);
+        is_pushed
+    }
+
+    /// Refuses every push from now on. Lock-free. Any number of threads may call it.
+    #[cfg(feature = "blocking")]
+    pub(super) fn close(&self) {
+        // SeqCst: the closing takes effect here. Relaxed on failure: `last` loads it again.
+        let end = |link: &Link| link.compare_exchange(ptr::null_mut(), END, SeqCst, Relaxed);
+        // A queue that has never had a value is closed without giving the caller a record.
+        if end(&self.head).is_ok() || !self.has_blocks() {
+            return;
+        }
+        let operation = self.domain.enter();
+        // SAFETY: each block is used only until the next `last`.
+        while let (Some(last), false) = unsafe { self.last(&operation) } {
+            last.abandon_open_slots();
+            _ = end(&last.header.next);
         }
         operation.release_kept(Kept::Tail);
     }
@@ -151,18 +183,19 @@ impl<T> Chain<T> {
         block.map_or(&self.head, |block| &block.header.next)
     }
 
-    /// A block that was the last at some moment of the call, unless there has been no push.
+    /// A block that was the last at some moment of the call, unless there has been no push, and whether
+    /// the queue was closed then.
     ///
     /// # Safety
     ///
     /// As for `block`.
-    unsafe fn last<'o>(&self, operation: &'o Operation<'_>) -> Option<&'o Block<T>> {
+    unsafe fn last<'o>(&self, operation: &'o Operation<'_>) -> (Option<&'o Block<T>>, bool) {
         loop {
             // SAFETY: the caller's promise.
             let block = unsafe { self.block(operation, Kept::Tail) };
             let next = self.link_after(block).load(SeqCst);
-            if next.is_null() {
-                return block;
+            if target(next).is_none() {
+                return (block, next == END);
             }
             self.move_tail(address_of(block), next);
             operation.release_kept(Kept::Tail);
@@ -211,7 +244,7 @@ impl<T> Chain<T> {
 
     /// A queue that has never had a value answers without giving the caller a record.
     fn has_blocks(&self) -> bool {
-        !self.head.load(SeqCst).is_null()
+        target(self.head.load(SeqCst)).is_some()
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -244,7 +277,7 @@ impl<T> Chain<T> {
                     }
                     !waits
                 }
-                Front::UsedUp => match NonNull::new(block.header.next.load(SeqCst)) {
+                Front::UsedUp => match target(block.header.next.load(SeqCst)) {
                     Some(next) => {
                         self.move_head(operation, block.address(), next.as_ptr());
                         continue;
@@ -278,7 +311,7 @@ impl<T> Chain<T> {
         let Some(operation) = self.has_blocks().then(|| self.domain.enter()) else { return 0 };
         // SAFETY: there has been a push, and each block is used at once.
         let (pushed, popped) = unsafe {
-            let pushed = self.last(&operation).expect("a queue keeps its last block").pushed();
+            let pushed = self.last(&operation).0.expect("a queue keeps its last block").pushed();
             (pushed, self.first(&operation, false).0.popped())
         };
         // Each value has a slot in memory, so the difference fits.
@@ -287,7 +320,7 @@ impl<T> Chain<T> {
 
     /// # Safety
     ///
-    /// As for `push`.
+    /// As for `push`. The queue must not be closed.
     #[inline]
     pub(super) unsafe fn push_mut(&mut self, value: &MaybeUninit<T>) {
         // SAFETY: the caller's promise. No call is running, so `tail` is the last block, and the queue's
@@ -315,7 +348,7 @@ impl<T> Chain<T> {
     #[inline]
     pub(super) fn pop_mut(&mut self) -> Option<T> {
         loop {
-            let first = NonNull::new(*self.head.get_mut())?;
+            let first = target(*self.head.get_mut())?;
             // SAFETY: the queue's reference keeps the block, and the queue is borrowed exclusively. So a
             // block with a successor and no value is used up.
             unsafe {
@@ -323,7 +356,7 @@ impl<T> Chain<T> {
                 if let Some(slot) = block.claim_alone() {
                     return Some(slot.value().take());
                 }
-                let next = NonNull::new(block.header.next.load(Relaxed))?;
+                let next = target(block.header.next.load(Relaxed))?;
                 self.head.store(next.as_ptr(), Relaxed);
                 // Threads that have kept it will come back to it.
                 self.domain.retire_kept(first);
@@ -334,12 +367,12 @@ impl<T> Chain<T> {
 
 impl<T> Drop for Chain<T> {
     fn drop(&mut self) {
-        let mut next = NonNull::new(*self.head.get_mut());
+        let mut next = target(*self.head.get_mut());
         while let Some(memory) = next {
             // SAFETY: the queue has a reference to each linked block, and no thread will come back to one.
             // Relaxed: the queue is borrowed exclusively.
             unsafe {
-                next = NonNull::new(Block::<T>::at(memory).as_ref().header.next.load(Relaxed));
+                next = target(Block::<T>::at(memory).as_ref().header.next.load(Relaxed));
                 Allocation::drop_reference(memory.cast());
             }
         }

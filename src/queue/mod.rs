@@ -59,7 +59,8 @@ impl<T> Queue<T> {
     pub fn push(&self, value: T) {
         // It takes effect at a `SeqCst` read-modify-write, so `fence_after_rmw` may follow it.
         // SAFETY: it is initialized, and is not dropped here.
-        unsafe { self.chain.push(&MaybeUninit::new(value)) }
+        let is_pushed = unsafe { self.chain.push(&MaybeUninit::new(value)) };
+        debug_assert!(is_pushed, "only a channel closes its queue");
     }
 
     /// Takes the oldest value, or returns `None` if the queue was empty at some moment of the call.
@@ -71,15 +72,18 @@ impl<T> Queue<T> {
         self.chain.pop(|cell| unsafe { cell.take() })
     }
 
-    /// As [`push`](Self::push), leaving `value` empty.
+    /// As [`push`](Self::push), leaving `value` empty. Returns false, and leaves it, if the queue is closed.
     #[cfg(feature = "blocking")]
     #[inline]
-    pub(crate) fn push_from(&self, value: &mut InPlace<T>) {
-        value.offer(|value| {
-            // SAFETY: `offer` shows an initialized value, and gives it up when this returns true.
-            unsafe { self.chain.push(value) };
-            true
-        });
+    pub(crate) fn push_from(&self, value: &mut InPlace<T>) -> bool {
+        // SAFETY: `offer` shows an initialized value, and gives it up when this returns true.
+        value.offer(|value| unsafe { self.chain.push(value) })
+    }
+
+    /// Makes `push_from` refuse from now on. The other ways to push must not be used again.
+    #[cfg(feature = "blocking")]
+    pub(crate) fn close(&self) {
+        self.chain.close();
     }
 
     /// As [`pop`](Self::pop), into an empty `room`. Returns whether there was a value.

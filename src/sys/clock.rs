@@ -27,6 +27,13 @@ impl Deadline {
         if HAS_CLOCK { Self::after(timeout) } else { Self::Never }
     }
 
+    pub(crate) fn min(self, other: Self) -> Self {
+        match (self, other) {
+            (Self::At(one), Self::At(other)) => Self::At(one.min(other)),
+            (Self::Never, end) | (end, Self::Never) => end,
+        }
+    }
+
     pub(crate) fn has_passed(self) -> bool {
         !MODEL && matches!(self, Self::At(end) if Instant::now() >= end)
     }

@@ -4,7 +4,7 @@
 //! runs as soon as it is woken.
 
 use super::Ordering::Relaxed;
-use super::{AtomicU8, Backoff, Deadline, HEAD_START, MODEL, spin};
+use super::{AtomicU8, Backoff, Deadline, MODEL};
 
 /// What polling has lately achieved at one place of waiting.
 ///
@@ -26,13 +26,6 @@ impl Spinner {
 
     pub(crate) const fn new() -> Self {
         Self { misses: AtomicU8::new(0), rests: AtomicU8::new(0) }
-    }
-
-    /// Pauses for `HEAD_START` spin hints, if another thread can get on meanwhile.
-    pub(crate) fn give_head_start() {
-        if !MODEL && cpus::are_several() {
-            spin(HEAD_START);
-        }
     }
 
     /// Repeats `attempt` for a while, or not at all.

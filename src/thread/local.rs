@@ -90,6 +90,12 @@ pub(crate) fn serial(new: impl FnOnce() -> u64) -> u64 {
     serial
 }
 
+/// Tells this thread from the others that are alive. Unlike an id, it needs no registration.
+#[cfg(feature = "blocking")]
+pub(crate) fn address() -> usize {
+    with(|local| core::ptr::from_ref(local).addr()).unwrap_or(0)
+}
+
 /// What this thread last gave to [`set_bookmark`], even if it is past its exit work.
 pub(crate) fn bookmark() -> Option<Bookmark> {
     with(|local| local.bookmark.get())?

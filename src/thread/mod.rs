@@ -21,6 +21,8 @@ cfg_select! {
 
         pub(crate) use local::{Client, attached, bookmark, serial, set_bookmark};
         pub(crate) use local::{in_destructor, is_in_destructor, last_cpu, note_cpu, random};
+        #[cfg(feature = "blocking")]
+        pub(crate) use local::address;
         pub(crate) use registration::attach;
         #[cfg(feature = "epoch")]
         pub(crate) use registration::prepare;

@@ -7,8 +7,8 @@ use std::task::{Poll, ready};
 use std::time::Duration;
 
 use super::Channel;
-use super::store::Store;
-use crate::blocking::waiter::Claim;
+use crate::blocking::wait_queue::{ENDED, Request, WaitQueue, Waiter, try_request};
+use crate::blocking::wake::{ThreadWaker, Ticket, WakeHandle, without_unwinding};
 use crate::sys::{Arc, Deadline, InPlace, fence_after_rmw};
 
 /// The receiving end of a [`channel`](super::channel). Each value goes to exactly one receiver.
@@ -29,44 +29,52 @@ pub struct Receiver<T> {
 }
 
 impl<T> Receiver<T> {
-    /// Takes the oldest value, if there is one, even one kept for a waiter.
+    /// Takes the oldest value, if there is one.
     ///
     /// Lock-free, unless it has a waiting sender to wake.
     #[inline]
     pub fn try_recv(&self) -> Result<T, TryRecvError> {
         let mut room = InPlace::empty();
-        let outcome = self.channel.receivers.signal.barge(&mut self.receiving(&mut room));
-        outcome.ok_or(TryRecvError::Empty)??;
-        Ok(room.take())
+        if !try_request(&mut self.receiving(&mut room)) {
+            return Err(TryRecvError::Empty);
+        }
+        if room.is_full() { Ok(room.take()) } else { Err(TryRecvError::Disconnected) }
     }
 
-    /// Waits for a value. Fails once the channel is empty and every sender is gone.
+    /// **Blocks the thread** until there is a value. A task wants [`recv_async`](Self::recv_async).
     ///
-    /// Blocking; allocates to sleep.
+    /// Fails once the channel is empty, and is closed or has no sender. It allocates to sleep.
+    #[doc(alias = "recv_blocking", alias = "blocking_recv")]
     #[inline]
     pub fn recv(&self) -> Result<T, RecvError> {
         let mut room = InPlace::empty();
-        self.recv_before(|| Deadline::Never, &mut room).map_err(|_| RecvError)?;
-        Ok(room.take())
+        self.channel.receivers.queue.wait(|| Deadline::Never, self.receiving(&mut room));
+        if room.is_full() { Ok(room.take()) } else { Err(RecvError) }
     }
 
     /// As [`recv`](Self::recv), waiting for at most `timeout`.
+    #[doc(alias = "recv_deadline")]
     pub fn recv_timeout(&self, timeout: Duration) -> Result<T, RecvTimeoutError> {
+        let queue = &self.channel.receivers.queue;
         let mut room = InPlace::empty();
-        self.recv_before(|| Deadline::after(timeout), &mut room)?;
-        Ok(room.take())
+        if !queue.wait(|| Deadline::after(timeout), self.receiving(&mut room)) {
+            return Err(RecvTimeoutError::Timeout);
+        }
+        if room.is_full() { Ok(room.take()) } else { Err(RecvTimeoutError::Disconnected) }
     }
 
-    /// As [`recv`](Self::recv), without blocking the thread. To wait, it allocates and takes a mutex.
+    /// As [`recv`](Self::recv), without blocking the thread. It is what async-channel and tokio call `recv`.
     ///
-    /// Dropping the future takes no value, and passes one that was kept for it to the next receiver.
+    /// To wait, it allocates and takes a mutex. Dropping the future takes no value, and passes its wake-up
+    /// to the next receiver.
+    #[doc(alias = "recv")]
     pub async fn recv_async(&self) -> Result<T, RecvError> {
-        let mut waiter = self.channel.receivers.signal.waiter();
+        let mut waiter = Waiter::new(&self.channel.receivers.queue);
         poll_fn(|context| {
             // Each poll has its own, so that the future is small whatever `T` is.
             let mut room = InPlace::empty();
-            ready!(waiter.poll(context.waker(), &mut self.receiving(&mut room)))?;
-            Poll::Ready(Ok(room.take()))
+            ready!(waiter.poll(context.waker(), &mut self.receiving(&mut room)));
+            Poll::Ready(if room.is_full() { Ok(room.take()) } else { Err(RecvError) })
         })
         .await
     }
@@ -81,61 +89,71 @@ impl<T> Receiver<T> {
         TryIter(self)
     }
 
-    #[inline]
-    fn recv_before(
-        &self,
-        deadline: impl FnOnce() -> Deadline,
-        room: &mut InPlace<T>,
-    ) -> Result<(), RecvTimeoutError> {
-        let outcome = self.channel.receivers.signal.wait(deadline, self.receiving(room));
-        Ok(outcome.ok_or(RecvTimeoutError::Timeout)??)
-    }
-
     #[inline(always)]
-    pub(super) fn receiving<'a>(&'a self, room: &'a mut InPlace<T>) -> Receiving<'a, T> {
-        Receiving { channel: &self.channel, room }
+    pub(in crate::blocking) fn receiving<'a>(
+        &'a self,
+        room: &'a mut InPlace<T>,
+    ) -> Receiving<'a, T> {
+        Receiving { channel: &self.channel, room, sender: None }
     }
 }
 
-/// A wish for the oldest value, and the caller's room for it, which an outcome of `Ok` has filled.
-pub(super) struct Receiving<'a, T> {
+/// A wish for the oldest value. An outcome that leaves the caller's room empty is the channel's end.
+pub(in crate::blocking) struct Receiving<'a, T> {
     channel: &'a Channel<T>,
     room: &'a mut InPlace<T>,
+    /// The sleeping sender whose offer it has taken, in a rendezvous.
+    sender: Option<WakeHandle>,
 }
 
-impl<T> Claim for Receiving<'_, T> {
-    type Outcome = Result<(), RecvError>;
+impl<'a, T> Receiving<'a, T> {
+    #[inline]
+    pub(in crate::blocking) fn queue(&self) -> &'a WaitQueue {
+        &self.channel.receivers.queue
+    }
+}
 
+impl<T> Request for Receiving<'_, T> {
     #[inline(always)]
-    fn attempt(&mut self) -> Option<Self::Outcome> {
-        if self.channel.store.pop(self.room) {
-            return Some(Ok(()));
-        }
-        self.channel.senders.is_gone().then(|| self.channel.last_look(self.room))
+    fn attempt(&mut self) -> bool {
+        let Self { channel, room, sender } = self;
+        channel.store.pop(room, sender) || channel.last_look(room, sender)
     }
 
     fn available(&self) -> usize {
-        if self.channel.senders.is_gone() { usize::MAX } else { self.channel.store.len() }
-    }
-
-    fn is_unbounded(&self) -> bool {
-        matches!(self.channel.store, Store::Unbounded { .. })
+        let Self { channel, .. } = self;
+        if channel.has_ended(&channel.senders) { ENDED } else { channel.store.available() }
     }
 
     #[inline(always)]
-    fn notify(&self, outcome: &Self::Outcome) {
-        if outcome.is_ok() {
-            // Pairs with a waiting sender's fence. A queue has no such sender.
+    fn notify(&mut self) {
+        if let Some(sender) = self.sender.take() {
+            without_unwinding(|| sender.wake());
+        } else if self.room.is_full() {
+            // Pairs with a waiting sender's fence. Only a buffer has such senders.
             fence_after_rmw();
-            self.channel.senders.signal.notify_one_without_unwinding();
+            self.channel.senders.queue.notify_without_unwinding();
         }
+    }
+
+    fn enlist(&self, thread: &std::sync::Arc<ThreadWaker>) -> Option<Ticket> {
+        Some(self.channel.store.rendezvous()?.enlist(thread))
+    }
+
+    fn delist(&mut self, ticket: Ticket) -> bool {
+        self.channel.store.rendezvous().is_some_and(|store| store.delist(ticket, self.room))
     }
 }
 
 impl<T> Channel<T> {
-    #[cold]
-    fn last_look(&self, room: &mut InPlace<T>) -> Result<(), RecvError> {
-        self.store.pop(room).then_some(()).ok_or(RecvError)
+    /// For a receiver that has found nothing. If the channel has ended, looks once more and returns true.
+    #[inline(never)]
+    fn last_look(&self, room: &mut InPlace<T>, sender: &mut Option<WakeHandle>) -> bool {
+        let has_ended = self.has_ended(&self.senders);
+        if has_ended {
+            self.store.pop(room, sender);
+        }
+        has_ended
     }
 }
 
@@ -146,23 +164,21 @@ impl<T> Drop for Receiver<T> {
 
         impl<T> Drop for Discard<'_, T> {
             fn drop(&mut self) {
-                // A value may own something that another thread waits for, or a sender of this
-                // very channel. With no sender, the store itself is about to be dropped, though
-                // perhaps by a sender that is still leaving.
-                if std::mem::needs_drop::<T>() || !self.0.senders.is_gone() {
-                    // SAFETY: only receivers pop, and the last one is gone.
-                    unsafe { self.0.store.close() };
-                }
+                // SAFETY: it is closed. Only receivers pop, and the last one is gone.
+                unsafe { self.0.store.discard() };
             }
         }
 
-        if self.channel.receivers.leave() {
-            // Senders first: a value's destructor may panic, or wait for one of them.
-            // The last owner leaves the values to the store's own drop, which follows at once. That has
-            // exclusive access, so it needs no hazard record, which this thread might have to allocate.
-            let is_shared = Arc::strong_count(&self.channel) > 1;
-            let _afterwards = is_shared.then(|| Discard(&self.channel));
-            self.channel.senders.signal.notify(usize::MAX);
+        // The channel's last owner leaves the values to the store's own drop, which follows at once. That
+        // has exclusive access, so it needs no hazard record, which this thread might have to allocate.
+        if self.channel.receivers.leave() && Arc::strong_count(&self.channel) > 1 {
+            // Before there is room, or a sender that has just seen a receiver could succeed on a channel
+            // that was full to the end.
+            self.channel.store.close();
+            // A value may own something that another thread waits for, or a sender of this very channel.
+            // But senders come first: its destructor may panic, or wait for one of them.
+            let _afterwards = Discard(&self.channel);
+            self.channel.wake_all();
         }
     }
 }

@@ -1,115 +1,113 @@
-//! Where a channel keeps its values, and how the last receiver gets rid of them.
-//!
-//! A buffer is sealed before it is emptied. Making room first would let a sender that had just seen
-//! a receiver succeed on a channel that was full to the end.
-//!
-//! A queue refuses nothing, so such a sender's value can arrive at any later time. The receiver empties
-//! the queue, raises a flag, fences and empties it again. A sender pushes, fences and reads the flag.
-//! So the receiver sees the value, or the sender sees the flag and empties the queue itself.
+//! Where a channel keeps its values.
 
-use crate::sys::Ordering::{Relaxed, SeqCst};
-use crate::sys::{AtomicBool, InPlace, drop_while, fence};
+use super::rendezvous::Rendezvous;
+use crate::blocking::wake::WakeHandle;
+use crate::sys::{InPlace, drop_while};
 use crate::{Buffer, Queue};
 
-/// A push that succeeds takes effect at a `SeqCst` read-modify-write, and so does a buffer's pop.
+/// A push to a buffer or a queue takes effect at a `SeqCst` read-modify-write, and so does a buffer's pop.
 #[cfg_attr(any(unlatched_loom, unlatched_shuttle), allow(clippy::large_enum_variant))]
 pub(super) enum Store<T> {
     Bounded(Buffer<T>),
-    Unbounded {
-        queue: Queue<T>,
-        /// Relaxed: see above.
-        emptied: AtomicBool,
-    },
+    Unbounded(Queue<T>),
+    Rendezvous(Rendezvous<T>),
 }
 
 impl<T> Store<T> {
-    pub(super) fn unbounded() -> Self {
-        Self::Unbounded { queue: Queue::new(), emptied: AtomicBool::new(false) }
+    #[inline(always)]
+    pub(super) fn rendezvous(&self) -> Option<&Rendezvous<T>> {
+        if let Self::Rendezvous(rendezvous) = self { Some(rendezvous) } else { None }
     }
 
     /// Returns whether `value` went in. If not, it is still there.
     #[inline(always)]
     pub(super) fn push(&self, value: &mut InPlace<T>) -> bool {
         match self {
-            Self::Bounded(buffer) => return buffer.push_from(value),
-            Self::Unbounded { queue, .. } => queue.push_from(value),
+            Self::Bounded(buffer) => buffer.push_from(value),
+            Self::Unbounded(queue) => queue.push_from(value),
+            Self::Rendezvous(rendezvous) => rendezvous.hand_over(value),
         }
-        true
     }
 
-    /// As `push`, but fails only if the store is closed. Leaves in `value` the one that it displaced.
+    /// As `push`, but a full buffer takes it, and leaves in `value` the one that it displaced.
     pub(super) fn force_push(&self, value: &mut InPlace<T>) -> bool {
         match self {
             Self::Bounded(buffer) => buffer.force_push_from(value),
-            Self::Unbounded { .. } => self.push(value),
+            _ => self.push(value),
         }
     }
 
-    /// Drops what came too late for the last receiver. Must follow each push, after a `SeqCst` fence.
+    /// Moves the oldest value to an empty `room`. Returns whether there was one. A rendezvous may give
+    /// its `sender` to wake.
     #[inline(always)]
-    pub(super) fn sweep(&self) {
-        #[cold]
-        fn empty<T>(queue: &Queue<T>) {
-            drop_while(|| drop_oldest(queue));
-        }
-
-        if let Self::Unbounded { queue, emptied } = self
-            && emptied.load(Relaxed)
-        {
-            empty(queue);
-        }
-    }
-
-    /// Moves the oldest value to an empty `room`. Returns whether there was one.
-    #[inline(always)]
-    pub(super) fn pop(&self, room: &mut InPlace<T>) -> bool {
+    pub(super) fn pop(&self, room: &mut InPlace<T>, sender: &mut Option<WakeHandle>) -> bool {
         match self {
             Self::Bounded(buffer) => buffer.pop_into(room),
-            Self::Unbounded { queue, .. } => queue.pop_into(room),
+            Self::Unbounded(queue) => queue.pop_into(room),
+            Self::Rendezvous(rendezvous) => rendezvous.take(room, sender),
         }
     }
 
-    /// Drops the values. The length means nothing afterwards.
+    /// Makes every later push fail, in one step. It wakes nobody, and may be repeated.
+    #[cold]
+    pub(super) fn close(&self) {
+        match self {
+            Self::Bounded(buffer) => buffer.seal(),
+            Self::Unbounded(queue) => queue.close(),
+            Self::Rendezvous(rendezvous) => rendezvous.close(),
+        }
+    }
+
+    /// Drops the values. Those of a rendezvous go back to their senders.
     ///
     /// # Safety
     ///
-    /// No `pop` or other `close` may run at the same time or later.
-    pub(super) unsafe fn close(&self) {
+    /// It must be closed, and no `pop` or other `discard` may run at the same time.
+    pub(super) unsafe fn discard(&self) {
         match self {
             // SAFETY: the caller's promise.
-            Self::Bounded(buffer) => unsafe { buffer.close() },
-            Self::Unbounded { queue, emptied } => drop_while(|| {
-                drop_oldest(queue) || {
-                    emptied.store(true, Relaxed);
-                    // SeqCst: pairs with the fence before `sweep`.
-                    fence(SeqCst);
-                    drop_oldest(queue)
-                }
-            }),
+            Self::Bounded(buffer) => unsafe { buffer.discard() },
+            Self::Unbounded(queue) => drop_while(|| drop_oldest(queue)),
+            Self::Rendezvous(_) => {}
         }
     }
 
-    /// A queue may leave out pushes that overlap this call. Their notifications are still to come.
+    /// How many pops would succeed. A queue may leave out pushes that overlap this call, whose
+    /// notifications are still to come.
+    pub(super) fn available(&self) -> usize {
+        self.rendezvous().map_or_else(|| self.len(), Rendezvous::offered)
+    }
+
     pub(super) fn len(&self) -> usize {
         match self {
             Self::Bounded(buffer) => buffer.len(),
-            Self::Unbounded { queue, .. } => queue.len(),
+            Self::Unbounded(queue) => queue.len(),
+            Self::Rendezvous(_) => 0,
         }
     }
 
     pub(super) fn is_empty(&self) -> bool {
         match self {
             Self::Bounded(buffer) => buffer.is_empty(),
-            Self::Unbounded { queue, .. } => queue.is_empty(),
+            Self::Unbounded(queue) => queue.is_empty(),
+            Self::Rendezvous(_) => true,
         }
     }
 
     pub(super) fn is_full(&self) -> bool {
-        matches!(self, Self::Bounded(buffer) if buffer.is_full())
+        match self {
+            Self::Bounded(buffer) => buffer.is_full(),
+            Self::Unbounded(_) => false,
+            Self::Rendezvous(_) => true,
+        }
     }
 
     pub(super) fn capacity(&self) -> usize {
-        if let Self::Bounded(buffer) = self { buffer.capacity() } else { usize::MAX }
+        match self {
+            Self::Bounded(buffer) => buffer.capacity(),
+            Self::Unbounded(_) => usize::MAX,
+            Self::Rendezvous(_) => 0,
+        }
     }
 }
 

@@ -7,23 +7,22 @@ use std::task::{Context, Poll};
 use futures_core::{FusedStream, Stream};
 
 use super::Receiver;
-use crate::blocking::waiter::Place;
+use crate::blocking::wait_queue::{Kind, Polling};
 use crate::sys::InPlace;
 
 impl<T> Receiver<T> {
-    /// The values as a [`Stream`], which ends when the channel is empty and every sender is gone.
+    /// The values as a [`Stream`], which ends when the channel is empty, and is closed or has no sender.
     ///
     /// Wait-free; does not allocate. Each poll is one of [`recv_async`](Self::recv_async).
     pub fn into_stream(self) -> RecvStream<T> {
-        RecvStream { place: Place::default(), receiver: self, ended: false }
+        RecvStream { polling: Polling::default(), receiver: self, ended: false }
     }
 }
 
 /// The stream of [`Receiver::into_stream`].
 ///
-/// Once a poll has found it pending, it is a waiter until it gives a value or is dropped, even if
-/// the future of its `next` is cancelled. So one value may be [kept](super::super#who-is-served-first)
-/// for it from the other receivers.
+/// A value wakes every pending stream, besides the other receivers, and no call
+/// [defers](super::super#who-is-served-first) to a stream. So one that is left unpolled holds nobody up.
 ///
 /// ```
 /// use futures_lite::{StreamExt, future::block_on};
@@ -35,7 +34,7 @@ impl<T> Receiver<T> {
 /// ```
 #[must_use = "a stream receives nothing unless it is polled"]
 pub struct RecvStream<T> {
-    place: Place,
+    polling: Polling,
     receiver: Receiver<T>,
     ended: bool,
 }
@@ -44,11 +43,11 @@ impl<T> Stream for RecvStream<T> {
     type Item = T;
 
     fn poll_next(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<T>> {
-        let Self { place, receiver, ended } = self.get_mut();
+        let Self { polling, receiver, ended } = self.get_mut();
         let mut room = InPlace::empty();
-        let signal = &receiver.channel.receivers.signal;
-        let polled = place.poll(signal, context.waker(), &mut receiver.receiving(&mut room));
-        *ended = matches!(polled, Poll::Ready(Err(_)));
+        let (queue, waker) = (&receiver.channel.receivers.queue, context.waker());
+        let polled = polling.poll(queue, Kind::Stream, waker, &mut receiver.receiving(&mut room));
+        *ended = polled.is_ready() && !room.is_full();
         if polled.is_ready() { Poll::Ready(room.take_if_full()) } else { Poll::Pending }
     }
 }
@@ -61,7 +60,7 @@ impl<T> FusedStream for RecvStream<T> {
 
 impl<T> Drop for RecvStream<T> {
     fn drop(&mut self) {
-        self.place.leave(&self.receiver.channel.receivers.signal);
+        self.polling.cancel(&self.receiver.channel.receivers.queue);
     }
 }
 

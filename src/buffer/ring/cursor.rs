@@ -221,7 +221,7 @@ mod tests {
             ring.pass_alone(ring.find(end), end);
         }
         // Among these ages are some that look like the future, if turns are compared by size.
-        for laps in [1, 2, 1 << 38, 1 << 39, (1 << 39) + 1, (1 << 40) - 2] {
+        for laps in [1, 2, 1 << 37, 1 << 38, (1 << 38) + 1, (1 << 39) - 2] {
             let old = ring.cursors();
             for cursor in [&old.head, &old.tail] {
                 let awaits = ring.later(cursor.get().awaits, -2 * laps);

@@ -5,7 +5,8 @@
 //! Pushes go round the ring in order, and so do pops, so at any moment each end has one position
 //! that is next, and every position before it has been *passed*. A [`cursor`] finds that one.
 //!
-//! A ring is *sealed* by making its tail's slot look full, and giving that a number which no cell has.
+//! A ring is *sealed* by setting a bit between the two, in its tail's slot. No push passes that slot, and
+//! pops go on as before.
 //!
 //! Accesses that decide an answer are `SeqCst`. Their Release half hands a cell over, their Acquire
 //! half receives one, and the total order makes Full and Empty agree with every other sequentially
@@ -40,7 +41,7 @@ pub(super) struct End<'a> {
     at: Position,
     slot: &'a AtomicU64,
     word: u64,
-    /// The turn of a slot that has passed this position.
+    /// The turn of a slot that has passed this position, and its seal if it has one.
     passed: Turn,
     /// The cell that the slot owned.
     pub(super) cell: CellId,
@@ -54,6 +55,12 @@ impl End<'_> {
         self.at.index
     }
 
+    #[inline]
+    pub(super) fn refused(mut self) -> Self {
+        self.ready = false;
+        self
+    }
+
     /// The slot's word once it has been given `spare`.
     #[inline]
     pub(super) fn passed_with(self, spare: CellId) -> u64 {
@@ -63,14 +70,14 @@ impl End<'_> {
 
 pub(super) struct Ring {
     slots: Box<[AtomicU64]>,
-    /// One turn: a power of two above every cell number, and above the seal.
+    /// One turn: a power of two. Half of it is the seal, which is above every cell number.
     unit: u64,
 }
 
 impl Ring {
     /// A ring whose slot `i` owns cell `i`, built in `room`, which has space for `capacity` slots.
     pub(super) fn new(mut room: Vec<AtomicU64>, capacity: usize) -> Self {
-        let unit = (capacity as u64 + MOST_SPARES as u64 + 1).next_power_of_two();
+        let unit = 2 * (capacity as u64 + MOST_SPARES as u64).next_power_of_two();
         let first = Self::first_turn(unit);
         room.extend((0..capacity).map(|cell| AtomicU64::from(first.with(CellId(cell)))));
         Self { slots: room.into_boxed_slice(), unit }
@@ -103,13 +110,12 @@ impl Ring {
         let (at, slot) = self.slot_of(cursor);
         let word = slot.load(SeqCst);
         let beyond = word.wrapping_sub(at.awaits.0);
-        let (unit, passed) = (self.unit, self.later(at.awaits, 1));
-        let end =
-            |cell: u64, ready| End { at, slot, word, passed, cell: CellId(cell as usize), ready };
-        if beyond < unit {
-            Ok(end(beyond, true))
-        } else if beyond >= unit.wrapping_neg() {
-            Ok(end(beyond.wrapping_add(unit), false))
+        let passed = Turn(self.later(at.awaits, 1).0 | word & self.seal_bit());
+        let end = |ready| End { at, slot, word, passed, cell: self.cell_of(word), ready };
+        if beyond < self.unit {
+            Ok(end(true))
+        } else if beyond >= self.unit.wrapping_neg() {
+            Ok(end(false))
         } else {
             Err(word)
         }
@@ -120,10 +126,10 @@ impl Ring {
     #[inline(always)]
     pub(super) fn glance_at_tail(&self, cursors: &Cursors) -> Option<End<'_>> {
         let (at, slot) = self.slot_of(&cursors.tail);
-        self.if_ready(at, slot, slot.load(Relaxed), self.unit)
+        self.if_ready(at, slot, slot.load(Relaxed), self.seal_bit())
     }
 
-    /// The end `at`, if `word` says that it is ready and has one of the first so many `cells`.
+    /// The end `at`, if `word` says that it is ready, is not sealed, and has one of the first so many `cells`.
     #[inline(always)]
     fn if_ready<'a>(
         &self,
@@ -151,7 +157,7 @@ impl Ring {
         pushed: u64,
         cells: usize,
     ) -> Option<End<'_>> {
-        debug_assert!((cells as u64) < self.unit);
+        debug_assert!((cells as u64) < self.seal_bit());
         let (at, slot) = self.slot_of(&cursors.head);
         let word = if cursors.are_adjacent() { pushed } else { slot.load(Relaxed) };
         self.if_ready(at, slot, word, cells as u64)
@@ -161,9 +167,6 @@ impl Ring {
     #[inline]
     pub(super) fn try_find(&self, cursor: &Cursor) -> Option<End<'_>> {
         let again = |word: u64| {
-            if self.is_seal(word) {
-                return Ok(self.at_seal(cursor.get(), word));
-            }
             self.catch_up(cursor, word);
             self.look(cursor)
         };
@@ -179,43 +182,31 @@ impl Ring {
         }
     }
 
-    /// Where a search ends if it meets the seal, whose turn says nothing of the head.
-    #[cold]
-    fn at_seal(&self, at: Position, word: u64) -> End<'_> {
-        let slot = &self.slots[at.index];
-        End { at, slot, word, passed: at.awaits, cell: CellId(0), ready: false }
-    }
-
     #[inline]
-    fn is_seal(&self, word: u64) -> bool {
-        word | self.unit.wrapping_neg() == u64::MAX
+    fn seal_bit(&self) -> u64 {
+        self.unit / 2
     }
 
     #[inline]
     pub(super) fn is_sealed_at(&self, end: End<'_>) -> bool {
-        self.is_seal(end.word)
+        end.word & self.seal_bit() != 0
     }
 
-    /// Keeps the tail where it is for good, and returns the cells of the full slots, oldest first.
-    /// The ring must not be sealed yet, and nobody may pop.
+    /// Keeps the tail where it is for good. Lock-free. Any number of threads may call it.
     #[cfg(feature = "blocking")]
-    pub(super) fn seal(&self) -> impl Iterator<Item = CellId> {
+    pub(super) fn seal(&self) {
         let cursor = self.cursors().tail;
-        let tail = loop {
+        loop {
             let tail = self.find(&cursor);
-            let sealed = self.later(tail.at.awaits, -1).0 + (self.unit - 1);
-            // Relaxed on failure: the loop looks again.
-            if tail.slot.compare_exchange(tail.word, sealed, SeqCst, Relaxed).is_ok() {
-                break tail;
+            let sealed = tail.word | self.seal_bit();
+            // A push would have changed the word, so this is still the tail. Relaxed on failure: the loop
+            // looks again.
+            if self.is_sealed_at(tail)
+                || tail.slot.compare_exchange(tail.word, sealed, SeqCst, Relaxed).is_ok()
+            {
+                return;
             }
-        };
-        // Nothing changes any more, so the head is where the run of full slots behind the tail ends.
-        let behind = move |steps| {
-            let word = self.slots[self.ahead(tail.at, self.capacity() - steps).index].load(SeqCst);
-            self.is_full(word).then_some(self.cell_of(word))
-        };
-        let run = (1..self.capacity()).map_while(behind).count();
-        (!tail.ready).then_some(tail.cell).into_iter().chain((1..=run).rev().filter_map(behind))
+        }
     }
 
     /// Passes `end` by giving its slot `spare`, after which the caller owns `end.cell`. Fails if
@@ -245,7 +236,7 @@ impl Ring {
     }
 
     /// Gives slot `index` the `spare` for its cell, if the slot is empty and that cell is `wanted`.
-    /// The turn stays, so all that others can notice is a lost CAS.
+    /// The turn and a seal stay, so all that others can notice is a lost CAS.
     pub(super) fn trade_if(
         &self,
         index: usize,
@@ -254,7 +245,7 @@ impl Ring {
     ) -> Option<CellId> {
         // Relaxed, and so is a failure: only a CAS that succeeds counts.
         let word = self.slots[index].load(Relaxed);
-        let (turn, cell) = (Turn(word & self.unit.wrapping_neg()), self.cell_of(word));
+        let (turn, cell) = (Turn(word & self.seal_bit().wrapping_neg()), self.cell_of(word));
         // AcqRel: hands over a cell and receives one. It pairs with itself and with `exchange`.
         let trade = || self.slots[index].compare_exchange(word, turn.with(spare), AcqRel, Relaxed);
         (!self.is_full(word) && wanted(cell) && trade().is_ok()).then_some(cell)
@@ -272,13 +263,13 @@ impl Ring {
     }
 
     fn cell_of(&self, word: u64) -> CellId {
-        CellId((word & (self.unit - 1)) as usize)
+        CellId((word & (self.seal_bit() - 1)) as usize)
     }
 
-    /// Passes `end` and leaves its slot the cell that it has. Only for the ring's sole user.
+    /// Passes `end` and leaves its slot the cell that it has. Only if nobody else can change that slot.
     #[inline]
     pub(super) fn pass_alone(&self, end: End<'_>, cursor: &Cursor) {
-        // Relaxed: whatever ends the exclusive access orders this.
+        // Relaxed: it hands nothing over. Whatever ends the exclusive access orders it.
         end.slot.store(end.passed.with(end.cell), Relaxed);
         self.step(cursor, end.at, || ());
     }
@@ -293,8 +284,7 @@ impl Ring {
             if tail == before {
                 let same_lap = head.awaits == self.later(tail.awaits, 1);
                 let end = tail.index + if same_lap { 0 } else { self.capacity() };
-                // A sealed ring has no true head.
-                return end.saturating_sub(head.index);
+                return end - head.index;
             }
         }
     }
@@ -309,7 +299,7 @@ mod tests {
         for capacity in [1, 2, 3, 1 << 10, 1 << 22] {
             let ring = Ring::new(Vec::new(), capacity);
             let turns = (1_u128 << 64) / u128::from(ring.unit);
-            assert!(turns * capacity as u128 >= 1 << 42, "capacity {capacity}");
+            assert!(turns * capacity as u128 >= 1 << 40, "capacity {capacity}");
         }
     }
 }
