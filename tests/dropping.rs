@@ -188,6 +188,7 @@ fn receiver_first((sender, receiver): Ends) -> (Receiver<Tracked>, Sender<Tracke
 fn a_bounded_channel_from_either_end() {
     check(|ledger| filled(channel(4000), ledger));
     check(|ledger| receiver_first(filled(channel(4000), ledger)));
+    check(|_| receiver_first(channel(0)));
 }
 
 #[test]

@@ -16,7 +16,7 @@ proptest! {
     })]
 
     #[test]
-    fn answers_as_crossbeam_channel_does(capacity in 1..4usize, steps in prop::collection::vec(0..16u8, 0..60)) {
+    fn answers_as_crossbeam_channel_does(capacity in 0..4usize, steps in prop::collection::vec(0..16u8, 0..60)) {
         let (ours, theirs) = (channel(capacity), crossbeam_channel::bounded(capacity));
         let (mut senders, mut receivers) = (vec![(ours.0, theirs.0)], vec![(ours.1, theirs.1)]);
         for (value, step) in steps.into_iter().enumerate() {
@@ -45,7 +45,6 @@ proptest! {
 
 #[test]
 fn a_bad_capacity_names_its_cause() {
-    assert!(panic_message(|| channel::<u8>(0)).contains("capacity must be non-zero"));
     assert!(panic_message(|| channel::<u8>(usize::MAX)).contains("capacity"));
     assert!(panic_message(|| channel::<[u8; 1 << 28]>(1 << 22)).contains("capacity"));
 }

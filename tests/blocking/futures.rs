@@ -1,8 +1,10 @@
 //! The async forms: polled by hand, so that each wake-up is seen, and then on tokio.
 
 mod fairness;
+mod idle;
 mod migrating;
 mod panics;
+mod supply;
 
 use std::pin::{Pin, pin};
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
@@ -15,7 +17,7 @@ use unlatched::blocking::{RecvError, Semaphore, channel};
 use crate::support::{Ledger, Tracked, panic_message};
 
 /// A future, and how often it has been woken.
-struct Task<F> {
+pub struct Task<F> {
     future: Pin<Box<F>>,
     wakes: Arc<Wakes>,
 }
@@ -30,17 +32,21 @@ impl Wake for Wakes {
 }
 
 impl<F: Future> Task<F> {
-    fn pending(future: F) -> Self {
-        let mut task = Self { future: Box::pin(future), wakes: Arc::default() };
+    pub fn new(future: F) -> Self {
+        Self { future: Box::pin(future), wakes: Arc::default() }
+    }
+
+    pub fn pending(future: F) -> Self {
+        let mut task = Self::new(future);
         assert!(task.poll().is_pending());
         task
     }
 
-    fn poll(&mut self) -> Poll<F::Output> {
+    pub fn poll(&mut self) -> Poll<F::Output> {
         self.future.as_mut().poll(&mut Context::from_waker(&self.wakes.clone().into()))
     }
 
-    fn wakes(&self) -> usize {
+    pub fn wakes(&self) -> usize {
         self.wakes.0.load(SeqCst)
     }
 }
@@ -113,7 +119,7 @@ fn a_forgotten_future_lets_its_semaphore_be_moved_and_dropped() {
 }
 
 /// A waker that runs `work` when it is first woken, or else when it is dropped.
-fn waker_running(work: impl FnOnce() + Send + Sync + 'static) -> Waker {
+pub fn waker_running(work: impl FnOnce() + Send + Sync + 'static) -> Waker {
     struct Once(Mutex<Option<Tracked>>);
 
     impl Wake for Once {

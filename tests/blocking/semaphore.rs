@@ -1,3 +1,4 @@
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -48,6 +49,19 @@ fn a_permit_goes_back_on_a_panic_or_from_another_thread() {
         panic!("while holding a permit")
     });
     assert_eq!(semaphore.available_permits(), 2);
+}
+
+#[test]
+fn an_owned_permit_keeps_its_semaphore_and_goes_back_unless_it_is_used_up() {
+    let semaphore = Arc::new(Semaphore::new(3));
+    let shared = || Arc::clone(&semaphore);
+    let (tried, waited) = (shared().try_acquire_owned().unwrap(), shared().acquire_owned());
+    let awaited = futures_lite::future::block_on(shared().acquire_owned_async());
+    assert!(shared().try_acquire_owned().is_none());
+    assert_eq!(Arc::strong_count(&semaphore), 4);
+    thread::spawn(move || drop((tried, awaited))).join().unwrap();
+    waited.forget();
+    assert_eq!((semaphore.available_permits(), Arc::strong_count(&semaphore)), (2, 1));
 }
 
 #[test]

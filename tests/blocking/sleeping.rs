@@ -4,7 +4,7 @@ use std::sync::mpsc;
 use std::time::Duration;
 use std::{fs, thread};
 
-use unlatched::blocking::{Condvar, Semaphore, channel};
+use unlatched::blocking::{Condvar, Semaphore, channel, select, watch};
 use unlatched::lock::Mutex;
 
 /// Calls `release` once the thread that runs `wait` has not been on a core for a while.
@@ -40,6 +40,26 @@ fn in_a_channel() {
     sleeps_until_released(|| receiver.recv().unwrap(), || sender.send(()).unwrap());
     sender.send(()).unwrap();
     sleeps_until_released(|| sender.send(()).unwrap(), || receiver.recv().unwrap());
+}
+
+#[test]
+fn in_a_rendezvous_and_a_select() {
+    let ((sender, receiver), (_other, never)) = (channel(0), channel::<()>(1));
+    sleeps_until_released(|| sender.send(()).unwrap(), || receiver.try_recv().unwrap());
+    sleeps_until_released(|| receiver.recv().unwrap(), || sender.try_send(()).unwrap());
+    let either = || {
+        select! {
+            recv(never) -> _ => panic!("nothing was sent there"),
+            recv(receiver) -> value => value.unwrap(),
+        }
+    };
+    sleeps_until_released(either, || sender.try_send(()).unwrap());
+}
+
+#[test]
+fn in_a_watch() {
+    let (sender, mut receiver) = watch(0);
+    sleeps_until_released(|| receiver.changed().unwrap(), || sender.send(1));
 }
 
 #[test]

@@ -1,183 +1,80 @@
-//! The first in line is overtaken a bounded number of times, with no help from a clock.
+//! Nobody starves, and tasks get about equal shares.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
-use std::task::Poll;
 use std::thread;
 use std::time::Duration;
 
 use futures_lite::future::{block_on, poll_once};
-use unlatched::blocking::{Receiver, RecvError, Semaphore, Sender, channel, unbounded};
+use unlatched::blocking::{Semaphore, channel};
 
 use super::Task;
+use super::supply::{Supply, for_every_supply};
 
 /// As documented.
-const OVERTAKES: usize = 32;
+pub const LOSSES: usize = 4;
 
-/// One of the places where a caller can wait, with nothing there at first.
-trait Supply: Sync {
-    fn new(room: usize) -> Self;
-    fn give(&self);
-    fn try_take(&self) -> bool;
-    fn take_within(&self, timeout: Duration) -> bool;
-    async fn take(&self);
-}
-
-impl Supply for Semaphore {
-    fn new(_: usize) -> Self {
-        Self::new(0)
-    }
-    fn give(&self) {
-        self.add_permits(1);
-    }
-    fn try_take(&self) -> bool {
-        self.try_acquire().map(|permit| permit.forget()).is_some()
-    }
-    fn take_within(&self, timeout: Duration) -> bool {
-        self.acquire_timeout(timeout).map(|permit| permit.forget()).is_some()
-    }
-    async fn take(&self) {
-        self.acquire_async().await.forget();
-    }
-}
-
-struct Values<const BOUNDED: bool = true>(Sender<()>, Receiver<()>);
-
-impl<const BOUNDED: bool> Supply for Values<BOUNDED> {
-    fn new(room: usize) -> Self {
-        let (sender, receiver) = if BOUNDED { channel(room) } else { unbounded() };
-        Self(sender, receiver)
-    }
-    fn give(&self) {
-        self.0.try_send(()).unwrap();
-    }
-    fn try_take(&self) -> bool {
-        self.1.try_recv().is_ok()
-    }
-    fn take_within(&self, timeout: Duration) -> bool {
-        self.1.recv_timeout(timeout).is_ok()
-    }
-    async fn take(&self) {
-        self.1.recv_async().await.unwrap();
-    }
-}
-
-struct Slots(Values);
-
-impl Supply for Slots {
-    fn new(room: usize) -> Self {
-        let values = <Values>::new(room);
-        (0..room).for_each(|_| values.give());
-        Self(values)
-    }
-    fn give(&self) {
-        assert!(self.0.try_take());
-    }
-    fn try_take(&self) -> bool {
-        self.0.0.try_send(()).is_ok()
-    }
-    fn take_within(&self, timeout: Duration) -> bool {
-        self.0.0.send_timeout((), timeout).is_ok()
-    }
-    async fn take(&self) {
-        self.0.0.send_async(()).await.unwrap();
-    }
-}
-
-/// Gives one unit at a time for as long as `take` gets it, and says how often that was.
-fn overtake(supply: &impl Supply, mut take: impl FnMut() -> bool) -> usize {
-    let round = |_: &usize| {
+/// Has `first` woken in vain so often.
+pub fn overtake(supply: &impl Supply, first: &mut Task<impl Future>, times: usize) {
+    for _ in 0..times {
         supply.give();
-        take()
-    };
-    (0..10 * OVERTAKES).take_while(round).count()
+        assert!(supply.try_take() && first.poll().is_pending());
+    }
 }
 
-fn at_once(supply: &impl Supply) -> bool {
-    block_on(poll_once(supply.take())).is_some()
-}
-
-fn each_in_turn_is_overtaken_at_most_32_times<S: Supply>() {
-    let newcomers: [fn(&S) -> bool; 2] = [at_once, |supply| supply.take_within(Duration::ZERO)];
-    for (newcomer, wakes_in_vain) in newcomers.into_iter().flat_map(|n| [(n, false), (n, true)]) {
+fn a_later_task_defers_to_the_first_in_line_once_that_has_lost_four_times<S: Supply>() {
+    for losses in 0..=LOSSES {
         let supply = S::new(1);
-        // Once a task has been served from the line, the others take turns.
-        let line = [OVERTAKES, 0, 0].map(|overtakes| (Task::pending(supply.take()), overtakes));
-        for (mut first, overtakes) in line {
-            let take = || newcomer(&supply) && !(wakes_in_vain && first.poll().is_ready());
-            assert_eq!(overtake(&supply, take), overtakes);
-            assert!(first.wakes() > 0 && first.poll().is_ready());
-        }
-        assert_eq!(overtake(&supply, || newcomer(&supply)), 10 * OVERTAKES);
+        let mut first = Task::pending(supply.take());
+        overtake(&supply, &mut first, losses);
+        supply.give();
+        let mut later = Task::new(supply.take());
+        assert_eq!(later.poll().is_pending(), losses == LOSSES);
+        assert_eq!(first.poll().is_ready(), losses == LOSSES);
     }
 }
 
-fn those_behind_cannot_take_what_is_kept<S: Supply>() {
+fn a_slow_waiters_moment_doubles_until_it_is_served<S: Supply>() {
     let supply = S::new(1);
-    let [mut first, mut second] = [(); 2].map(|()| Task::pending(supply.take()));
-    overtake(&supply, || at_once(&supply));
-    assert!(second.poll().is_pending() && first.poll().is_ready());
-    let wakes = second.wakes();
+    let mut first = Task::pending(supply.take());
+    overtake(&supply, &mut first, LOSSES);
+    // How often a later task yields, on a thread that the waiter does not need.
+    let moment = || {
+        let mut later = Task::new(supply.take());
+        (0..).take_while(|_| later.poll().is_pending()).count()
+    };
+    // Once one has been served, each yields once more, to keep to the order of the line.
+    for expected in [64, 128 + 1, 256 + 1, 512 + 1] {
+        supply.give();
+        assert_eq!(thread::scope(|s| s.spawn(moment).join().unwrap()), expected);
+        assert!(first.poll().is_pending());
+    }
+    // On its own thread it has no more need of time than at first.
     supply.give();
-    assert_eq!((second.wakes(), second.poll()), (wakes + 1, Poll::Ready(())));
+    assert_eq!(moment(), 64 + 1);
 }
 
-fn a_cancelled_future_passes_on_what_was_kept<S: Supply>() {
-    let supply = S::new(1);
-    let first = Task::pending(supply.take());
-    overtake(&supply, || at_once(&supply));
-    let mut second = Task::pending(supply.take());
-    assert_eq!(second.wakes(), 0);
-    drop(first);
-    assert_eq!((second.wakes(), second.poll()), (1, Poll::Ready(())));
-}
-
-fn a_try_takes_even_what_is_kept<S: Supply>() {
-    let supply = S::new(1);
-    let mut first = Task::pending(supply.take());
-    overtake(&supply, || at_once(&supply));
-    assert!(supply.try_take() && first.poll().is_pending());
-    assert_eq!(overtake(&supply, || at_once(&supply)), 0);
-    assert!(first.poll().is_ready());
-}
-
-fn spare_units_that_go_to_try_calls_buy_no_overtakes<S: Supply>() {
-    let supply = S::new(100);
-    let mut first = Task::pending(supply.take());
-    overtake(&supply, || at_once(&supply));
-    (0..99).for_each(|_| supply.give());
-    assert!(supply.take_within(Duration::ZERO));
-    assert!((0..98).all(|_| supply.try_take()));
-    assert!(!supply.take_within(Duration::ZERO) && first.poll().is_ready());
-}
-
-fn a_future_that_is_never_polled_holds_up_one_unit<S: Supply>() {
-    let supply = S::new(3000);
-    let mut idle = Task::pending(supply.take());
-    overtake(&supply, || at_once(&supply));
-    for units in [1, 2, 31, 32, 33, 99, 1023, 1024, 1025, 2999] {
-        (0..units).for_each(|_| supply.give());
-        assert!((0..units).all(|_| supply.take_within(Duration::ZERO)));
-        assert!(!supply.take_within(Duration::ZERO));
-        (0..units).for_each(|_| supply.give());
-        (0..units).for_each(|_| block_on(supply.take()));
-        assert!(!at_once(&supply));
-    }
-    assert!(idle.poll().is_ready());
-}
-
-fn a_waiter_that_finds_its_unit_gone_keeps_the_next<S: Supply>() {
-    let supply = S::new(9);
-    let mut first = Task::pending(supply.take());
-    overtake(&supply, || at_once(&supply));
-    // Eight spare units buy eight overtakes, and then `try_` calls take them and the kept one.
-    (0..8).for_each(|_| supply.give());
-    assert!(supply.take_within(Duration::ZERO));
-    while supply.try_take() {}
-    assert!(first.poll().is_pending());
-    assert_eq!(overtake(&supply, || at_once(&supply)), 0);
-    // Spare units can still be had, but buy no more.
-    (0..8).for_each(|_| supply.give());
-    assert!(supply.take_within(Duration::ZERO) && !at_once(&supply));
+/// The waiter takes far longer to run than a first moment lasts.
+fn a_slow_task_is_served_beside_a_greedy_thread<S: Supply>() {
+    let supply = &S::new(1);
+    let mut slow = Task::pending(supply.take());
+    let is_served = |_| {
+        thread::scope(|s| {
+            let (tell, told) = std::sync::mpsc::channel();
+            s.spawn(move || {
+                supply.give();
+                tell.send(()).unwrap();
+                supply.take_within(Duration::MAX)
+            });
+            told.recv().unwrap();
+            thread::sleep(Duration::from_millis(3));
+            let is_served = slow.poll().is_ready();
+            if is_served {
+                supply.give();
+            }
+            is_served
+        })
+    };
+    assert!((0..50).any(is_served));
 }
 
 /// The other thread takes every unit that it can, and is never far from the core.
@@ -187,7 +84,7 @@ fn a_thread_is_served_beside_a_greedy_one<S: Supply>() {
         s.spawn(|| served.store(supply.take_within(Duration::MAX), SeqCst));
         while !served.load(SeqCst) {
             supply.give();
-            if !supply.take_within(Duration::ZERO) {
+            if !supply.take_within(Duration::from_millis(20)) {
                 break;
             }
         }
@@ -195,9 +92,21 @@ fn a_thread_is_served_beside_a_greedy_one<S: Supply>() {
     assert!(served.load(SeqCst));
 }
 
+/// One wake-up reaches one thread, which must pass it on.
+fn a_burst_reaches_every_sleeping_thread<S: Supply>() {
+    const THREADS: usize = 40;
+    let supply = S::new(THREADS);
+    thread::scope(|s| {
+        (0..THREADS).for_each(|_| drop(s.spawn(|| assert!(supply.take_within(Duration::MAX)))));
+        thread::sleep(Duration::from_millis(20));
+        (0..THREADS).for_each(|_| supply.give());
+    });
+    assert!(!supply.try_take());
+}
+
 /// On one thread, with takers that yield only when they are made to.
 fn tasks_get_about_equal_shares<S: Supply>() {
-    const UNITS: usize = 4000;
+    const UNITS: usize = 20_000;
     for (room, polls_all) in
         [1, 2, 4, 10, 34, 100, 1000].into_iter().flat_map(|n| [(n, false), (n, true)])
     {
@@ -229,101 +138,40 @@ fn tasks_get_about_equal_shares<S: Supply>() {
     }
 }
 
-macro_rules! for_every_supply {
-    ($($test:ident)*) => {$(
-        mod $test {
-            #[test]
-            fn permits() {
-                super::$test::<super::Semaphore>();
-            }
-            #[test]
-            fn values() {
-                super::$test::<super::Values>();
-            }
-            #[test]
-            fn unbounded_values() {
-                super::$test::<super::Values<false>>();
-            }
-            #[test]
-            fn slots() {
-                super::$test::<super::Slots>();
-            }
-        }
-    )*};
-}
-
 for_every_supply! {
-    each_in_turn_is_overtaken_at_most_32_times
-    those_behind_cannot_take_what_is_kept
-    a_cancelled_future_passes_on_what_was_kept
-    a_try_takes_even_what_is_kept
-    spare_units_that_go_to_try_calls_buy_no_overtakes
-    a_future_that_is_never_polled_holds_up_one_unit
-    a_waiter_that_finds_its_unit_gone_keeps_the_next
+    a_later_task_defers_to_the_first_in_line_once_that_has_lost_four_times
+    a_slow_waiters_moment_doubles_until_it_is_served
+    a_slow_task_is_served_beside_a_greedy_thread
     a_thread_is_served_beside_a_greedy_one
+    a_burst_reaches_every_sleeping_thread
     tasks_get_about_equal_shares
 }
 
-/// How many of 3,000 units a task takes in a row behind an idle waiter, after `first` took one.
-fn in_a_row_after<S: Supply>(first: fn(&S)) -> usize {
-    let supply = S::new(3001);
-    let _idle = Task::pending(supply.take());
-    overtake(&supply, || at_once(&supply));
-    (0..3000).for_each(|_| supply.give());
-    first(&supply);
-    std::iter::repeat_with(|| at_once(&supply)).take_while(|&taken| taken).count()
-}
-
-#[test]
-fn a_task_does_not_spend_the_overtakes_that_a_thread_has_bought_in_bulk() {
-    fn thread(supply: &impl Supply) {
-        assert!(supply.take_within(Duration::ZERO));
-    }
-    assert_eq!(in_a_row_after::<Values<false>>(thread), 0);
-    assert_eq!(in_a_row_after::<Values<false>>(|supply| block_on(supply.take())), OVERTAKES);
-    assert_eq!(in_a_row_after::<Values>(thread), 0);
-    assert_eq!(in_a_row_after::<Semaphore>(thread), 0);
-}
-
-#[test]
-fn a_forced_send_uses_up_an_overtake() {
-    let slots = Slots::new(100);
-    let mut first = Task::pending(slots.take());
-    overtake(&slots, || at_once(&slots));
-    (0..99).for_each(|_| slots.give());
-    assert!(slots.take_within(Duration::ZERO));
-    (0..98).for_each(|_| assert_eq!(slots.0.0.force_send(()), Ok(None)));
-    assert!(!slots.take_within(Duration::ZERO) && first.poll().is_ready());
-}
-
-#[test]
-fn nothing_is_kept_once_the_senders_are_gone() {
-    let values = <Values>::new(1);
-    let other = values.1.clone();
-    let mut idle = Task::pending(other.recv_async());
-    overtake(&values, || at_once(&values));
-    let Values(sender, receiver) = values;
-    drop(sender);
-    assert_eq!([receiver.recv(), receiver.recv()], [Ok(()), Err(RecvError)]);
-    assert_eq!(idle.poll(), Poll::Ready(Err(RecvError)));
+/// How many turns a task that loops over the only permit has, before another that asks once is served.
+async fn turns_before_another_is_served(yields_while_holding: bool) -> usize {
+    static SHARED: (Semaphore, AtomicUsize) = (Semaphore::new(1), AtomicUsize::new(0));
+    let (permit, turns) = &SHARED;
+    turns.store(0, SeqCst);
+    let mut held = permit.acquire_async().await;
+    let other = tokio::spawn(async { (permit.acquire_async().await, turns.load(SeqCst)).1 });
+    tokio::task::yield_now().await;
+    let greedy = tokio::spawn(async move {
+        while turns.fetch_add(1, SeqCst) < 1000 {
+            drop(held);
+            held = permit.acquire_async().await;
+            if yields_while_holding {
+                tokio::task::yield_now().await;
+            }
+        }
+    });
+    greedy.await.unwrap();
+    other.await.unwrap()
 }
 
 #[tokio::test]
 async fn a_task_that_loops_over_a_permit_lets_another_in() {
-    static PERMIT: Semaphore = Semaphore::new(1);
-    static ROUNDS: AtomicUsize = AtomicUsize::new(0);
-    let mut held = PERMIT.acquire_async().await;
-    let other =
-        tokio::spawn(async { (PERMIT.acquire_async().await.forget(), ROUNDS.load(SeqCst)) });
-    tokio::task::yield_now().await;
-    tokio::spawn(async move {
-        loop {
-            drop(held);
-            held = PERMIT.acquire_async().await;
-            assert!(ROUNDS.fetch_add(1, SeqCst) < OVERTAKES);
-        }
-    });
-    assert_eq!(other.await.unwrap().1, OVERTAKES);
+    assert!(turns_before_another_is_served(false).await <= 96);
+    assert_eq!(turns_before_another_is_served(true).await, LOSSES + 1);
 }
 
 #[tokio::test]
@@ -338,22 +186,14 @@ async fn tokio_tasks_share_a_full_channel_evenly() {
             receiver.recv_async().await.unwrap();
         }
         let mut shares = [0; 4];
-        for _ in 0..10_000 {
+        for _ in 0..40_000 {
             shares[receiver.recv_async().await.unwrap()] += 1;
         }
-        assert!(shares.iter().all(|share| (2000..3000).contains(share)), "{capacity}: {shares:?}");
+        assert!(
+            shares.iter().all(|share| (8000..12_000).contains(share)),
+            "{capacity}: {shares:?}"
+        );
     }
-}
-
-#[test]
-fn futures_that_are_polled_only_once_get_all_that_is_not_kept() {
-    let (sender, receiver) = channel(1000);
-    let mut idle = Task::pending(receiver.recv_async());
-    (0..1000).for_each(|n| sender.send(n).unwrap());
-    let once = || block_on(poll_once(receiver.recv_async()));
-    assert_eq!((0..1010).filter_map(|_| once()).count(), 999);
-    drop(sender);
-    assert_eq!((idle.poll(), once()), (Poll::Ready(Ok(999)), Some(Err(RecvError))));
 }
 
 #[test]

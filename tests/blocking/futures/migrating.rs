@@ -14,7 +14,7 @@ proptest! {
     })]
 
     #[test]
-    fn forces_and_counts_as_async_channel_does(capacity in 1..4usize, steps in prop::collection::vec(0..12u8, 0..60)) {
+    fn forces_and_counts_as_async_channel_does(capacity in 1..4usize, steps in prop::collection::vec(0..13u8, 0..60)) {
         let (ours, theirs) = (channel(capacity), async_channel::bounded(capacity));
         let (mut senders, mut receivers) = (vec![(ours.0, theirs.0)], vec![(ours.1, theirs.1)]);
         for (value, step) in steps.into_iter().enumerate() {
@@ -27,6 +27,9 @@ proptest! {
                     let expected = b.force_send(value).map_err(|error| error.0);
                     prop_assert_eq!(a.force_send(value).map_err(|error| error.0), expected);
                     prop_assert_eq!((a.sender_count(), a.receiver_count()), (b.sender_count(), b.receiver_count()));
+                }
+                (12, Some((a, b)), _) => {
+                    prop_assert_eq!((a.is_closed(), a.close()), (b.is_closed(), b.close()));
                 }
                 (9.., _, Some((a, b))) => {
                     prop_assert_eq!(a.try_recv().ok(), b.try_recv().ok());
@@ -46,7 +49,6 @@ fn a_forced_send_wakes_a_receiver() {
     assert_eq!((task.wakes(), task.poll()), (1, Poll::Ready(Ok(2))));
 }
 
-/// The recipe of `docs/migrating.md`.
 #[test]
 fn a_stop_signal_ends_the_wait_for_a_job_and_loses_none() {
     let ((post, jobs), (stop, stopped)) = (channel(2), channel::<()>(1));
@@ -90,13 +92,13 @@ mod stream {
     }
 
     #[test]
-    fn passes_its_wake_up_on_when_it_is_dropped() {
+    fn is_woken_besides_the_other_receivers() {
         let (sender, receiver) = channel(1);
         let mut stream = receiver.clone().into_stream();
         assert_eq!(block_on(poll_once(stream.next())), None);
         let mut other = Task::pending(receiver.recv_async());
         sender.send(1).unwrap();
-        assert_eq!((other.wakes(), sender.receiver_count()), (0, 2));
+        assert_eq!((other.wakes(), sender.receiver_count()), (1, 2));
         drop(stream);
         assert_eq!((other.wakes(), sender.receiver_count()), (1, 1));
         assert_eq!(other.poll(), Poll::Ready(Ok(1)));

@@ -62,10 +62,11 @@ fn a_replaced_wakers_destructor_that_panics_loses_no_value() {
 fn every_type_may_cross_a_catch_unwind() {
     use std::panic::{RefUnwindSafe, UnwindSafe};
 
-    use unlatched::blocking::{Condvar, Permit, Semaphore, SendFuture, Sender};
+    use unlatched::blocking::{Condvar, OwnedPermit, Permit, Semaphore, SendFuture, Sender, watch};
 
     fn crosses<T: UnwindSafe + RefUnwindSafe + Send + Sync + Unpin>() {}
 
     crosses::<(Sender<Cell<u8>>, Receiver<Cell<u8>>, SendFuture<'_, u8>)>();
-    crosses::<(Semaphore, Permit<'_>, Condvar)>();
+    crosses::<(Semaphore, Permit<'_>, OwnedPermit, Condvar)>();
+    crosses::<(watch::Sender<u8>, watch::Receiver<u8>, watch::Guard<'_, u8>)>();
 }
