@@ -132,7 +132,8 @@ impl<T> Sender<T> {
         Receiver::new(&self.shared, seen)
     }
 
-    /// How many receivers there are, so that a sender can stop when nobody listens. Wait-free.
+    /// How many receivers there are, so that a sender can stop when nobody listens. It may leave out a
+    /// `subscribe` that overlaps this call. Wait-free.
     #[doc(alias = "is_closed")]
     pub fn receiver_count(&self) -> usize {
         self.shared.receivers.load(Relaxed)

@@ -30,4 +30,6 @@ fn main() {
     // Any reader may be the one that drops a version, so `Sync` alone is not enough.
     sync::<Rcu<MutexGuard<'_, u8>>>();
     send::<rcu::Guard<'_, MutexGuard<'_, u8>, u8>>();
+
+    send::<blocking::watch::Receiver<Cell<u8>>>();
 }

@@ -13,5 +13,6 @@ fn sender<'a>(long: &'a Sender<Long>) -> &'a Sender<&'a str> { long }
 fn atomic<'a>(long: &'a Atomic<Long>) -> &'a Atomic<&'a str> { long }
 fn wide<'a>(long: &'a WideAtomic<Long>) -> &'a WideAtomic<&'a str> { long }
 fn tagged<'a>(long: &'a AtomicTagged<Long>) -> &'a AtomicTagged<&'a str> { long }
+fn watch<'a>(long: &'a unlatched::blocking::watch::Sender<Long>) -> &'a unlatched::blocking::watch::Sender<&'a str> { long }
 
 fn main() {}

@@ -74,7 +74,8 @@ fn side_by_side(first: impl FnOnce() + Send, second: impl FnOnce() + Send) {
 #[test]
 fn queues_keep_their_order_and_wake_their_waiters() {
     in_every_direction(|all, [producer, consumer]| {
-        for (back, front) in producer.queues.iter().zip(consumer.queues) {
+        let queues = producer.queues.iter().zip(consumer.queues);
+        for (back, front) in queues.chain([(&producer.rendezvous, &consumer.rendezvous)]) {
             let produce = |number| {
                 while (back.put)(all, all.value(number)).is_err() {
                     thread::yield_now();

@@ -6,7 +6,9 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
 use unlatched::arc::{self, ArcSwapOption};
-use unlatched::blocking::{Condvar, Receiver, Semaphore, Sender, channel, unbounded};
+use unlatched::blocking::{
+    Condvar, Receiver, Semaphore, Sender, channel, select, unbounded, watch,
+};
 use unlatched::dash::{DashMap, mapref::one::RefMut};
 use unlatched::lock::{CheckedMutex, ClhLock, Mutex};
 use unlatched::map::Change;
@@ -56,6 +58,8 @@ pub struct Shared {
     pub sum: ShardedCounter,
     pub channel: (Sender<Value>, Receiver<Value>),
     pub unbounded: (Sender<Value>, Receiver<Value>),
+    pub rendezvous: (Sender<Value>, Receiver<Value>),
+    pub watch: watch::Sender<u64>,
     pub semaphore: Semaphore,
     pub turn: (Mutex<u64>, Condvar),
     pub count: ClhLock<u64>,
@@ -80,6 +84,7 @@ pub struct Side {
     pub end: fn(Box<Shared>),
     /// First in, first out. The last ones wait.
     pub queues: &'static [Pool],
+    pub rendezvous: Pool,
     pub stack: Pool,
     /// Pushes and pops, or gives the message of the panic.
     pub try_epoch_stack: fn(&Shared) -> Result<(), String>,
@@ -104,7 +109,7 @@ pub struct Side {
     pub lock_key: fn(&Shared, u64) -> RefMut<'_, u64, Value>,
     pub unlock_key: fn(RefMut<'_, u64, Value>),
     pub remove_key: fn(&Shared, u64) -> Option<u64>,
-    /// Waits until the turn has this parity, and passes it on.
+    /// Waits until the turn has this parity, and passes it on: first the watch's, then the monitor's.
     pub take_turn: fn(&Shared, u64),
 }
 
@@ -126,6 +131,8 @@ pub static SIDE: Side = Side {
             sum: ShardedCounter::new(),
             channel: channel(1),
             unbounded: unbounded(),
+            rendezvous: channel(0),
+            watch: watch(0).0,
             semaphore: Semaphore::new(1),
             turn: Default::default(),
             count: ClhLock::new(0),
@@ -151,6 +158,15 @@ pub static SIDE: Side = Side {
             take: |all| all.unbounded.1.recv().ok(),
         },
     ],
+    rendezvous: Pool {
+        put: |all, value| all.rendezvous.0.send(value).map_err(|refused| refused.0),
+        take: |all| {
+            select! {
+                recv(all.rendezvous.1) -> value => value.ok(),
+                recv(all.channel.1) -> _ => panic!("that one is empty by now"),
+            }
+        },
+    },
     stack: Pool {
         put: |all, value| {
             all.stack.push(value);
@@ -206,6 +222,11 @@ pub static SIDE: Side = Side {
         all.checked.each_ref().map(CheckedMutex::lock).into_iter().for_each(|mut n| *n += 1);
     },
     take_turn: |all, parity| {
+        let mut watched = all.watch.subscribe();
+        while *watched.read() % 2 != parity {
+            watched.changed().unwrap();
+        }
+        all.watch.update(|turn| turn + 1);
         let (turn, changed) = &all.turn;
         let mut turn = turn.lock();
         changed.wait_while(&mut turn, |turn| *turn % 2 != parity);

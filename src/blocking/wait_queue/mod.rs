@@ -27,8 +27,9 @@ use std::sync::Arc;
 
 pub use blocking::AnyRequest;
 pub(super) use blocking::{try_any, wait_for_any};
-pub(super) use future::{Polling, Waiter};
-pub(super) use line::Kind;
+pub(super) use future::Waiter;
+#[cfg(feature = "stream")]
+pub(super) use {future::Polling, line::Kind};
 
 use self::line::{Line, Status};
 use super::wake::{Chosen, ThreadWaker, Ticket, WakeHandle, without_unwinding};
@@ -160,7 +161,7 @@ impl WaitQueue {
 
     /// A call's first attempt, without the mutex.
     #[inline(always)]
-    fn arrive(&self, kind: Kind, request: &mut (impl Request + ?Sized)) -> Arrival {
+    fn arrive(&self, kind: line::Kind, request: &mut (impl Request + ?Sized)) -> Arrival {
         let status = self.status();
         if status.concerns(kind)
             && let Some(refusal) = self.hold_back(status)

@@ -84,7 +84,7 @@ impl Losses {
         self.count = self.count.saturating_add(1);
         let is_earliest = line.starving.as_ref().is_none_or(|other| ticket < other.ticket);
         if self.count >= LOSSES && is_earliest {
-            let doublings = self.doublings.map_or(0, |last| (last + 1).min(DOUBLINGS));
+            let doublings = self.doublings.map_or(0, |last| last + u8::from(last != DOUBLINGS));
             self.doublings = Some(doublings);
             line.starving =
                 Some(Starving { kind, ticket, doublings, thread: thread::address(), end: None });
