@@ -24,6 +24,7 @@ fn is_linearizable<S: Subject>() {
 
 family!(structures, tests!(is_linearizable));
 family!(dash, tests!(is_linearizable));
+family!(watch, tests!(is_linearizable));
 
 #[test]
 fn a_queue_that_gives_one_value_to_two_threads_is_rejected() {

@@ -31,6 +31,7 @@ fn follows_its_model<S: Subject>() {
 
 family!(structures, tests!(follows_its_model));
 family!(dash, tests!(follows_its_model));
+family!(watch, tests!(follows_its_model));
 
 #[test]
 fn rcu_agrees_with_arc_swap() {

@@ -68,8 +68,8 @@ pub fn list(bytes: &[u8]) {
 }
 
 pub fn rcu(bytes: &[u8]) {
-    let [concurrent] = family!(rcu, checks!());
-    fuzz(bytes, &[concurrent, concurrent, concurrent, second_opinion::compare]);
+    let ([rcu], [watch]) = (family!(rcu, checks!()), family!(watch, checks!()));
+    fuzz(bytes, &[rcu, rcu, rcu, second_opinion::compare, watch]);
 }
 
 pub fn lock(bytes: &[u8]) {

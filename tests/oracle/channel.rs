@@ -18,6 +18,7 @@ pub struct Pipe<const BOUNDED: bool> {
     capacity: usize,
     senders: u64,
     receivers: u64,
+    was_closed: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -31,17 +32,19 @@ pub enum Op {
     Counts(Side),
     Clone(Side),
     Drop(Side),
+    Close(Side),
+    IsClosed(Side),
     /// What a call becomes when there is no end to make it on.
     Nothing,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Side {
     Senders,
     Receivers,
 }
 
-/// The answer of a call that finds the other side gone.
+/// The answer of a call that finds the channel closed, or the other side gone.
 pub const DISCONNECTED: Answer = Answer::Flag(false);
 
 /// The shape that [`Pipe::new`] turns into these numbers, each from 1 to 3.
@@ -50,9 +53,14 @@ pub fn shape(capacity: usize, senders: usize, receivers: usize) -> u8 {
 }
 
 impl<const BOUNDED: bool> Pipe<BOUNDED> {
+    pub fn empty(capacity: usize, senders: u64, receivers: u64) -> Self {
+        Self { values: VecDeque::new(), capacity, senders, receivers, was_closed: false }
+    }
+
     /// The ends of a channel like this, as many as it has.
     pub fn open(&self) -> (Vec<Sender<Tracked>>, Vec<Receiver<Tracked>>) {
-        let (sender, receiver) = if BOUNDED { channel(self.capacity) } else { unbounded() };
+        let (sender, receiver) =
+            if self.capacity < usize::MAX { channel(self.capacity) } else { unbounded() };
         (vec![sender; self.senders as usize], vec![receiver; self.receivers as usize])
     }
 
@@ -73,25 +81,23 @@ impl<const BOUNDED: bool> Spec for Pipe<BOUNDED> {
     fn new(shape: u8) -> Self {
         let capacity = if BOUNDED { usize::from(shape % 3) + 1 } else { usize::MAX };
         let ends = u64::from(shape / 3);
-        Self {
-            values: VecDeque::new(),
-            capacity,
-            senders: 1 + ends % 3,
-            receivers: 1 + ends / 3 % 3,
-        }
+        Self::empty(capacity, 1 + ends % 3, 1 + ends / 3 % 3)
     }
 
     fn menu(id: u64, arg: u8) -> Vec<Op> {
         let (send, side) = (Op::Send(id), [Side::Senders, Side::Receivers][usize::from(arg % 2)]);
         let ends = [Op::Counts(side), Op::Clone(side), Op::Drop(side), Op::Drop(side)];
-        [[send, Op::Recv, Op::ForceSend(id), Op::Len], [send, Op::Recv, send, Op::Recv], ends]
-            .concat()
+        let values = [send, Op::Recv, Op::ForceSend(id), Op::Len, send, Op::Recv, send, Op::Recv];
+        // They share a place, since little happens after a `Close`.
+        let closing = [Op::Close(side), Op::IsClosed(side)][usize::from(arg / 2 % 2)];
+        [&values[..], &ends, &[closing]].concat()
     }
 
     fn apply(&mut self, op: Op) -> Answer {
         let full = self.values.len() == self.capacity;
+        let closed = self.was_closed || self.senders == 0 || self.receivers == 0;
         match op {
-            Op::Send(_) | Op::ForceSend(_) if self.receivers == 0 => return DISCONNECTED,
+            Op::Send(_) | Op::ForceSend(_) | Op::Close(_) if closed => return DISCONNECTED,
             Op::Send(id) if full => return Answer::Refused(id),
             Op::Send(id) | Op::ForceSend(id) => {
                 self.values.push_back(id);
@@ -99,7 +105,7 @@ impl<const BOUNDED: bool> Spec for Pipe<BOUNDED> {
                     return self.values.pop_front().into();
                 }
             }
-            Op::Recv if self.values.is_empty() && self.senders == 0 => return DISCONNECTED,
+            Op::Recv if self.values.is_empty() && closed => return DISCONNECTED,
             Op::Recv | Op::Drain => return self.values.pop_front().into(),
             Op::Len => return Answer::Value(self.values.len() as u64),
             Op::Counts(side) => return Answer::Value(*self.ends(side)),
@@ -110,6 +116,8 @@ impl<const BOUNDED: bool> Spec for Pipe<BOUNDED> {
                     self.values.clear();
                 }
             }
+            Op::Close(_) => self.was_closed = true,
+            Op::IsClosed(_) => return Answer::Flag(closed),
             Op::Nothing => return Answer::Absent,
         }
         Answer::Done
@@ -126,18 +134,18 @@ impl<const BOUNDED: bool> Spec for Pipe<BOUNDED> {
 }
 
 /// Its mutex and its `Arc`s are std's even under shuttle, so no thread is ever frozen in them.
-struct Stock<E>(Mutex<Vec<Arc<E>>>);
+pub(super) struct Stock<E>(Mutex<Vec<Arc<E>>>);
 
 impl<E: Clone> Stock<E> {
-    fn new(ends: Vec<E>) -> Self {
+    pub(super) fn new(ends: Vec<E>) -> Self {
         Self(Mutex::new(ends.into_iter().map(Arc::new).collect()))
     }
 
-    fn borrow(&self) -> Option<Arc<E>> {
+    pub(super) fn borrow(&self) -> Option<Arc<E>> {
         self.0.lock().unwrap().first().cloned()
     }
 
-    fn add(&self) -> Option<Answer> {
+    pub(super) fn add(&self) -> Option<Answer> {
         // Borrowed until the copy is in stock, which so cannot have run out meanwhile.
         let end = self.borrow()?;
         let copy = Arc::new(E::clone(&end));
@@ -146,7 +154,7 @@ impl<E: Clone> Stock<E> {
     }
 
     /// Drops an end that nobody has borrowed, outside the mutex.
-    fn drop_one(&self) -> Option<Answer> {
+    pub(super) fn drop_one(&self) -> Option<Answer> {
         let end = self.0.lock().unwrap().pop_if(|end| Arc::strong_count(end) == 1)?;
         drop(end);
         Some(Answer::Done)
@@ -191,9 +199,17 @@ impl<const BOUNDED: bool> Stocked<BOUNDED> {
             Op::Clone(Side::Receivers) => self.receivers.add()?,
             Op::Drop(Side::Senders) => self.senders.drop_one()?,
             Op::Drop(Side::Receivers) => self.receivers.drop_one()?,
+            Op::Close(Side::Senders) => done_if(sender()?.close()),
+            Op::Close(Side::Receivers) => done_if(receiver()?.close()),
+            Op::IsClosed(Side::Senders) => Answer::Flag(sender()?.is_closed()),
+            Op::IsClosed(Side::Receivers) => Answer::Flag(receiver()?.is_closed()),
             Op::Nothing => return None,
         })
     }
+}
+
+pub fn done_if(was_open: bool) -> Answer {
+    if was_open { Answer::Done } else { DISCONNECTED }
 }
 
 fn returned(id: u64, value: Tracked) -> Answer {

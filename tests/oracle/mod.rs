@@ -29,11 +29,12 @@ pub mod tagged;
 mod threads;
 mod trial;
 pub mod unbounded;
+pub mod watch;
 
 use std::fmt::Debug;
 use std::hash::Hash;
 
-pub use history::{Accepted, Rejected};
+pub use history::{Accepted, Call, History, Rejected};
 pub use program::{Draw, Program, Script, Step};
 pub use support::{Ledger, Tracked};
 pub use threads::pause;
@@ -191,6 +192,10 @@ macro_rules! family {
     };
     (rcu, $then:ident!($($args:tt)*)) => {
         $then! { $($args)*; rcu: $crate::oracle::rcu::Cell, }
+    };
+    // A frozen waiter may hold its senders up, so it is not among `structures`.
+    (watch, $then:ident!($($args:tt)*)) => {
+        $then! { $($args)*; watch: $crate::oracle::watch::Watch, }
     };
     // Unlocking these is wait-free.
     (plain_lock, $then:ident!($($args:tt)*)) => {

@@ -1,6 +1,8 @@
 //! The calls of `Semaphore` and `Condvar` that do not wait, as a count of permits and no waiter.
 
-use unlatched::blocking::{Condvar, Permit, Semaphore};
+use std::sync::Arc;
+
+use unlatched::blocking::{Condvar, OwnedPermit, Permit, Semaphore};
 
 use super::{Answer, Ledger, Spec, Subject};
 
@@ -10,7 +12,7 @@ pub struct Permits(usize);
 #[derive(Clone, Copy, Debug)]
 pub enum Op {
     Available,
-    TryAcquire { forget: bool },
+    TryAcquire { forget: bool, owned: bool },
     Release,
     Add(usize),
     Notify,
@@ -33,7 +35,8 @@ impl Spec for Permits {
     }
 
     fn menu(_: u64, arg: u8) -> Vec<Op> {
-        let [keep, forget] = [false, true].map(|forget| Op::TryAcquire { forget });
+        let [keep, forget] =
+            [false, true].map(|forget| Op::TryAcquire { forget, owned: arg % 2 == 1 });
         vec![Op::Available, keep, forget, Op::Release, Op::Add(usize::from(arg % 3)), Op::Notify]
     }
 
@@ -50,30 +53,42 @@ impl Spec for Permits {
     }
 }
 
+pub enum Held<'a> {
+    Borrowed(Permit<'a>),
+    Owned(OwnedPermit),
+}
+
 pub struct Signals {
-    semaphore: Semaphore,
+    semaphore: Arc<Semaphore>,
     condvar: Condvar,
 }
 
 impl Subject for Signals {
     type Spec = Permits;
-    type Hold<'a> = Permit<'a>;
+    type Hold<'a> = Held<'a>;
 
     fn new(spec: &Permits, _: &Ledger) -> Self {
-        Self { semaphore: Semaphore::new(spec.0), condvar: Condvar::new() }
+        Self { semaphore: Semaphore::new(spec.0).into(), condvar: Condvar::new() }
     }
 
-    fn apply<'a>(&'a self, op: &mut Op, held: &mut Vec<Permit<'a>>, _: &Ledger) -> Answer {
+    fn apply<'a>(&'a self, op: &mut Op, held: &mut Vec<Held<'a>>, _: &Ledger) -> Answer {
         if matches!(op, Op::Release) && held.is_empty() {
-            *op = Op::TryAcquire { forget: false };
+            *op = Op::TryAcquire { forget: false, owned: false };
         }
         match *op {
             Op::Available => return Answer::Value(self.semaphore.available_permits() as u64),
-            Op::TryAcquire { forget } => match self.semaphore.try_acquire() {
-                None => return Answer::Absent,
-                Some(permit) if forget => permit.forget(),
-                Some(permit) => held.push(permit),
-            },
+            Op::TryAcquire { forget, owned } => {
+                let permit = match owned {
+                    true => Arc::clone(&self.semaphore).try_acquire_owned().map(Held::Owned),
+                    false => self.semaphore.try_acquire().map(Held::Borrowed),
+                };
+                match permit {
+                    None => return Answer::Absent,
+                    Some(Held::Borrowed(permit)) if forget => permit.forget(),
+                    Some(Held::Owned(permit)) if forget => permit.forget(),
+                    Some(permit) => held.push(permit),
+                }
+            }
             Op::Release => drop(held.pop()),
             Op::Add(count) => self.semaphore.add_permits(count),
             Op::Notify => {

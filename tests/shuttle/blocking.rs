@@ -1,28 +1,29 @@
 //! Histories with calls that wait are linearizable, and no schedule leaves a waiter stranded.
 //!
 //! A call that waits takes effect at one moment, as its `try_` form would have. One that gives up has
-//! no effect, and may have found only what was kept for a call that it overlapped.
+//! no effect, and at some moment there was nothing for it. Only a cancelled future may have left a
+//! unit, by yielding to a call that it overlapped.
 
+use std::cell::Cell;
 use std::pin::pin;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
 use fastrand::Rng;
 use shuttle::future::block_on;
-use unlatched::blocking::{
-    Permit, Receiver, RecvTimeoutError, Semaphore, SendTimeoutError, Sender,
-};
+use unlatched::blocking::{Receiver, RecvTimeoutError, Semaphore, SendTimeoutError, Sender};
 
 use crate::oracle::channel::{self as pipe, DISCONNECTED, Pipe, Side};
 use crate::oracle::schedule::{Turns, execute};
-use crate::oracle::semaphore::{self as permits, Permits};
+use crate::oracle::semaphore::{self as permits, Held, Permits};
+use crate::oracle::watch::{self, Latest, Watch};
 use crate::oracle::{Answer, Draw, Ledger, Program, Script, Spec, Subject, Tracked, pause, run};
 
 const HISTORIES: u64 = 3000;
 
 /// Models have no clock: this ends exactly when its thread would go to sleep.
-const FINITE: Duration = Duration::from_secs(1);
+pub const FINITE: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, Debug)]
 pub enum Way {
@@ -35,10 +36,10 @@ pub enum Way {
 
 impl Way {
     /// Those that never give up come first.
-    const ALL: [Self; 4] = [Self::Block, Self::Await, Self::TimeOut, Self::Cancel];
+    pub const ALL: [Self; 4] = [Self::Block, Self::Await, Self::TimeOut, Self::Cancel];
 
     /// `None` if the call gave up.
-    fn call<R>(
+    pub fn call<R>(
         self,
         timed: impl FnOnce(Duration) -> Option<R>,
         future: impl Future<Output = R>,
@@ -61,9 +62,9 @@ impl Way {
 
 /// A model, with a way to wait for each of its operations. A draw's `arg` picks the way.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Waiting<M>(M);
+pub struct Waiting<M>(pub M);
 
-const GAVE_UP: Answer = Answer::Flag(true);
+pub const GAVE_UP: Answer = Answer::Flag(true);
 
 pub trait Waitable: Spec {
     const LET_GO: Self::Op;
@@ -96,7 +97,7 @@ impl<M: Waitable> Spec for Waiting<M> {
         }
         match self.clone().apply(op) {
             Answer::Absent | Answer::Refused(_) => true,
-            otherwise => contended && otherwise != DISCONNECTED,
+            otherwise => matches!(op.1, Way::Cancel) && contended && otherwise != DISCONNECTED,
         }
     }
 }
@@ -124,26 +125,37 @@ impl Waitable for Permits {
     const LET_GO: permits::Op = permits::Op::Release;
 
     fn waiting_ops(_: u64) -> Vec<permits::Op> {
-        vec![permits::Op::TryAcquire { forget: false }, permits::Op::Release]
+        let [borrowed, owned] =
+            [false, true].map(|owned| permits::Op::TryAcquire { forget: false, owned });
+        vec![borrowed, owned, permits::Op::Release]
     }
 }
 
-impl Subject for Semaphore {
+impl Subject for Arc<Semaphore> {
     type Spec = Waiting<Permits>;
-    type Hold<'a> = Permit<'a>;
+    type Hold<'a> = Held<'a>;
 
     fn new(spec: &Self::Spec, _: &Ledger) -> Self {
-        Self::new(spec.0.count())
+        Semaphore::new(spec.0.count()).into()
     }
 
     fn apply<'a>(
         &'a self,
         (op, way): &mut (permits::Op, Way),
-        held: &mut Vec<Permit<'a>>,
+        held: &mut Vec<Held<'a>>,
         _: &Ledger,
     ) -> Answer {
-        if let permits::Op::TryAcquire { .. } = op {
-            held.extend(way.call(|timeout| self.acquire_timeout(timeout), self.acquire_async()));
+        if let permits::Op::TryAcquire { owned, .. } = *op {
+            let timed = |timeout| match timeout {
+                Duration::MAX if owned => Some(Held::Owned(Arc::clone(self).acquire_owned())),
+                _ => self.acquire_timeout(timeout).map(Held::Borrowed),
+            };
+            held.extend(way.call(timed, async {
+                match owned {
+                    true => Held::Owned(Arc::clone(self).acquire_owned_async().await),
+                    false => Held::Borrowed(self.acquire_async().await),
+                }
+            }));
             return if held.is_empty() { GAVE_UP } else { Answer::Done };
         }
         if held.pop().is_some() {
@@ -156,10 +168,10 @@ impl Subject for Semaphore {
 
 #[test]
 fn semaphore() {
-    explore::<Semaphore>(|rng| Program {
+    explore::<Arc<Semaphore>>(|rng| Program {
         shape: rng.u8(1..=2),
         setup: Vec::new(),
-        threads: (0..rng.u8(2..=4)).map(|_| script(rng, [0, 1].repeat(3), 4)).collect(),
+        threads: (0..rng.u8(2..=4)).map(|_| script(rng, [0, 2, 1, 2, 0, 2], 4)).collect(),
     });
 }
 
@@ -277,4 +289,82 @@ fn channels_that_stay_connected() {
         let calls = [(); 2].map(|()| splits[rng.usize(..4)]);
         pipeline(rng, calls, 1, 2)
     });
+}
+
+impl Waitable for Latest {
+    const LET_GO: watch::Op = watch::Op::Release(0);
+
+    fn waiting_ops(id: u64) -> Vec<watch::Op> {
+        use watch::Op::{Changed, CloneReceiver, DropSender, Read, Send, Update};
+        vec![
+            Send(id),
+            Update(id),
+            DropSender,
+            CloneReceiver { from: 0, new: id },
+            Changed(id),
+            Read,
+        ]
+    }
+}
+
+struct WaitingWatch(Watch);
+
+impl Subject for WaitingWatch {
+    type Spec = Waiting<Latest>;
+    type Hold<'a> = watch::Hold<'a>;
+
+    fn new(Waiting(spec): &Self::Spec, ledger: &Ledger) -> Self {
+        Self(Watch::new(spec, ledger))
+    }
+
+    fn apply<'a>(
+        &'a self,
+        (op, way): &mut (watch::Op, Way),
+        held: &mut Vec<watch::Hold<'a>>,
+        ledger: &Ledger,
+    ) -> Answer {
+        let (watch::Op::Changed(_), Some(watch::Hold::Receiver(name, receiver))) =
+            (*op, held.last_mut())
+        else {
+            return self.0.apply(op, held, ledger);
+        };
+        *op = watch::Op::Changed(*name);
+        // Only one of the two runs.
+        let receiver = Cell::new(Some(receiver));
+        let timed = |timeout| match receiver.take().unwrap().changed_timeout(timeout) {
+            Err(RecvTimeoutError::Timeout) => None,
+            changed => Some(changed.is_ok()),
+        };
+        let future = async { receiver.take().unwrap().changed_async().await.is_ok() };
+        way.call(timed, future).map_or(GAVE_UP, pipe::done_if)
+    }
+
+    fn alive(Waiting(spec): &Self::Spec, held: &[watch::Hold<'_>]) -> usize {
+        Watch::alive(spec, held)
+    }
+}
+
+/// Threads that send, and threads that wait `waits` times. The last sender goes only if `ends`.
+fn watchers(rng: &mut Rng, waits: usize, ends: bool) -> Program {
+    let senders = rng.u8(1..=2);
+    let mut threads = Vec::new();
+    for _ in 0..senders {
+        let sends = Vec::from_iter((0..rng.u8(1..=2)).map(|_| rng.u8(..2)));
+        threads.push(script(rng, sends.into_iter().chain([2]), 1));
+    }
+    for _ in 0..rng.u8(1..=2) {
+        threads.push(script(rng, [vec![3], [4, 5].repeat(waits)].concat(), 4));
+    }
+    rng.shuffle(&mut threads);
+    Program { shape: senders - u8::from(ends), setup: Vec::new(), threads }
+}
+
+#[test]
+fn watch_until_the_senders_are_gone() {
+    explore::<WaitingWatch>(|rng| watchers(rng, 3, true));
+}
+
+#[test]
+fn watch_that_stays_connected() {
+    explore::<WaitingWatch>(|rng| watchers(rng, 1, false));
 }

@@ -31,6 +31,7 @@ fn excludes<S: Subject>() {
 
 family!(structures, tests!(is_linearizable));
 family!(dash, tests!(is_linearizable));
+family!(watch, tests!(is_linearizable));
 family!(plain_lock, tests!(excludes));
 family!(handing_lock, tests!(excludes));
 family!(checked_lock, tests!(excludes));

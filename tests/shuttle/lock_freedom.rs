@@ -57,6 +57,7 @@ fn holds_nobody_up_unless_it_is_a_waiter<S: Subject>() {
 
 family!(structures, tests!(holds_nobody_up));
 family!(plain_lock, tests!(holds_nobody_up));
+family!(watch, tests!(holds_nobody_up_unless_it_is_a_waiter));
 family!(handing_lock, tests!(holds_nobody_up_unless_it_is_a_waiter));
 
 #[test]

@@ -12,4 +12,5 @@ mod lock_freedom;
 mod map;
 #[path = "../oracle/mod.rs"]
 mod oracle;
+mod select;
 mod synchronize;
