@@ -6,15 +6,15 @@
 
 #![cfg(all(feature = "epoch", feature = "blocking", not(any(unlatched_loom, unlatched_shuttle))))]
 
+#[path = "races/waiting.rs"]
+mod waiting;
+
 use std::hash::{BuildHasherDefault, DefaultHasher};
-use std::pin::pin;
 use std::sync::Arc;
-use std::task::{Context, Poll, Waker};
 use std::{ptr, thread};
 
 use unlatched::arc::{ArcSwap, ArcSwapOption, Cache};
 use unlatched::atomic::{AtomicTagged, WideAtomic};
-use unlatched::blocking::{self, Condvar, Receiver, Semaphore, Sender};
 use unlatched::dash::DashMap;
 use unlatched::lock::raw::RawSeatLock;
 use unlatched::lock::{self, Seat, lock_api};
@@ -293,74 +293,11 @@ fn map_that_is_never_dropped() {
     assert_each_once(MAP.iter().map(|value| **value));
 }
 
-/// Polls `future` until it is ready.
-fn block_on<R>(future: impl Future<Output = R>) -> R {
-    let mut future = pin!(future);
-    loop {
-        match future.as_mut().poll(&mut Context::from_waker(Waker::noop())) {
-            Poll::Ready(result) => return result,
-            Poll::Pending => thread::yield_now(),
-        }
-    }
-}
-
-/// Each step sends a value and receives one. The first thread waits as a task would.
-fn race_on_a_channel((sender, receiver): (Sender<Box<u64>>, Receiver<Box<u64>>)) {
-    assert_each_once(race(|n| {
-        if n < STEPS {
-            block_on(sender.send_async(Box::new(n))).unwrap();
-            *block_on(receiver.recv_async()).unwrap()
-        } else {
-            sender.send(Box::new(n)).unwrap();
-            *receiver.recv().unwrap()
-        }
-    }));
-}
-
-#[test]
-fn bounded_channel() {
-    race_on_a_channel(blocking::channel(1));
-}
-
-#[test]
-fn unbounded_channel() {
-    race_on_a_channel(blocking::unbounded());
-}
-
 /// Reads the count, lets the others run, and writes it back one higher.
 fn increment(count: &mut u64) {
     let seen = *count;
     thread::yield_now();
     *count = seen + 1;
-}
-
-#[test]
-fn semaphore() {
-    let (semaphore, count) = (Semaphore::new(1), lock::Mutex::new(0));
-    let work = || {
-        for _ in 0..LOCK_STEPS {
-            let _permit = semaphore.acquire();
-            // SAFETY: the mutex is only a cell here, and the one permit excludes the other threads.
-            increment(unsafe { &mut *count.data_ptr() });
-        }
-    };
-    run([work; THREADS as usize]);
-    assert_eq!(count.into_inner(), THREADS * LOCK_STEPS);
-}
-
-#[test]
-fn condvar() {
-    let (turn, changed) = (lock::Mutex::new(0), Condvar::new());
-    let take_turns = |thread| {
-        for _ in 0..LOCK_STEPS {
-            let mut turn = turn.lock();
-            changed.wait_while(&mut turn, |turn| *turn % THREADS != thread);
-            *turn += 1;
-            changed.notify_all();
-        }
-    };
-    run((0..THREADS).map(|thread| move || take_turns(thread)));
-    assert_eq!(turn.into_inner(), THREADS * LOCK_STEPS);
 }
 
 fn race_on_a_lock<R: lock_api::RawMutex + Sync>(lock: lock_api::Mutex<R, u64>) {

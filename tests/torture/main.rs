@@ -16,6 +16,8 @@ mod list;
 mod map;
 mod rack;
 mod rcu;
+mod select;
 mod semaphore;
 #[path = "../support/mod.rs"]
 mod support;
+mod watch;

@@ -68,6 +68,17 @@ impl Rack {
         }));
     }
 
+    /// Repeats a round that starts its own threads, and returns how many operations it has made.
+    pub fn repeat(&self, round: impl Fn() -> u64) {
+        loop {
+            self.count(round());
+            assert!(heap::bytes_in_use() <= self.heap_limit, "the heap grew past its bound");
+            if self.is_over() {
+                break println!("operations: {}", self.operations.load(Relaxed));
+            }
+        }
+    }
+
     /// Runs each job on a thread of its own. A panic in one ends the test for all.
     pub fn side_by_side(&self, jobs: impl IntoIterator<Item = impl FnOnce() + Send>) {
         thread::scope(|s| {
