@@ -128,6 +128,8 @@ macro_rules! cell {
     };
 }
 
+pub(super) use cell;
+
 cell!([T: Data] Rcu<T>, T, Name::ours("Rcu", Optimistic), |cell, value, f|
     new: Rcu::new(value),
     view: f(&cell.read()),

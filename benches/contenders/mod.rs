@@ -16,6 +16,7 @@ pub mod reclaimers;
 pub mod seated;
 pub mod tasks;
 pub mod waiting;
+pub mod watches;
 
 pub use name::{Approach, Contender, Name};
 
@@ -204,5 +205,16 @@ macro_rules! semaphores {
         use $crate::contenders::waiting::MonitorSemaphore;
         each!($f $args:
             unlatched::blocking::Semaphore, MonitorSemaphore<Std>, MonitorSemaphore<ParkingLot>)
+    }};
+}
+
+/// Cells that say when they have changed, and a value with a version under TTAS and MCS.
+#[allow(unused_macros, reason = "only the report races these")]
+macro_rules! watches {
+    ($f:ident $args:tt, $value:ty) => {{
+        use $crate::contenders::locks::{Mcs, Ttas};
+        use $crate::contenders::watches::{OurWatch, TokioWatch, Versioned};
+        each!($f $args:
+            OurWatch<$value>, TokioWatch<$value>, Versioned<Ttas, $value>, Versioned<Mcs, $value>)
     }};
 }

@@ -3,21 +3,22 @@
 use super::Approach::Optimistic;
 use super::waiting::{Channel, OurChannel};
 use super::{Contender, Name};
+use std::sync::Arc;
 use tokio::sync::{Mutex, mpsc};
 use unlatched::blocking;
 
-/// Both ends of a channel of one slot.
+/// Both ends of a bounded channel.
 pub trait TaskChannel: Contender {
-    fn of_one() -> Self;
+    fn with_slots(slots: usize) -> Self;
 
-    async fn give(&self, value: u64);
+    fn give(&self, value: u64) -> impl Future<Output = ()> + Send;
 
-    async fn get(&self) -> u64;
+    fn get(&self) -> impl Future<Output = u64> + Send;
 }
 
 impl TaskChannel for OurChannel {
-    fn of_one() -> Self {
-        Self::bounded(1)
+    fn with_slots(slots: usize) -> Self {
+        Self::bounded(slots)
     }
 
     async fn give(&self, value: u64) {
@@ -36,8 +37,8 @@ impl Contender for TokioChannel {
 }
 
 impl TaskChannel for TokioChannel {
-    fn of_one() -> Self {
-        let (sender, receiver) = mpsc::channel(1);
+    fn with_slots(slots: usize) -> Self {
+        let (sender, receiver) = mpsc::channel(slots);
         Self(sender, Mutex::new(receiver))
     }
 
@@ -57,8 +58,8 @@ impl Contender for AsyncChannel {
 }
 
 impl TaskChannel for AsyncChannel {
-    fn of_one() -> Self {
-        let (sender, receiver) = async_channel::bounded(1);
+    fn with_slots(slots: usize) -> Self {
+        let (sender, receiver) = async_channel::bounded(slots);
         Self(sender, receiver)
     }
 
@@ -77,6 +78,9 @@ pub trait TaskPermit: Contender {
 
     /// The permit goes back when the result is dropped.
     async fn take(&self) -> impl Sized;
+
+    /// Runs `f` while holding a permit that owns the semaphore.
+    fn owning_one(self: Arc<Self>, f: impl FnOnce() + Send) -> impl Future<Output = ()> + Send;
 }
 
 impl TaskPermit for blocking::Semaphore {
@@ -86,6 +90,11 @@ impl TaskPermit for blocking::Semaphore {
 
     async fn take(&self) -> impl Sized {
         self.acquire_async().await
+    }
+
+    async fn owning_one(self: Arc<Self>, f: impl FnOnce() + Send) {
+        let _permit = self.acquire_owned_async().await;
+        f();
     }
 }
 
@@ -100,5 +109,10 @@ impl TaskPermit for tokio::sync::Semaphore {
 
     async fn take(&self) -> impl Sized {
         self.acquire().await.expect("it is never closed")
+    }
+
+    async fn owning_one(self: Arc<Self>, f: impl FnOnce() + Send) {
+        let _permit = self.acquire_owned().await.expect("it is never closed");
+        f();
     }
 }

@@ -4,6 +4,7 @@ use super::Approach::{Optimistic, SleepingLock};
 use super::locks::{Data, Everyday, Lock, ParkingLot, Std};
 use super::pools::{Pool, Ring, Sequential};
 use super::{Contender, Name};
+use std::hint::spin_loop;
 use std::sync::{Mutex, mpsc};
 use unlatched::blocking;
 
@@ -119,6 +120,31 @@ channel!(CrossbeamUnbounded, CrossbeamChannel::NAME, crossbeam_channel, |_| {
     crossbeam_channel::unbounded()
 });
 
+/// A channel whose crate can wait on several at once.
+pub trait Selectable: Channel + Sized {
+    /// Receives from any one of them.
+    fn select(channels: &[Self; 3]) -> u64;
+}
+
+macro_rules! selectable {
+    ($ty:ident, $module:ident) => {
+        impl Selectable for $ty {
+            #[inline(always)]
+            fn select([first, second, third]: &[Self; 3]) -> u64 {
+                let result = $module::select! {
+                    recv(first.1) -> result => result,
+                    recv(second.1) -> result => result,
+                    recv(third.1) -> result => result,
+                };
+                result.expect("the sender is alive")
+            }
+        }
+    };
+}
+
+selectable!(OurChannel, blocking);
+selectable!(CrossbeamChannel, crossbeam_channel);
+
 /// An unbounded channel as a pool, through the calls that do not wait.
 macro_rules! polled {
     ($ty:ident) => {
@@ -218,6 +244,38 @@ impl<M: Monitor> Channel for MonitorQueue<M> {
         let value = M::after(&self.ring, &self.has_value, |r| r.is_empty(), Ring::<u64>::take);
         M::wake_one(&self.has_room);
         value.expect("the ring was not empty")
+    }
+}
+
+/// The textbook rendezvous of one sender and one receiver: a slot under a lock, which both poll.
+pub struct PolledSlot<L: Lock>(L::Of<Option<u64>>);
+
+impl<L: Lock> Contender for PolledSlot<L> {
+    const NAME: Name = L::NAME;
+}
+
+impl<L: Lock> Channel for PolledSlot<L> {
+    fn bounded(capacity: usize) -> Self {
+        assert_eq!(capacity, 0, "it is only a rendezvous");
+        Self(L::guard(None))
+    }
+
+    #[inline(always)]
+    fn send(&self, value: u64) {
+        L::with::<Option<u64>, _>(&self.0, |slot| *slot = Some(value));
+        while L::with::<Option<u64>, _>(&self.0, |slot| slot.is_some()) {
+            spin_loop();
+        }
+    }
+
+    #[inline(always)]
+    fn recv(&self) -> u64 {
+        loop {
+            match L::with(&self.0, Option::<u64>::take) {
+                Some(value) => return value,
+                None => spin_loop(),
+            }
+        }
     }
 }
 

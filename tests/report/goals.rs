@@ -46,3 +46,15 @@ fn the_goals_of_the_maps_and_of_idle_threads_find_their_figures() {
     ];
     assert_eq!(expected.map(|(name, _)| (name, targets_measured(name))), expected);
 }
+
+#[test]
+fn the_goals_of_waiting_find_their_figures() {
+    let expected = [
+        ("rendezvous", 2),
+        ("select", 2),
+        ("unbounded-receivers", 1),
+        ("channel-tasks", 2),
+        ("semaphore", 1),
+    ];
+    assert_eq!(expected.map(|(name, _)| (name, targets_measured(name))), expected);
+}

@@ -109,6 +109,10 @@ pub const GOALS: &[Goal] = &[
     speed("locks", "Mutex", &["parking_lot"], &[ONE, TWO, Crowd], [0.9, 1.0]),
     speed("channel", "channel", &["crossbeam-channel"], &[TWO, Crowd], [1.0, 3.0]),
     speed("unbounded", "unbounded", &["crossbeam-channel"], &[TWO, Crowd], [1.0, 3.0]),
+    speed("rendezvous", "channel", &["crossbeam-channel"], &[TWO, Crowd], [0.8, 1.5]),
+    speed("select", "channel", &["crossbeam-channel"], &[TWO, Case("3+1")], [0.8, 1.5]),
+    speed("unbounded-receivers", "unbounded", &["crossbeam-channel"], ALL, [0.5, 1.0]),
+    speed("channel-tasks", "channel", &["async-channel"], ALL, [0.4, 1.0]),
     speed("semaphore", "Semaphore", &["parking_lot Condvar"], &[Crowd], [1.0, 3.0]),
 
     speed("map-strings-small", "Map", &["papaya"], MOSTLY_READS, [0.9, 1.3]),

@@ -2,10 +2,11 @@
 
 use crate::contenders::{Approach, Name};
 use crate::harness::entry::{Entry, Trial};
-use crate::harness::race::{Round, Watch, race};
+use crate::harness::race::{Round, Watch, long_timing, race};
 use crate::harness::{Stop, distance, stats};
 use crate::plan::Plan;
 use crate::results::{Better, Distance, Figure, Metric, Paired, Row};
+use crate::workloads::workers::Workers;
 use std::collections::BTreeMap;
 
 /// A metric's name, unit and direction.
@@ -196,6 +197,17 @@ impl Lab {
             self.record(quantity, *name, setting, stats::of_trials(&values));
         }
         Ok(())
+    }
+
+    /// Records the throughput of tasks, in long rounds on a worker for each CPU.
+    pub fn on_workers(
+        &mut self,
+        label: impl ToString,
+        roster: impl FnOnce(&Workers) -> Vec<Trial>,
+    ) -> Result<(), Stop> {
+        let workers = Workers { cpus: self.plan.cpus.clone(), timing: long_timing(&self.plan) };
+        let setting = at(label, workers.cpus.len());
+        self.trials(THROUGHPUT, &setting, self.plan.pick(1, 7, 21), roster(&workers))
     }
 
     /// Throughput and fairness at each thread count.

@@ -3,6 +3,7 @@
 mod arcs;
 mod bursts;
 mod cache;
+mod channels;
 mod dash;
 mod faults;
 mod growth;
@@ -16,6 +17,7 @@ mod streams;
 mod structures;
 mod sweeps;
 mod waiting;
+mod watches;
 
 use crate::harness::Stop;
 use crate::plan::Plan;
@@ -50,6 +52,8 @@ const SECTIONS: &[(&str, &[Spec])] = &[
     ("Maps that lock", dash::SPECS),
     ("Sorted lists", lists::SPECS),
     ("Locks and waiting", waiting::SPECS),
+    ("Other uses of a channel", channels::SPECS),
+    ("Watched values", watches::SPECS),
     ("Where the winner changes", sweeps::SPECS),
     ("Latency", latency::SPECS),
     ("Stalled threads", faults::SPECS),

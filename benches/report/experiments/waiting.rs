@@ -10,9 +10,11 @@ use crate::results::Better;
 use crate::workloads::counts::{adds, seated_adds};
 use crate::workloads::tasks::{permit_shares, sender_shares};
 use crate::workloads::waiting::{echoes, messages, permits, rare_messages, turns};
+use crate::workloads::workers::owned_permits;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
+use unlatched::blocking::Semaphore;
 
 pub fn every_lock(threads: usize) -> Vec<Entry> {
     let mut entries = locks!(adds());
@@ -48,6 +50,22 @@ pub const SPECS: &[Spec] = &[
         subject: Some("Semaphore"),
         axis: THREADS,
         run: |lab| lab.by_threads(|_| semaphores!(permits())),
+    },
+    Spec {
+        name: "semaphore-owned",
+        title: "Owned permits",
+        method: "Every task clones the semaphore's Arc, takes the only permit as an owned one, adds \
+            one to a count and gives the permit back, on tokio's multi-thread runtime with a worker \
+            for each CPU. tokio's semaphore serves its waiters strictly in order.",
+        subject: Some("Semaphore"),
+        axis: Axis::Cases("tasks"),
+        run: |lab| {
+            [("1 task", 1), ("8 tasks", 8)].into_iter().try_for_each(|(setting, tasks)| {
+                lab.on_workers(setting, |workers| {
+                    each!(owned_permits(workers, tasks): Semaphore, tokio::sync::Semaphore)
+                })
+            })
+        },
     },
     Spec {
         name: "condvar",
@@ -119,6 +137,6 @@ fn tasks(lab: &mut Lab) -> Result<(), Stop> {
     const SHARE: Quantity = Quantity("fairness", "last task, % of an even share", Better::Higher);
     let senders = each!(sender_shares(): OurChannel, TokioChannel, AsyncChannel);
     lab.trials(SHARE, &at("a full channel", 1), 1, senders)?;
-    let holders = each!(permit_shares(): unlatched::blocking::Semaphore, tokio::sync::Semaphore);
+    let holders = each!(permit_shares(): Semaphore, tokio::sync::Semaphore);
     lab.trials(SHARE, &at("one permit", 1), 1, holders)
 }

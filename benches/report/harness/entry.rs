@@ -18,6 +18,15 @@ pub struct Tally {
     pub faults: u64,
 }
 
+impl Tally {
+    pub fn add(&mut self, other: Self) {
+        self.operations += other.operations;
+        self.checksum = self.checksum.wrapping_add(other.checksum);
+        self.retries += other.retries;
+        self.faults += other.faults;
+    }
+}
+
 /// Something timed or counted as a whole. It gives its figure, or says what was wrong.
 pub type Trial = (Name, Box<dyn Fn() -> Result<f64, String>>);
 
@@ -53,10 +62,7 @@ impl Entry {
 
     pub fn work(&self, lap: &mut Lap) -> Tally {
         let tally = (self.work)(lap);
-        let mut total = self.total.lock().unwrap();
-        total.operations += tally.operations;
-        total.checksum = total.checksum.wrapping_add(tally.checksum);
-        total.faults += tally.faults;
+        self.total.lock().unwrap().add(tally);
         tally
     }
 

@@ -76,6 +76,13 @@ impl Round {
     }
 }
 
+pub fn long_timing(plan: &Plan) -> Timing {
+    match plan.length {
+        Length::Quick => Timing { lead_in: LONG.lead_in / 2, window: LONG.window / 2 },
+        _ => LONG,
+    }
+}
+
 /// Returns each contender's rounds, which its instances play in turn. Every round's result is
 /// checked.
 pub fn race(
@@ -86,11 +93,7 @@ pub fn race(
 ) -> Result<Vec<Vec<Round>>, Stop> {
     let crowded = plan.is_crowded(threads);
     let long = plan.has_long_rounds(threads);
-    let timing = match plan.length {
-        _ if !long => SHORT,
-        Length::Quick => Timing { lead_in: LONG.lead_in / 2, window: LONG.window / 2 },
-        _ => LONG,
-    };
+    let timing = if long { long_timing(plan) } else { SHORT };
     let rounds = plan.rounds(threads);
     // A contender whose rounds overrun gets fewer of them. A collapsed lock can take seconds to
     // let a large crowd go, so only one long round is certain.

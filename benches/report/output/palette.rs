@@ -11,7 +11,7 @@ pub fn colour(contender: &str) -> RGBColor {
         "dashmap" => 0x8c5a3c,
         "dashmap iter" => 0x8a2a66,
         "scc" => 0xb08a2e,
-        "Rcu" | "hazard" => 0x0b57d0,
+        "Rcu" | "hazard" | "watch" => 0x0b57d0,
         "Buffer" | "channel" | "Queue" | "unbounded" => 0x1a6fe8,
         "Stack" | "Semaphore" => 0x1746a2,
         "Counter" | "Atomic" | "WideAtomic" => 0x2457e6,

@@ -8,6 +8,7 @@ use std::hint::black_box;
 use std::sync::Mutex;
 use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::SeqCst;
+use std::time::{Duration, Instant};
 
 /// A number and its difference from `SEAL`. A torn or freed pair is unlikely to add up.
 pub type Pair = [u64; 2];
@@ -95,6 +96,33 @@ pub fn stores<C: Storable<Value = Pair>>(period: u32) -> Entry {
         check_reads(total)
     };
     Entry::new(C::NAME, (C::holding(sealed(0)), Mutex::default()), work, check)
+}
+
+/// The first thread stores, and spins for `pause` after each. An operation is a read by another.
+pub fn reads_beside_stores<C: Storable<Value = Pair>>(pause: Duration) -> Entry {
+    let work = move |cell: &C, lap: &mut Lap| {
+        if lap.thread > 0 {
+            let mut sum = 0;
+            let operations = lap.repeat(|| read(cell, &mut sum));
+            return Tally {
+                operations,
+                checksum: discrepancy(sum, operations),
+                ..Tally::default()
+            };
+        }
+        let mut number = cell.view(|pair| pair[0]);
+        lap.repeat(|| {
+            number += 1;
+            cell.set(sealed(number));
+            if !pause.is_zero() {
+                let stored = Instant::now();
+                while stored.elapsed() < pause {}
+            }
+        });
+        lap.counted = None;
+        Tally { faults: cell.view(|pair| *pair != sealed(number)).into(), ..Tally::default() }
+    };
+    Entry::new(C::NAME, C::holding(sealed(0)), work, |_, total| check_reads(total))
 }
 
 /// The least that a store must do: allocate, swap a pointer and free. It shares nothing, so only

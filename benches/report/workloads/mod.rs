@@ -11,3 +11,4 @@ pub mod maps;
 pub mod pools;
 pub mod tasks;
 pub mod waiting;
+pub mod workers;

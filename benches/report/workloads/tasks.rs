@@ -27,7 +27,7 @@ fn least_share(turns: [usize; TASKS]) -> f64 {
 /// Several tasks send without pause to one that receives. Gives the least share of the messages.
 pub fn sender_shares<C: TaskChannel>() -> Trial {
     let trial = async || {
-        let channel = Rc::new(C::of_one());
+        let channel = Rc::new(C::with_slots(1));
         for task in 0..TASKS {
             let channel = Rc::clone(&channel);
             spawn_local(async move {

@@ -4,15 +4,15 @@ use super::counts::counted;
 use super::pools::{Arrivals, Ledger, check_balance, first_number};
 use crate::contenders::locks::Lock;
 use crate::contenders::pools::CAPACITY;
-use crate::contenders::waiting::{Channel, Monitor, Permits};
+use crate::contenders::waiting::{Channel, Monitor, Permits, Selectable};
 use crate::harness::entry::{Entry, Tally, expect};
-use crate::harness::lap::Lap;
+use crate::harness::lap::{Lap, STRIDE};
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// Each producer's last value. Each consumer takes one.
-const END: u64 = 0;
+pub const END: u64 = 0;
 
 /// Returns false for an `END`.
 #[inline(always)]
@@ -25,15 +25,20 @@ fn receive(recv: &mut impl FnMut() -> u64, ledger: &mut Ledger, arrivals: &mut A
 
 /// Half the threads send and half receive. An operation is one value received.
 pub fn messages<C: Channel>() -> Entry {
-    paced_messages::<C>(|| ())
+    paced_messages::<C>(CAPACITY, || ())
+}
+
+/// `messages`, through a rendezvous.
+pub fn hand_overs<C: Channel>() -> Entry {
+    paced_messages::<C>(0, || ())
 }
 
 /// `messages`, from senders that sleep before each.
 pub fn rare_messages<C: Channel>(pause: Duration) -> Entry {
-    paced_messages::<C>(move || std::thread::sleep(pause))
+    paced_messages::<C>(CAPACITY, move || std::thread::sleep(pause))
 }
 
-fn paced_messages<C: Channel>(pause: impl Fn() + Send + Sync + 'static) -> Entry {
+fn paced_messages<C: Channel>(capacity: usize, pause: impl Fn() + Send + Sync + 'static) -> Entry {
     let work = move |channel: &C, lap: &mut Lap| {
         let producers = lap.threads() / 2;
         let mut ledger = Ledger::default();
@@ -56,6 +61,86 @@ fn paced_messages<C: Channel>(pause: impl Fn() + Send + Sync + 'static) -> Entry
             !ended
         });
         while !ended && receive(&mut recv, &mut ledger, &mut arrivals) {}
+        ledger.close(operations)
+    };
+    Entry::new(C::NAME, C::bounded(capacity), work, |_, total| check_balance(total))
+}
+
+/// The last thread selects over three channels, which one or three others keep busy. An operation
+/// is one value received.
+pub fn selections<C: Selectable>() -> Entry {
+    let work = |channels: &[C; 3], lap: &mut Lap| {
+        let (senders, mut ledger) = (lap.threads() - 1, Ledger::default());
+        if lap.thread < senders {
+            let own = (lap.thread..channels.len()).step_by(senders);
+            let (mut turns, mut serial) = (own.clone().cycle(), 0);
+            lap.repeat(|| {
+                let index = turns.next().expect("each sender has a channel");
+                serial += 1;
+                channels[index].send(first_number(index) + serial);
+                ledger.sent(first_number(index) + serial);
+            });
+            own.for_each(|index| channels[index].send(END));
+            lap.counted = None;
+            return ledger.close(0);
+        }
+        let (mut arrivals, mut open) = (Arrivals::new(channels.len()), channels.len());
+        let mut recv = || C::select(channels);
+        // Returns false once every channel has given its `END`.
+        let mut select = || {
+            if open > 0 && !receive(&mut recv, &mut ledger, &mut arrivals) {
+                open -= 1;
+            }
+            open > 0
+        };
+        let operations = lap.attempt(&mut select);
+        while select() {}
+        ledger.close(operations)
+    };
+    let channels = [(); 3].map(|()| C::bounded(CAPACITY));
+    Entry::new(C::NAME, channels, work, |_, total| check_balance(total))
+}
+
+/// One thread sends for `length`, and all the others receive. An operation is one value received.
+///
+/// A receiver may sleep through a whole round, and so cannot tell which values fell in its window.
+/// Instead the sender times a job that ends when its last value has been received.
+pub fn fan_out<C: Channel>(length: Duration) -> Entry {
+    /// Marks the last value of a job.
+    const LAST: u64 = 1 << 62;
+    let (report_end, ends) = crossbeam_channel::bounded(1);
+    let work = move |channel: &C, lap: &mut Lap| {
+        let (mut ledger, mut previous) = (Ledger::default(), END);
+        if lap.thread > 0 {
+            for number in std::iter::repeat_with(|| channel.recv()).take_while(|&n| n != END) {
+                if number & LAST != 0 {
+                    report_end.send(Instant::now()).expect("the entry holds both ends");
+                }
+                let number = number & !LAST;
+                ledger.received(number);
+                ledger.require(number > previous);
+                previous = number;
+            }
+            return ledger.close(0);
+        }
+        let mut job = |length| {
+            let (began, first) = (Instant::now(), previous);
+            let mut send = |mark| {
+                previous += 1;
+                channel.send(previous | mark);
+                ledger.sent(previous);
+            };
+            while began.elapsed() < length {
+                (0..STRIDE).for_each(|_| send(0));
+            }
+            send(LAST);
+            (previous - first, ends.recv().expect("the entry holds both ends") - began)
+        };
+        // The lead-in, in which the other threads leave the starting barrier.
+        job(length / 5);
+        let (operations, time) = job(length);
+        lap.finish_job(operations, time);
+        (1..lap.threads()).for_each(|_| channel.send(END));
         ledger.close(operations)
     };
     Entry::new(C::NAME, C::bounded(CAPACITY), work, |_, total| check_balance(total))
