@@ -13,7 +13,7 @@
 //! woken in order. Once the first in line has been woken in vain four times, later calls sleep or yield for
 //! a moment, so that it is served. If it does not come, they go on without it, and if it was only slow, its
 //! next moment is twice as long, up to about a second. While a woken task has not run, about one async call
-//! in 64 yields, so tasks get about equal shares. The `try_` calls, and timed ones whose time is up, defer
+//! in 128 yields, so tasks get about equal shares. The `try_` calls, and timed ones whose time is up, defer
 //! to nobody: their answers are exact, and a loop of them can starve a waiter. Nothing defers to a stream.
 //!
 //! A future that was polled and is then left alone uses up one wake-up. So a *task* that waits behind it is

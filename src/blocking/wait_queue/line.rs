@@ -14,6 +14,9 @@ use crate::blocking::wake::{Chosen, Ticket, WakeHandle};
 /// `log n` steps, and no call pays for more than a few.
 const FAN_OUT: usize = 2;
 
+/// More futures than this are a crowd.
+const FEW: usize = 16;
+
 #[derive(Clone, Copy, PartialEq)]
 pub(in crate::blocking) enum Kind {
     Thread,
@@ -71,10 +74,6 @@ impl Waiters {
             chosen.push(handle);
         }
     }
-
-    fn is_empty(&self) -> bool {
-        self.asleep.is_empty() && self.woken.is_empty()
-    }
 }
 
 #[derive(Default)]
@@ -85,8 +84,11 @@ pub(super) struct Line {
     streams: Waiters,
     /// The waiter to which later calls defer.
     pub(super) starving: Option<Starving>,
-    /// Whether the last task to be served had others waiting behind it. Then tasks keep to their order.
-    pub(super) is_in_turns: bool,
+    /// Until so many more have left, tasks keep to the order of the line: one that is polled ahead of an
+    /// earlier woken one yields once. Otherwise a runtime with an order of its own, such as `join!` or a LIFO
+    /// slot, would give one task most of the turns. In a crowd that makes most wake-ups vain, and costs
+    /// three quarters of the speed. So there it lasts only for a while after a future has starved.
+    pub(super) in_order_for: u8,
 }
 
 impl Line {
@@ -148,11 +150,11 @@ impl Line {
     }
 
     /// For a waiter that has been removed, and is not coming back.
-    pub(super) fn forget(&mut self, kind: Kind, ticket: Ticket) {
+    pub(super) fn forget(&mut self, ticket: Ticket) {
         self.starving.take_if(|starving| starving.ticket == ticket);
-        if kind != Kind::Thread {
-            self.is_in_turns = !self.of(kind).is_empty();
-        }
+        let futures = self.futures.asleep.len() + self.futures.woken.len();
+        let are_few = (1..=FEW).contains(&futures);
+        self.in_order_for = self.in_order_for.saturating_sub(1).max(are_few.into());
     }
 
     pub(super) fn take_all(&mut self) -> impl Iterator<Item = WakeHandle> + use<> {

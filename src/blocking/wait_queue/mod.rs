@@ -40,7 +40,7 @@ use crate::sys::{
 use crate::thread;
 
 /// How many async calls in a row pass a woken task, on average, before one yields to it.
-const TURN: u32 = if MODEL { 1 } else { 64 };
+const TURN: u32 = if MODEL { 1 } else { 128 };
 
 /// One call's wish for a unit. It keeps the outcome itself, since a user's value must not pass through
 /// many layers: see [`InPlace`](crate::sys::InPlace).

@@ -76,7 +76,7 @@ impl Place {
                 Step::Yield => _ = line.of(kind).woken.insert(ticket),
                 Step::Done => {
                     self.ticket = None;
-                    line.forget(kind, ticket);
+                    line.forget(ticket);
                     line.pass_on(|| request.available(), &mut chosen);
                     if kind != Kind::Thread {
                         queue.start_turn();
@@ -132,7 +132,7 @@ impl Place {
         request: &dyn Request,
         cause: Cause,
     ) -> Option<Step> {
-        let is_early = line.is_in_turns
+        let is_early = line.in_order_for > 0
             && line.of(self.kind).woken.first().is_some_and(|&first| first < ticket);
         self.has_yielded = self.kind != Kind::Thread
             && !self.has_yielded
@@ -147,7 +147,7 @@ impl Place {
         let mut chosen = Chosen::default();
         let _old_handle = queue.change(|line| {
             let old_handle = line.remove(self.kind, ticket);
-            line.forget(self.kind, ticket);
+            line.forget(ticket);
             if self.deferrals > 0 && self.kind != Kind::Thread {
                 // A caller that polls each future only once would never see the end of the moment.
                 line.starving = None;

@@ -26,6 +26,9 @@ const YIELDS: u32 = if MODEL { 1 } else { 64 };
 /// The longest moment is about a second, or half a million yields.
 const DOUBLINGS: u8 = if MODEL { 0 } else { 13 };
 
+/// For how many waiters futures keep to their order, once one has starved.
+const IN_ORDER_FOR: u8 = 64;
+
 pub(super) struct Starving {
     pub(super) kind: Kind,
     pub(super) ticket: Ticket,
@@ -86,6 +89,9 @@ impl Losses {
         if self.count >= LOSSES && is_earliest {
             let doublings = self.doublings.map_or(0, |last| last + u8::from(last != DOUBLINGS));
             self.doublings = Some(doublings);
+            if kind == Kind::Future {
+                line.in_order_for = IN_ORDER_FOR;
+            }
             line.starving =
                 Some(Starving { kind, ticket, doublings, thread: thread::address(), end: None });
         } else if let Some(own) = line.starving.as_mut().filter(|own| own.ticket == ticket) {

@@ -42,8 +42,8 @@ fn a_slow_waiters_moment_doubles_until_it_is_served<S: Supply>() {
         let mut later = Task::new(supply.take());
         (0..).take_while(|_| later.poll().is_pending()).count()
     };
-    // Once one has been served, each yields once more, to keep to the order of the line.
-    for expected in [64, 128 + 1, 256 + 1, 512 + 1] {
+    // Each yields once more, to keep to the order of the line.
+    for expected in [64 + 1, 128 + 1, 256 + 1, 512 + 1] {
         supply.give();
         assert_eq!(thread::scope(|s| s.spawn(moment).join().unwrap()), expected);
         assert!(first.poll().is_pending());
@@ -170,7 +170,7 @@ async fn turns_before_another_is_served(yields_while_holding: bool) -> usize {
 
 #[tokio::test]
 async fn a_task_that_loops_over_a_permit_lets_another_in() {
-    assert!(turns_before_another_is_served(false).await <= 96);
+    assert!(turns_before_another_is_served(false).await <= 192);
     assert_eq!(turns_before_another_is_served(true).await, LOSSES + 1);
 }
 
