@@ -85,7 +85,7 @@ pub(super) struct Line {
     /// The waiter to which later calls defer.
     pub(super) starving: Option<Starving>,
     /// Until so many more have left, tasks keep to the order of the line: one that is polled ahead of an
-    /// earlier woken one yields once. Otherwise a runtime with an order of its own, such as `join!` or a LIFO
+    /// earlier woken one yields. Otherwise a runtime with an order of its own, such as `join!` or a LIFO
     /// slot, would give one task most of the turns. In a crowd that makes most wake-ups vain, and costs
     /// three quarters of the speed. So there it lasts only for a while after a future has starved.
     pub(super) in_order_for: u8,

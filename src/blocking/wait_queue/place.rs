@@ -17,8 +17,8 @@ pub(super) struct Place {
     losses: Losses,
     /// How many steps in a row have deferred to a starving waiter.
     deferrals: u32,
-    /// Whether its last step yielded to a woken task.
-    has_yielded: bool,
+    /// The woken task to which it last yielded.
+    yielded_to: Option<Ticket>,
 }
 
 /// Why a waiter takes a step.
@@ -44,7 +44,7 @@ pub(super) enum Step {
 
 impl Place {
     pub(super) fn new(kind: Kind) -> Self {
-        Self { kind, ticket: None, losses: Losses::default(), deferrals: 0, has_yielded: false }
+        Self { kind, ticket: None, losses: Losses::default(), deferrals: 0, yielded_to: None }
     }
 
     /// Makes an attempt, or lets another waiter go first. It does not unwind.
@@ -123,8 +123,9 @@ impl Place {
         })
     }
 
-    /// A task yields once if its turn is over, or if it is polled ahead of an earlier one that has been
-    /// woken. Those may need this very thread in order to run, and nothing else makes tasks share.
+    /// A task yields if its turn is over, or if it is polled ahead of an earlier one that has been woken. Those
+    /// may need this very thread in order to run, and nothing else makes tasks share. It yields only once to
+    /// each, since that one may never run.
     fn yield_in_turn(
         &mut self,
         line: &mut Line,
@@ -132,13 +133,13 @@ impl Place {
         request: &dyn Request,
         cause: Cause,
     ) -> Option<Step> {
-        let is_early = line.in_order_for > 0
-            && line.of(self.kind).woken.first().is_some_and(|&first| first < ticket);
-        self.has_yielded = self.kind != Kind::Thread
-            && !self.has_yielded
+        let earlier = line.of(self.kind).woken.first().copied().filter(|&first| first < ticket);
+        let is_early = line.in_order_for > 0 && earlier.is_some() && earlier != self.yielded_to;
+        let yields = self.kind != Kind::Thread
             && (is_early || cause == Cause::Arrived(Arrival::Yields))
             && !matches!(request.available(), 0 | ENDED);
-        self.has_yielded.then_some(Step::Yield)
+        self.yielded_to = earlier.filter(|_| yields);
+        yields.then_some(Step::Yield)
     }
 
     /// Gives the place up, if there is one, and passes on a wake-up that it has not used.

@@ -5,7 +5,7 @@ use std::thread;
 use std::time::Duration;
 
 use futures_lite::future::{block_on, poll_once};
-use unlatched::blocking::{Semaphore, channel};
+use unlatched::blocking::{Receiver, Semaphore, channel};
 
 use super::Task;
 use super::supply::{Supply, for_every_supply};
@@ -193,6 +193,36 @@ async fn tokio_tasks_share_a_full_channel_evenly() {
             shares.iter().all(|share| (8000..12_000).contains(share)),
             "{capacity}: {shares:?}"
         );
+    }
+}
+
+/// This runtime runs the task that was woken last ahead of the others.
+#[tokio::test(flavor = "multi_thread", worker_threads = 1)]
+async fn a_lifo_slot_does_not_favour_some_receivers() {
+    for capacity in [2, 16, 64] {
+        let (sender, receiver) = channel(capacity);
+        let count = |receiver: Receiver<()>| async move {
+            let mut count = 0;
+            while receiver.recv_async().await.is_ok() {
+                count += 1;
+            }
+            count
+        };
+        let start = async move {
+            let receivers = [(); 8].map(|()| tokio::spawn(count(receiver.clone())));
+            for sender in vec![sender; 8] {
+                tokio::spawn(async move {
+                    for _ in 0..3000 {
+                        sender.send_async(()).await.unwrap();
+                    }
+                });
+            }
+            receivers
+        };
+        for receiver in tokio::spawn(start).await.unwrap() {
+            let share = receiver.await.unwrap();
+            assert!((2400..3600).contains(&share), "{capacity}: {share}");
+        }
     }
 }
 
