@@ -15,7 +15,7 @@ use crate::sys::{Deadline, InPlace};
 /// | arm | runs |
 /// | --- | --- |
 /// | `recv(receiver) -> result => body` | with what [`recv`](Receiver::recv) would return: a value, or an error once that channel is closed and empty |
-/// | `default => body` | at once, if no receiver has a result |
+/// | `default => body` | at once, if there is a moment at which no receiver has a result |
 /// | `default(timeout) => body` | if none has within that `Duration` |
 ///
 /// Exactly one arm takes effect, and the other channels keep their values. Of several that are ready, any

@@ -1,4 +1,4 @@
-//! Closing a buffer, for a channel.
+//! Closing a buffer, and what else only a channel needs.
 
 use core::mem;
 
@@ -21,6 +21,13 @@ impl<T> Buffer<T> {
             unsafe { value.fill_from(self.cell(cell)) };
         }
         is_open
+    }
+
+    /// A number that grows, wrapping, with each value that leaves. Lock-free.
+    pub(crate) fn removals(&self) -> u64 {
+        let user = self.user();
+        self.ring.find(&user.cursors.head);
+        user.cursors.head.mark()
     }
 
     /// Refuses every push from now on. Lock-free; does not allocate.

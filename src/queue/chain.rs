@@ -306,6 +306,14 @@ impl<T> Chain<T> {
         }
     }
 
+    /// How many values had been popped at some moment of the call.
+    #[cfg(feature = "blocking")]
+    pub(super) fn popped(&self) -> u64 {
+        let Some(operation) = self.has_blocks().then(|| self.domain.enter()) else { return 0 };
+        // SAFETY: there has been a push, and the block is used at once.
+        unsafe { self.first(&operation, false).0.popped() }
+    }
+
     /// Never more than the queue held during the call, and less only by the pops that overlap it.
     pub(super) fn len(&self) -> usize {
         let Some(operation) = self.has_blocks().then(|| self.domain.enter()) else { return 0 };

@@ -94,6 +94,12 @@ impl<T> Queue<T> {
         self.chain.pop(|cell| unsafe { room.fill_from(cell) }).is_some()
     }
 
+    /// How many values have left. Lock-free.
+    #[cfg(feature = "blocking")]
+    pub(crate) fn removals(&self) -> u64 {
+        self.chain.popped()
+    }
+
     /// Like [`push`](Self::push), but quicker, as no other thread can be using the queue.
     ///
     /// Wait-free; may allocate.

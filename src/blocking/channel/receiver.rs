@@ -125,6 +125,10 @@ impl<T> Request for Receiving<'_, T> {
         if channel.has_ended(&channel.senders) { ENDED } else { channel.store.available() }
     }
 
+    fn removals(&self) -> u64 {
+        self.channel.store.removals()
+    }
+
     #[inline(always)]
     fn notify(&mut self) {
         if let Some(sender) = self.sender.take() {

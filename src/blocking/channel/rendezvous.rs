@@ -24,6 +24,9 @@ pub(super) struct Rendezvous<T> {
     /// The ticket of the latest offer to be taken. They are taken in order, so the sender of an offer
     /// that has not been withdrawn can poll this.
     taken: AtomicU64,
+    /// How many offers have been taken or withdrawn. Written under the mutex. SeqCst, and before
+    /// `offered`: whoever finds that an offer has gone then sees it counted here.
+    removals: AtomicU64,
     spinner: Spinner,
     state: SystemMutex<State<T>>,
 }
@@ -76,11 +79,20 @@ impl<T> State<T> {
 impl<T> Rendezvous<T> {
     pub(super) fn new() -> Self {
         let (spinner, state) = (Spinner::new(), SystemMutex::new());
-        Self { offered: 0.into(), taken: 0.into(), spinner, state }
+        Self { offered: 0.into(), taken: 0.into(), removals: 0.into(), spinner, state }
     }
 
     fn count(&self, state: &State<T>) {
         self.offered.store(if state.is_closed { 0 } else { state.offers.len() }, SeqCst);
+    }
+
+    fn count_removal(&self, state: &State<T>) {
+        self.removals.fetch_add(1, SeqCst);
+        self.count(state);
+    }
+
+    pub(super) fn removals(&self) -> u64 {
+        self.removals.load(SeqCst)
     }
 
     pub(super) fn offered(&self) -> usize {
@@ -120,7 +132,7 @@ impl<T> Rendezvous<T> {
         let take_first = |state: &mut State<T>| {
             let (ticket, value) = (!state.is_closed).then(|| state.offers.pop_first())??;
             *sender = state.senders.remove(&ticket);
-            self.count(state);
+            self.count_removal(state);
             // Release: pairs with `is_taken`, so the sender sees what the receiver did before.
             self.taken.store(ticket.0, Release);
             Some(value)
@@ -210,7 +222,9 @@ impl<T> Offer<'_, T> {
         // The handle is a thread's, or a copy of `self.handle`, so dropping it runs no user code.
         let (value, _handle) = self.rendezvous.state.with(|state| {
             let both = (state.offers.remove(&ticket), state.senders.remove(&ticket));
-            self.rendezvous.count(state);
+            if both.0.is_some() {
+                self.rendezvous.count_removal(state);
+            }
             both
         });
         value

@@ -78,6 +78,15 @@ impl<T> Store<T> {
         self.rendezvous().map_or_else(|| self.len(), Rendezvous::offered)
     }
 
+    /// A number that grows, wrapping, with each value that leaves.
+    pub(super) fn removals(&self) -> u64 {
+        match self {
+            Self::Bounded(buffer) => buffer.removals(),
+            Self::Unbounded(queue) => queue.removals(),
+            Self::Rendezvous(rendezvous) => rendezvous.removals(),
+        }
+    }
+
     pub(super) fn len(&self) -> usize {
         match self {
             Self::Bounded(buffer) => buffer.len(),

@@ -48,10 +48,40 @@ fn in_any_order(len: usize) -> impl Iterator<Item = usize> {
     (first..len).chain(0..first)
 }
 
-/// The index of a request that has an outcome at once.
+/// The index of a request that has an outcome at once, or `None` if at one moment none had.
 #[inline]
 pub(in crate::blocking) fn try_any(requests: &mut [AnyRequest<'_>]) -> Option<usize> {
+    try_each(requests).or_else(|| confirm_none(requests))
+}
+
+#[inline]
+fn try_each(requests: &mut [AnyRequest<'_>]) -> Option<usize> {
     in_any_order(requests.len()).find(|&index| try_request(requests[index].request))
+}
+
+/// For requests that have each failed, but at different moments: a unit may have come to one that had
+/// been tried, while a rival took the unit of the next.
+///
+/// If no unit goes during a round of attempts that all fail, there was none when the round began. A
+/// round is repeated only because another call has removed one, so this is lock-free.
+fn confirm_none(requests: &mut [AnyRequest<'_>]) -> Option<usize> {
+    if requests.len() < 2 {
+        return None;
+    }
+    let removals = |requests: &[AnyRequest<'_>]| {
+        requests.iter().map(|any| any.request.removals()).fold(0, u64::wrapping_add)
+    };
+    let mut before = removals(requests);
+    loop {
+        if let Some(index) = try_each(requests) {
+            return Some(index);
+        }
+        let after = removals(requests);
+        if after == before {
+            return None;
+        }
+        before = after;
+    }
 }
 
 /// Blocks until a request has an outcome, and returns its index, unless the deadline passes first.
@@ -112,7 +142,7 @@ fn sleep(requests: &mut [AnyRequest<'_>], deadline: Deadline) -> Option<usize> {
             served = Some(index);
         }
     }
-    served.inspect(|&index| requests[index].request.notify())
+    served.inspect(|&index| requests[index].request.notify()).or_else(|| confirm_none(requests))
 }
 
 /// Returns `None` if the deadline has passed, or a rendezvous has claimed the thread.
@@ -153,9 +183,62 @@ fn step_until_done(
 
 #[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle))))]
 mod tests {
+    use std::cell::{Cell, RefCell};
+    use std::pin::Pin;
+    use std::task::{Context, Waker};
     use std::time::Duration;
 
     use super::*;
+    use crate::blocking::channel::Receiving;
+    use crate::blocking::{channel, unbounded};
+    use crate::sys::InPlace;
+
+    /// A receive that lets a rival run before each attempt.
+    struct Raced<'a, F>(Receiving<'a, ()>, F);
+
+    impl<F: Fn()> Request for Raced<'_, F> {
+        fn attempt(&mut self) -> bool {
+            self.1();
+            self.0.attempt()
+        }
+
+        fn available(&self) -> usize {
+            self.0.available()
+        }
+
+        fn removals(&self) -> u64 {
+            self.0.removals()
+        }
+    }
+
+    #[test]
+    fn a_value_that_keeps_moving_to_the_other_channel_is_found() {
+        for make in [|| channel(0), || channel(1), || channel(3), unbounded::<()>] {
+            let ends = [make(), make()];
+            let send = |to: usize| {
+                let mut sending = ends[to].0.send_async(());
+                _ = Pin::new(&mut sending).poll(&mut Context::from_waker(Waker::noop()));
+                sending
+            };
+            let (holder, moves, sending) = (Cell::new(0), Cell::new(0), RefCell::new(send(0)));
+            // It sends before it takes, so there is never a moment with no value.
+            let move_from = |arm: usize| {
+                if holder.get() == arm && moves.replace(moves.get() + 1) < 100 {
+                    let earlier = sending.replace(send(1 - arm));
+                    // A rendezvous also loses a value when its sender gives up.
+                    if moves.get() < 50 || earlier.into_inner().is_none() {
+                        ends[arm].1.try_recv().unwrap();
+                    }
+                    holder.set(1 - arm);
+                }
+            };
+            let (mut first, mut second) = (InPlace::empty(), InPlace::empty());
+            let mut first = Raced(ends[0].1.receiving(&mut first), || move_from(0));
+            let mut second = Raced(ends[1].1.receiving(&mut second), || move_from(1));
+            let arms = &mut [first.0.queue().any(&mut first), second.0.queue().any(&mut second)];
+            assert_eq!(try_any(arms), Some(holder.get()));
+        }
+    }
 
     /// Has an outcome from this moment on, and nobody says so.
     impl Request for Deadline {

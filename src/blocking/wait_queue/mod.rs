@@ -52,6 +52,11 @@ pub(super) trait Request {
     /// How many attempts would succeed now, or [`ENDED`]. It too may run under the mutex.
     fn available(&self) -> usize;
 
+    /// A number that grows, wrapping, with each unit that goes. Only an arm of a `select!` needs it.
+    fn removals(&self) -> u64 {
+        0
+    }
+
     /// Follows a successful attempt, and wakes whoever waits for what that did.
     fn notify(&mut self) {}
 
