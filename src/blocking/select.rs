@@ -50,22 +50,23 @@ macro_rules! __select {
 }
 
 /// Takes one arm at a time, into `[the receiving arms] [the default arm]`. Each step names a `room` of
-/// its own, which hygiene keeps apart from the others.
+/// its own, which hygiene keeps apart from the others. A body is tried as an expression first, since one may
+/// begin with a block.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __select_arms {
     ($arms:tt $default:tt , $($rest:tt)*) => { $crate::__select_arms!($arms $default $($rest)*) };
-    ([$($arms:tt)*] $default:tt recv($receiver:expr $(,)?) -> $result:pat => $body:block $($rest:tt)*) => {
-        $crate::__select_arms!([$($arms)* (room, $receiver, $result, $body)] $default $($rest)*)
-    };
     ([$($arms:tt)*] $default:tt recv($receiver:expr $(,)?) -> $result:pat => $body:expr $(, $($rest:tt)*)?) => {
         $crate::__select_arms!([$($arms)* (room, $receiver, $result, $body)] $default $($($rest)*)?)
     };
-    ($arms:tt [] default $(($($timeout:expr $(,)?)?))? => $body:block $($rest:tt)*) => {
-        $crate::__select_arms!($arms [($($($timeout)?)?) $body] $($rest)*)
+    ([$($arms:tt)*] $default:tt recv($receiver:expr $(,)?) -> $result:pat => $body:block $($rest:tt)*) => {
+        $crate::__select_arms!([$($arms)* (room, $receiver, $result, $body)] $default $($rest)*)
     };
     ($arms:tt [] default $(($($timeout:expr $(,)?)?))? => $body:expr $(, $($rest:tt)*)?) => {
         $crate::__select_arms!($arms [($($($timeout)?)?) $body] $($($rest)*)?)
+    };
+    ($arms:tt [] default $(($($timeout:expr $(,)?)?))? => $body:block $($rest:tt)*) => {
+        $crate::__select_arms!($arms [($($($timeout)?)?) $body] $($rest)*)
     };
     ($arms:tt [$($default:tt)+] default $($rest:tt)*) => {
         ::core::compile_error!("`select!` has at most one `default` arm")
@@ -88,7 +89,9 @@ macro_rules! __select_arms {
         let _chosen = $crate::blocking::__private::select(&mut [$($room.arm(&$receiver).request()),*], $timeout);
         let mut _indices = 0_usize..;
         $(if _chosen == ::core::iter::Iterator::next(&mut _indices) {
-            let $result = $room.result();
+            // Named, so that a value which the pattern ignores lives until the body ends, as in a `match`.
+            let _result = $room.result();
+            let $result = _result;
             $body
         } else)* {
             $default

@@ -1,5 +1,6 @@
 //! `select!`.
 
+use std::rc::Rc;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -56,6 +57,27 @@ fn a_body_may_replace_its_receiver_and_leave_the_loop() {
         }
     };
     assert!(value.0 == Ok(7) && value.1.same_channel(&next));
+}
+
+#[test]
+fn a_body_may_go_on_after_a_block() {
+    let (sender, receiver) = channel(1);
+    sender.send(7).unwrap();
+    let ask = || {
+        select! {
+            recv(receiver) -> number => { number }.unwrap() + 1,
+            default => { receiver.len() } + 2,
+        }
+    };
+    assert_eq!([ask(), ask()], [8, 2]);
+}
+
+#[test]
+fn an_ignored_value_lives_until_the_body_ends() {
+    let ((sender, receiver), value) = (channel(1), Rc::new(()));
+    sender.send(Rc::clone(&value)).unwrap();
+    select! { recv(receiver) -> _ => assert_eq!(Rc::strong_count(&value), 2) }
+    assert_eq!(Rc::strong_count(&value), 1);
 }
 
 #[test]
