@@ -1,13 +1,15 @@
 //! Reloads a configuration while tokio tasks serve requests from it.
 //!
 //! A request holds its guard across an `await`, so it sees one configuration from start to finish,
-//! and the reloader never waits for it.
+//! and the reloader never waits for it. Another task reconnects when the configuration changes, and
+//! ends when the reloader has gone.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use unlatched::{Counter, Rcu};
+use unlatched::Counter;
+use unlatched::blocking::watch;
 
 const TASKS: u64 = 32;
 const RELOADS: u64 = 200;
@@ -33,7 +35,7 @@ impl Drop for Config {
 }
 
 /// Serves requests until told to stop, and returns how many.
-async fn serve(config: Arc<Rcu<Config>>, stop: Arc<AtomicBool>) -> usize {
+async fn serve(config: watch::Receiver<Config>, stop: Arc<AtomicBool>) -> usize {
     let (mut served, mut newest) = (0, 0);
     while !stop.load(Ordering::Relaxed) {
         let config = config.read();
@@ -48,28 +50,46 @@ async fn serve(config: Arc<Rcu<Config>>, stop: Arc<AtomicBool>) -> usize {
     served
 }
 
+/// Follows the changes until the sender is gone. Returns how often it reconnected, and to which revision last.
+///
+/// It is slower than the reloader, so it skips revisions, but never the last one.
+async fn reconnect(mut config: watch::Receiver<Config>) -> (usize, u64) {
+    let (mut reconnections, mut connected) = (0, 0);
+    while config.changed_async().await.is_ok() {
+        (reconnections, connected) = (reconnections + 1, config.read().revision);
+        tokio::time::sleep(Duration::from_millis(10)).await;
+    }
+    (reconnections, connected)
+}
+
 #[tokio::main]
 async fn main() {
-    let config = Arc::new(Rcu::new(Config::load(0)));
+    let (reloader, config) = watch(Config::load(0));
     let stop = Arc::new(AtomicBool::new(false));
     let tasks: Vec<_> =
         (0..TASKS).map(|_| tokio::spawn(serve(config.clone(), stop.clone()))).collect();
+    let follower = tokio::spawn(reconnect(config.clone()));
 
     let mut most_alive = 0;
     for revision in 1..=RELOADS {
-        config.store(Config::load(revision));
+        reloader.send(Config::load(revision));
         most_alive = most_alive.max(CONFIGS_ALIVE.get());
         tokio::time::sleep(Duration::from_millis(1)).await;
     }
+    drop(reloader);
+    let (reconnections, connected) = follower.await.expect("the follower failed");
+    assert_eq!(connected, RELOADS, "the last change was missed");
+
     stop.store(true, Ordering::Relaxed);
     let mut served = 0;
     for task in tasks {
         served += task.await.expect("a task failed");
     }
 
-    assert!(most_alive <= TASKS + 1, "each task keeps at most one old configuration");
+    assert!(most_alive <= TASKS + 2, "each task, and the follower, keeps at most one old one");
     assert_eq!((config.read().revision, CONFIGS_ALIVE.get()), (RELOADS, 1));
     println!(
-        "{served} requests across {RELOADS} reloads, with at most {most_alive} configurations alive"
+        "{served} requests and {reconnections} reconnections across {RELOADS} reloads, \
+         with at most {most_alive} configurations alive"
     );
 }
