@@ -68,6 +68,13 @@ fn blocking() {
     let (sender, receiver) = unlatched::blocking::channel(1);
     std::thread::spawn(move || (1..=3).try_for_each(|n| sender.send(n)));
     assert!(receiver.iter().eq(1..=3));
+    // By its path alone: the macro must name all that it needs.
+    let has_ended = unlatched::blocking::select! {
+        recv(receiver) -> result => result.is_err(),
+        default => false,
+    };
+    assert!(has_ended);
+    assert_eq!(*unlatched::blocking::watch(4).1.read(), 4);
     assert!(unlatched::blocking::Semaphore::new(1).try_acquire().is_some());
 }
 

@@ -1,18 +1,16 @@
-//! The channels. The compiler cannot tell which kind an end belongs to, so each call has the code of both.
+//! The channels. The compiler cannot tell which kind an end belongs to, so each call has the code of all.
 
 use std::hint::black_box;
 use std::pin::pin;
-use std::task::{Context, Poll, Waker};
-use std::time::Duration;
+use std::task::Poll;
 
 use futures_core::Stream;
 use unlatched::blocking::{
-    Receiver, SendError, SendTimeoutError, Sender, TrySendError, channel, unbounded,
+    Receiver, SendError, SendTimeoutError, Sender, TrySendError, channel, select, unbounded,
 };
 
-use crate::{calls, expect, value};
-
-const MOMENT: Duration = Duration::from_millis(1);
+use crate::rendezvous::offered;
+use crate::{MOMENT, calls, context, expect, value};
 
 type Ends<const N: usize> = (Sender<[u8; N]>, Receiver<[u8; N]>);
 
@@ -28,14 +26,10 @@ fn full<const N: usize>() -> Ends<N> {
     fill(channel(1))
 }
 
-/// A channel of each kind, with a value in it.
+/// A bounded channel and an unbounded one, each with a value in it.
 #[inline(never)]
 fn both<const N: usize>() -> [Ends<N>; 2] {
     [full(), fill(unbounded())]
-}
-
-fn context() -> Context<'static> {
-    Context::from_waker(Waker::noop())
 }
 
 calls! {
@@ -90,6 +84,15 @@ calls! {
             Poll::Ready(received) => expect(received.as_ref(), 1),
             Poll::Pending => panic!("the channel had a value"),
         }
+    },
+    "select!": [(_, first), (_, second)] = both::<N>() => select! {
+        recv(first) -> received => expect(received.as_ref().ok(), 1),
+        recv(second) -> received => expect(received.as_ref().ok(), 1),
+        default => panic!("the channels had values"),
+    },
+    "select!, waiting": ((_sender, idle), offered) = (unbounded::<[u8; N]>(), offered::<N>()) => select! {
+        recv(idle) -> _ => panic!("nothing was sent"),
+        recv(offered) -> received => expect(received.as_ref().ok(), 1),
     },
     "Receiver::iter": (_, receiver) = full::<N>() => expect(receiver.iter().next().as_ref(), 1),
     "Receiver::try_iter": (_, receiver) = full::<N>() => expect(receiver.try_iter().next().as_ref(), 1),

@@ -7,13 +7,18 @@ mod cells;
 mod channels;
 mod containers;
 mod map;
+mod rendezvous;
+mod watch;
 
 use std::hint::black_box;
+use std::task::{Context, Waker};
 use std::thread;
+use std::time::Duration;
 
 const COPIES: usize = 5;
 /// For everything on a thread's stack but the values.
 const OVERHEAD: usize = 24 << 10;
+const MOMENT: Duration = Duration::from_millis(1);
 
 /// Lists calls, as `name: subject = set-up => call`. The set-up runs on the main thread, so that only
 /// the call itself is measured.
@@ -40,6 +45,10 @@ fn expect<const N: usize>(given: Option<&[u8; N]>, byte: u8) {
     assert!(given.is_some_and(|given| *given.as_slice() == *vec![byte; N]));
 }
 
+fn context() -> Context<'static> {
+    Context::from_waker(Waker::noop())
+}
+
 /// Runs `call` with room for `COPIES` values of `size` bytes.
 fn on_a_small_stack(name: &str, size: usize, call: Box<dyn FnOnce() + Send>) {
     let thread = thread::Builder::new().name(name.into()).stack_size(COPIES * size + OVERHEAD);
@@ -49,6 +58,8 @@ fn on_a_small_stack(name: &str, size: usize, call: Box<dyn FnOnce() + Send>) {
 fn main() {
     const SIZE: usize = 32 << 10;
     channels::run::<SIZE>();
+    rendezvous::run::<SIZE>();
+    watch::run::<SIZE>();
     containers::run::<SIZE>();
     cells::run::<SIZE>();
     map::run::<SIZE>();
