@@ -1,11 +1,9 @@
-use std::task::Poll;
-
 use loom::future::block_on;
 use unlatched::blocking::{RecvError, SendError, TryRecvError, TrySendError, channel};
 
-use super::{FINITE, poll};
+use super::{FINITE, Task};
 use crate::race::{Count, bump, threads};
-use crate::support::{Ledger, model};
+use crate::support::{Ledger, bounded_model, model};
 
 #[test]
 fn a_send_wakes_a_receiver() {
@@ -46,14 +44,13 @@ fn a_thread_wakes_a_task() {
 fn two_sends_wake_two_receivers() {
     model(|| {
         let (sender, receiver) = channel(2);
-        let mut first = Box::pin(receiver.recv_async());
-        assert!(poll(&mut first).is_pending());
+        let mut first = Task::pending(receiver.recv_async());
         threads!(
             warm_up: receiver.len();
             assert_eq!(receiver.recv(), Ok(0)),
             (0..2).for_each(|n| sender.send(n).unwrap()),
         );
-        assert_eq!(poll(&mut first), Poll::Ready(Ok(1)));
+        assert_eq!(first.finish(), Ok(1));
     });
 }
 
@@ -111,14 +108,24 @@ fn no_value_outlives_the_last_receiver() {
 fn a_cancelled_receive_passes_its_wake_up_on() {
     model(|| {
         let (sender, receiver) = channel(1);
-        let mut first = Box::pin(receiver.recv_async());
-        assert!(poll(&mut first).is_pending());
+        let [first, mut second] = [(); 2].map(|()| Task::pending(receiver.recv_async()));
+        threads!(warm_up: receiver.len(); sender.send(1).unwrap(), drop(first));
+        assert_eq!(second.finish(), Ok(1));
+    });
+}
+
+#[test]
+fn a_sender_on_its_way_passes_the_wake_up_on() {
+    bounded_model(1, || {
+        let (sender, receiver) = channel(2);
+        (0..2).for_each(|n| sender.send(n).unwrap());
         threads!(
-            warm_up: receiver.len();
-            assert_eq!(receiver.recv(), Ok(1)),
-            sender.send(1).unwrap(),
-            drop(first),
+            warm_up: sender.len();
+            sender.send(2).unwrap(),
+            sender.send(3).unwrap(),
+            (0..2).for_each(|n| assert_eq!(receiver.try_recv(), Ok(n))),
         );
+        assert_eq!(receiver.try_iter().sum::<u8>(), 5);
     });
 }
 

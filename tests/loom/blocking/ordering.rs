@@ -1,8 +1,9 @@
 //! A call that finds nothing is in one total order with every other `SeqCst` operation.
 
 use unlatched::Atomic;
-use unlatched::blocking::{Semaphore, TryRecvError, channel};
+use unlatched::blocking::{Semaphore, TryRecvError, channel, watch};
 
+use super::Task;
 use crate::race::threads;
 use crate::support::model;
 
@@ -54,5 +55,32 @@ fn try_recv_sees_a_disconnection() {
         let (sender, receiver) = channel::<()>(1);
         let is_disconnected = || receiver.try_recv() == Err(TryRecvError::Disconnected);
         one_side_notices(|| drop(sender), is_disconnected);
+    });
+}
+
+#[test]
+fn try_recv_sees_an_offer() {
+    model(|| {
+        let (sender, receiver) = channel(0);
+        let mut sending = Task::new(sender.send_async(1));
+        let offer = || _ = sending.poll();
+        one_side_notices(offer, || receiver.try_recv().is_ok());
+    });
+}
+
+#[test]
+fn is_closed_sees_a_close() {
+    model(|| {
+        let (sender, receiver) = channel::<()>(1);
+        one_side_notices(|| assert!(sender.close()), || receiver.is_closed());
+    });
+}
+
+#[test]
+fn a_watch_sees_that_its_sender_is_gone() {
+    model(|| {
+        let (sender, mut receiver) = watch(0);
+        let is_gone = || Task::new(receiver.changed_async()).poll().is_ready();
+        one_side_notices(|| drop(sender), is_gone);
     });
 }

@@ -1,12 +1,10 @@
 //! The unbounded channel. In a model a queue's block has three slots.
 
-use std::task::Poll;
-
 use unlatched::blocking::{Receiver, RecvError, Sender, unbounded};
 
-use super::{FINITE, pending, poll};
+use super::FINITE;
 use crate::race::threads;
-use crate::support::{Ledger, model};
+use crate::support::{Ledger, bounded_model, model};
 
 /// An empty channel that has had `values`.
 fn used(values: u8) -> (Sender<u8>, Receiver<u8>) {
@@ -55,40 +53,16 @@ fn a_timeout_loses_no_value() {
     });
 }
 
+/// The second thread is woken only if the first one counts the value that it leaves.
 #[test]
-fn a_spare_value_reaches_a_thread_behind_an_idle_waiter() {
-    model(|| {
-        let (sender, receiver) = used(0);
-        let mut idle = pending(receiver.recv_async());
-        assert_eq!((sender.send(0), receiver.recv(), sender.send(1)), (Ok(()), Ok(0), Ok(())));
-        threads!(
-            warm_up: receiver.len();
-            assert_eq!(receiver.recv(), Ok(1)),
-            sender.send(2).unwrap(),
-        );
-        assert_eq!(poll(&mut idle), Poll::Ready(Ok(2)));
-    });
-}
-
-/// The first `recv` buys two overtakes if it sees the last value, and one if not.
-#[test]
-fn overtakes_bought_in_bulk_leave_the_kept_value() {
-    model(|| {
-        let (sender, receiver) = used(0);
-        let mut idle = pending(receiver.recv_async());
-        assert_eq!((sender.send(0), receiver.recv()), (Ok(()), Ok(0)));
-        assert_eq!((sender.send(1), sender.send(2)), (Ok(()), Ok(())));
-        threads!(
-            warm_up: receiver.len();
-            assert_eq!([receiver.recv(), receiver.recv()], [Ok(1), Ok(2)]),
-            sender.send(3).unwrap(),
-        );
-        let is_kept = || poll(&mut Box::pin(receiver.recv_async())).is_pending();
-        assert!(is_kept());
-        // One spare value buys one overtake, and not a whole lot.
-        assert_eq!((sender.send(4), receiver.recv()), (Ok(()), Ok(3)));
-        assert!(is_kept());
-        assert_eq!(poll(&mut idle), Poll::Ready(Ok(4)));
+fn a_receiver_on_its_way_passes_the_wake_up_on() {
+    bounded_model(1, || {
+        let (sender, receiver) = used(1);
+        let got = threads!(warm_up: receiver.len(); receiver.recv().unwrap(), receiver.recv().unwrap(), {
+            (1..=2).for_each(|n| sender.send(n).unwrap());
+            0
+        });
+        assert_eq!(got.iter().sum::<u8>(), 3);
     });
 }
 
