@@ -2,14 +2,13 @@
 //! changes the data afterwards finds it there.
 
 use std::fmt;
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use lock_api::{MutexGuard, RawMutex};
 
 use super::wait_list::WaitList;
 use super::wake::{ThreadWaker, WakeHandle};
-use crate::sys::Deadline;
+use crate::sys::{Arc, Deadline};
 
 /// A condition variable for the guard of any lock_api mutex, with the methods of parking_lot's.
 ///

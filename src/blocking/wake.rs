@@ -4,11 +4,10 @@
 //! reached through the list itself, so the waiter and the notifier may be in different copies of the crate.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Arc;
 use std::task::Waker;
 
 use crate::sys::Ordering::Relaxed;
-use crate::sys::{AtomicBool, Deadline, Parker, drop_each};
+use crate::sys::{Arc, AtomicBool, Deadline, Parker, drop_each};
 
 /// A waiter's number, in order of arrival.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -53,7 +52,7 @@ impl ThreadWaker {
 
     /// Succeeds at most once for each `block`, however many channels the thread waits for.
     pub(super) fn claim(&self) -> bool {
-        self.is_blocked.swap(false, Relaxed)
+        self.is_blocked.compare_exchange(true, false, Relaxed, Relaxed).is_ok()
     }
 }
 
@@ -61,14 +60,14 @@ impl ThreadWaker {
 #[derive(Clone)]
 pub(super) enum WakeHandle {
     Thread(Arc<ThreadWaker>),
-    Task(Arc<Waker>),
+    Task(std::sync::Arc<Waker>),
 }
 
 impl WakeHandle {
     /// Makes `known` a handle for `waker`, unless it is one. That may run the old waker's destructor.
     pub(super) fn renew<'a>(known: &'a mut Option<Self>, waker: &Waker) -> &'a Self {
         if !matches!(known, Some(Self::Task(known)) if known.will_wake(waker)) {
-            *known = Some(Self::Task(Arc::new(waker.clone())));
+            *known = Some(Self::Task(waker.clone().into()));
         }
         known.as_ref().expect("it was just set")
     }

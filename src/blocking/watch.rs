@@ -225,8 +225,8 @@ impl<T> Receiver<T> {
         let mut outcome = report().or_else(|| shared.spinner.poll(deadline, &mut report));
         let mut is_in_time = !deadline.has_passed();
         while outcome.is_none() && is_in_time {
-            let thread = std::sync::Arc::<ThreadWaker>::default();
-            let _listed = shared.join(WakeHandle::Thread(std::sync::Arc::clone(&thread)));
+            let thread = Arc::<ThreadWaker>::default();
+            let _listed = shared.join(WakeHandle::Thread(Arc::clone(&thread)));
             outcome = report().or_else(|| {
                 is_in_time = thread.parker.park(deadline);
                 report()

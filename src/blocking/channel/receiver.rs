@@ -140,7 +140,7 @@ impl<T> Request for Receiving<'_, T> {
         }
     }
 
-    fn enlist(&self, thread: &std::sync::Arc<ThreadWaker>) -> Option<Ticket> {
+    fn enlist(&self, thread: &Arc<ThreadWaker>) -> Option<Ticket> {
         Some(self.channel.store.rendezvous()?.enlist(thread))
     }
 

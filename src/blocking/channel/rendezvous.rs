@@ -12,11 +12,10 @@
 
 use std::collections::BTreeMap;
 use std::mem::{swap, take};
-use std::sync::Arc;
 
 use crate::blocking::wake::{ThreadWaker, Ticket, WakeHandle};
 use crate::sys::Ordering::{Acquire, Release, SeqCst};
-use crate::sys::{AtomicU64, AtomicUsize, Deadline, InPlace, Spinner, SystemMutex};
+use crate::sys::{Arc, AtomicU64, AtomicUsize, Deadline, InPlace, Spinner, SystemMutex};
 
 pub(super) struct Rendezvous<T> {
     /// How many offers can be taken. Written under the mutex. SeqCst: an Empty rests on it alone.

@@ -4,13 +4,11 @@
 //! stops at the first outcome, and a rendezvous can claim it only while it makes none. So exactly one
 //! request takes effect.
 
-use std::sync::Arc;
-
 use super::line::Kind;
 use super::place::{Cause, Place, Step};
 use super::{Arrival, Request, WaitQueue, try_request};
 use crate::blocking::wake::{ThreadWaker, Unblocked, WakeHandle, without_unwinding};
-use crate::sys::{Deadline, yield_now};
+use crate::sys::{Arc, Deadline, yield_now};
 use crate::thread;
 
 /// A request of any type, and where it waits.

@@ -23,8 +23,6 @@ mod line;
 mod place;
 mod starvation;
 
-use std::sync::Arc;
-
 pub use blocking::AnyRequest;
 pub(super) use blocking::{try_any, wait_for_any};
 pub(super) use future::Waiter;
@@ -35,7 +33,7 @@ use self::line::{Line, Status};
 use super::wake::{Chosen, ThreadWaker, Ticket, WakeHandle, without_unwinding};
 use crate::sys::Ordering::{Relaxed, SeqCst};
 use crate::sys::{
-    AtomicBool, AtomicU8, AtomicU32, CachePadded, MODEL, OnceBox, Spinner, SystemMutex, fence,
+    Arc, AtomicBool, AtomicU8, AtomicU32, CachePadded, MODEL, OnceBox, Spinner, SystemMutex, fence,
 };
 use crate::thread;
 
