@@ -9,7 +9,7 @@ use crate::support::{Ledger, bounded_model, model};
 fn a_send_wakes_a_receiver() {
     model(|| {
         let (sender, receiver) = channel(1);
-        threads!(assert_eq!(receiver.recv(), Ok(1)), sender.send(1).unwrap(),);
+        threads!(warm_up: receiver.len(); assert_eq!(receiver.recv(), Ok(1)), sender.send(1).unwrap());
     });
 }
 

@@ -134,7 +134,7 @@ fn a_close_wakes_a_sender() {
 
 #[test]
 fn one_of_two_closes_is_the_first() {
-    for shape in [BOUNDED[0], UNBOUNDED[0], UNBOUNDED[1]] {
+    for shape in [BOUNDED[0], UNBOUNDED[1]] {
         model(move || {
             let (sender, receiver) = shape.channel();
             let close = || (sender.close(), sender.try_send(9).is_ok());

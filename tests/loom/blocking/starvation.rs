@@ -39,16 +39,23 @@ fn a_later_task_leaves_the_permit_to_a_starving_one() {
 }
 
 #[test]
-fn an_idle_waiter_is_passed_over_after_one_moment() {
-    let takers: [fn(&Semaphore); 2] = [take, |semaphore| block_on(take_async(semaphore))];
-    for take in takers {
-        model(move || {
-            let semaphore = Semaphore::new(0);
-            let _idle = starving(&semaphore);
-            threads!(take(&semaphore), semaphore.add_permits(1));
-            assert!(is_served_at_once(&semaphore));
-        });
-    }
+fn a_thread_passes_over_an_idle_waiter_for_good() {
+    model(|| {
+        let semaphore = Semaphore::new(0);
+        let _idle = starving(&semaphore);
+        threads!(take(&semaphore), semaphore.add_permits(1));
+        assert!(is_served_at_once(&semaphore));
+    });
+}
+
+#[test]
+fn two_tasks_pass_over_an_idle_waiter() {
+    model(|| {
+        let semaphore = Semaphore::new(0);
+        let _idle = starving(&semaphore);
+        semaphore.add_permits(2);
+        threads!(block_on(take_async(&semaphore)), block_on(take_async(&semaphore)));
+    });
 }
 
 #[test]

@@ -80,13 +80,12 @@ fn each_permit_wakes_a_task() {
 fn a_task_passes_on_the_permit_that_woke_an_idle_one() {
     model(|| {
         let semaphore = Semaphore::new(0);
-        let [_idle, mut second, mut third] =
-            [(); 3].map(|()| Task::pending(take_async(&semaphore)));
+        let [_idle, mut second, third] = [(); 3].map(|()| Task::pending(take_async(&semaphore)));
         semaphore.add_permits(1);
         let mut is_served = false;
         threads!(is_served = second.poll().is_ready(), semaphore.add_permits(1));
         assert!(is_served || second.poll().is_ready());
-        third.finish();
+        assert!(third.is_woken());
     });
 }
 
