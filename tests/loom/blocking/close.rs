@@ -48,7 +48,7 @@ fn a_send_is_either_refused_or_received_before_the_end() {
             let [is_sent, has_ended] = threads!(
                 warm_up: receiver.len();
                 sender.try_send(9).is_ok(),
-                receiver.close() && drain(&receiver, &mut got),
+                receiver.close() && sender.try_send(8).is_err() && drain(&receiver, &mut got),
             );
             assert!(has_ended && drain(&receiver, &mut Vec::new()));
             assert_eq!(got, Vec::from_iter(shape.values().chain(is_sent.then_some(9))));

@@ -52,9 +52,11 @@ fn a_dropped_send_is_either_received_or_dropped() {
     model(|| {
         let ((sender, receiver), ledger, mut got) = (channel(0), Ledger::new(), None);
         let sending = Task::pending(sender.send_async(ledger.track(1)));
-        threads!(drop(sending), got = receiver.try_recv().ok());
+        threads!(got = receiver.try_recv().ok(), {
+            drop(sending);
+            assert!(receiver.try_recv().is_err());
+        });
         assert_eq!(ledger.alive(), usize::from(got.is_some()));
-        assert!(receiver.try_recv().is_err());
     });
 }
 

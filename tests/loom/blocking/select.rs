@@ -7,7 +7,7 @@ use super::FINITE;
 use crate::race::threads;
 use crate::support::{bounded_model, model};
 
-fn either(one: &Receiver<u8>, other: &Receiver<u8>) -> Result<u8, RecvError> {
+pub(super) fn either(one: &Receiver<u8>, other: &Receiver<u8>) -> Result<u8, RecvError> {
     select! {
         recv(one) -> result => result,
         recv(other) -> result => result,

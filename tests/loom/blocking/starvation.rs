@@ -2,8 +2,9 @@
 //! ends as a timeout does.
 
 use loom::future::block_on;
-use unlatched::blocking::{RecvError, Semaphore, channel, select};
+use unlatched::blocking::{RecvError, Semaphore, channel};
 
+use super::select::either;
 use super::wait_queue::{take, take_async};
 use super::{FINITE, Task};
 use crate::race::threads;
@@ -128,20 +129,36 @@ fn a_task_that_is_cancelled_while_it_defers_ends_the_moment() {
 /// The selecting thread may defer on one channel, and then find a value in the other.
 #[test]
 fn a_thread_that_leaves_while_it_defers_passes_the_wake_up_on() {
-    bounded_model(1, || {
-        let ((sender, receiver), (other_sender, other)) = (channel(2), channel(1));
-        let mut idle = Task::pending(receiver.recv_async());
-        assert_eq!((sender.send(0), receiver.try_recv()), (Ok(()), Ok(0)));
-        assert!(idle.poll().is_pending());
-        threads!(
-            warm_up: (receiver.len(), other.len());
-            select! {
-                recv(other) -> value => assert_eq!(value, Ok(2)),
-                recv(receiver) -> value => sender.send(value.unwrap()).unwrap(),
-            },
-            assert_eq!(receiver.recv(), Ok(1)),
-            assert_eq!((sender.send(1), other_sender.send(2)), (Ok(()), Ok(()))),
-        );
+    for is_swapped in [false, true] {
+        bounded_model(1, move || {
+            let [(sender, shared), (other_sender, other)] = [(); 2].map(|()| channel(1));
+            let arms = if is_swapped { [&other, &shared] } else { [&shared, &other] };
+            let mut idle = Task::pending(shared.recv_async());
+            assert_eq!((sender.send(0), shared.try_recv()), (Ok(()), Ok(0)));
+            assert!(idle.poll().is_pending());
+            threads!(
+                warm_up: (shared.len(), other.len());
+                if either(arms[0], arms[1]) == Ok(1) {
+                    sender.send(1).unwrap();
+                },
+                assert_eq!(shared.recv(), Ok(1)),
+                assert_eq!((sender.send(1), other_sender.send(2)), (Ok(()), Ok(()))),
+            );
+        });
+    }
+}
+
+#[test]
+fn an_earlier_waiter_that_loses_displaces_a_starving_one() {
+    model(|| {
+        let semaphore = Semaphore::new(0);
+        let mut first = Task::pending(take_async(&semaphore));
+        semaphore.add_permits(1);
+        take(&semaphore);
+        let mut second = starving(&semaphore);
+        assert!(first.poll().is_pending());
+        threads!(assert!(second.poll().is_pending()), semaphore.add_permits(1));
+        first.finish();
     });
 }
 

@@ -122,3 +122,16 @@ fn a_call_yields_once_to_a_woken_task_that_has_been_passed() {
         threads!(woken.finish(), later.finish());
     });
 }
+
+#[test]
+fn a_task_that_is_polled_out_of_turn_yields_once() {
+    model(|| {
+        let semaphore = Semaphore::new(0);
+        let [mut first, mut second, mut third] =
+            [(); 3].map(|()| Task::pending(take_async(&semaphore)));
+        semaphore.add_permits(3);
+        first.finish();
+        assert!(third.poll().is_pending());
+        threads!(second.finish(), third.finish());
+    });
+}

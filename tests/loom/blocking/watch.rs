@@ -3,7 +3,7 @@ use unlatched::blocking::watch::Receiver;
 use unlatched::blocking::{RecvError, RecvTimeoutError, watch};
 
 use super::{FINITE, Task};
-use crate::race::threads;
+use crate::race::{Count, bump, threads};
 use crate::support::{bounded_model, model};
 
 type Changed = fn(&mut Receiver<u8>) -> Result<(), RecvError>;
@@ -75,6 +75,24 @@ fn the_last_of_two_senders_wakes_a_receiver() {
         let (other, mut task) = (sender.clone(), Task::pending(receiver.changed_async()));
         threads!(drop(sender), drop(other));
         assert_eq!(task.finish(), Err(RecvError));
+    });
+}
+
+#[test]
+fn the_end_follows_all_that_any_sender_did() {
+    model(|| {
+        let ((sender, mut receiver), count) = (watch(0), Count::default());
+        let other = sender.clone();
+        threads!(
+            {
+                drop(other);
+                assert_eq!((receiver.changed(), count.get()), (Err(RecvError), 1));
+            },
+            {
+                bump(&count);
+                drop(sender);
+            },
+        );
     });
 }
 
