@@ -86,6 +86,20 @@ fn a_pop_leaves_a_full_channel_closed() {
     });
 }
 
+/// Only the first user's spare is quick to find, so the receiver trades the sender's cell back.
+#[test]
+fn a_trade_of_cells_leaves_the_channel_closed() {
+    model(|| {
+        let (sender, receiver) = channel(1);
+        threads!(
+            warm_up: receiver.try_recv();
+            assert_eq!(receiver.recv(), Ok(0)),
+            assert!(sender.send(0).is_ok() && sender.close()),
+        );
+        assert_eq!(sender.send(9), Err(SendError(9)));
+    });
+}
+
 #[test]
 fn a_forced_send_is_either_refused_or_received() {
     for shape in BOUNDED {

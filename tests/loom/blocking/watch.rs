@@ -78,12 +78,14 @@ fn the_last_of_two_senders_wakes_a_receiver() {
     });
 }
 
+/// The value is settled, so reading it makes no fence.
 #[test]
 fn the_end_follows_all_that_any_sender_did() {
     model(|| {
         let ((sender, mut receiver), count) = (watch(0), Count::default());
-        let other = sender.clone();
+        let (other, reader) = (sender.clone(), receiver.clone());
         threads!(
+            warm_up: [(); 2].map(|()| *reader.read());
             {
                 drop(other);
                 assert_eq!((receiver.changed(), count.get()), (Err(RecvError), 1));
