@@ -3,7 +3,7 @@
 
 use unlatched::blocking::{Receiver, RecvError, channel, select};
 
-use super::FINITE;
+use super::{FINITE, Task};
 use crate::race::threads;
 use crate::support::{bounded_model, model};
 
@@ -114,6 +114,26 @@ fn default_runs_only_if_nothing_was_taken() {
             let [got, sent] =
                 threads!(select(&one, &other), sender.send_timeout(1, FINITE).ok().map(|()| 1));
             assert_eq!(got, sent);
+        });
+    }
+}
+
+/// One offer is made before the other is withdrawn, so at every moment an arm is ready.
+#[test]
+fn default_does_not_run_while_an_arm_is_always_ready() {
+    for index in [0, 1] {
+        model(move || {
+            let [(first, one), (second, other)] = [(); 2].map(|()| channel(0));
+            let senders = [&first, &second];
+            let early = Task::pending(senders[index].send_async(1));
+            let mut late = Task::new(senders[1 - index].send_async(2));
+            threads!(
+                select! { recv(one) -> _ => {}, recv(other) -> _ => {}, default => panic!("no arm") },
+                {
+                    _ = late.poll();
+                    drop(early);
+                },
+            );
         });
     }
 }
