@@ -98,6 +98,7 @@ extern crate alloc;
 #[cfg(feature = "std")]
 pub mod arc;
 pub mod atomic;
+mod backoff;
 #[cfg(feature = "blocking")]
 pub mod blocking;
 #[cfg(feature = "alloc")]
@@ -110,6 +111,8 @@ pub mod hazard;
 pub mod lock;
 #[cfg(feature = "std")]
 pub mod map;
+#[cfg(feature = "alloc")]
+mod memory;
 #[cfg(feature = "std")]
 pub mod queue;
 #[cfg(feature = "std")]

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::pointer::{Pointer, inside};
 use super::protocol::Core;
 use super::{AsRaw, Guard};
-use crate::sys::Backoff;
+use crate::backoff::Backoff;
 
 /// An `Arc<T>` that many threads can load and replace.
 ///

@@ -1,16 +1,14 @@
 //! A pointer and a version tag in one double-width word.
 //!
-//! Every public write is of the whole word and adds one to the tag, so a word never recurs until the
+//! Every write is of the whole word and adds one to the tag, so a word never recurs until the
 //! tag wraps. Accesses are `SeqCst`, because callers choose no ordering. A pointer cannot keep its
 //! provenance inside an integer, so it is exposed on the way in.
 
 use core::marker::PhantomData;
 use core::{fmt, ptr};
 
+use crate::backoff::Backoff;
 use crate::sys::Ordering::SeqCst;
-use crate::sys::{Backoff, Halves};
-#[cfg(feature = "alloc")]
-use crate::sys::{Ordering::Relaxed, Probed};
 
 cfg_select! {
     target_pointer_width = "64" => {
@@ -42,6 +40,9 @@ pub struct Tagged<T> {
 }
 
 impl<T> Tagged<T> {
+    #[cfg(feature = "alloc")]
+    pub(crate) const NULL: Self = Self { address: 0, tag: 0, _pointee: PhantomData };
+
     /// The pointer.
     #[inline]
     pub fn ptr(self) -> *mut T {
@@ -54,15 +55,9 @@ impl<T> Tagged<T> {
         self.tag
     }
 
-    #[cfg(feature = "alloc")]
-    #[inline]
-    pub(crate) fn from_parts(address: usize, tag: usize) -> Self {
-        Self { address, tag, _pointee: PhantomData }
-    }
-
     /// What a write of `ptr` makes of this word.
     #[inline]
-    fn followed_by(self, ptr: *mut T) -> Self {
+    pub(crate) fn followed_by(self, ptr: *mut T) -> Self {
         Self { address: ptr.expose_provenance(), tag: self.tag.wrapping_add(1), ..self }
     }
 
@@ -128,43 +123,6 @@ impl<T> AtomicTagged<T> {
         Tagged::unpack(self.pair.load(SeqCst))
     }
 
-    /// A cheaper load, whose tag may be older than its pointer. The pointer is as good as `load`'s.
-    /// If the tag is older, a write has replaced it, so a CAS that expects the pair fails.
-    #[inline]
-    pub(crate) fn load_torn(&self) -> Tagged<T> {
-        Tagged::unpack(Halves::new(&self.pair, None).load(SeqCst))
-    }
-
-    /// `compare_exchange`, for a caller that wants only the new word.
-    #[cfg(feature = "alloc")]
-    #[inline(always)]
-    pub(crate) fn replace(
-        &self,
-        current: Tagged<T>,
-        new: *mut T,
-        probed: Option<Probed>,
-    ) -> Option<Tagged<T>> {
-        let (pair, new) = (Halves::new(&self.pair, probed), current.followed_by(new));
-        // Relaxed on failure: the caller looks again.
-        pair.compare_exchange(current.pack(), new.pack(), SeqCst, Relaxed).is_ok().then_some(new)
-    }
-
-    /// A cheaper `replace`, which leaves the tag as it is and may not look at it. So the tag of the
-    /// result may be old, as `load_torn`'s may.
-    #[cfg(feature = "alloc")]
-    #[inline(always)]
-    pub(crate) fn replace_ptr(
-        &self,
-        current: Tagged<T>,
-        new: *mut T,
-        probed: Option<Probed>,
-    ) -> Option<Tagged<T>> {
-        let (pair, address) = (Halves::new(&self.pair, probed), new.expose_provenance());
-        // Relaxed on failure: as in `replace`.
-        let won = pair.compare_exchange_low(current.pack(), address, SeqCst, Relaxed);
-        won.then_some(Tagged { address, ..current })
-    }
-
     /// Replaces the pointer, and bumps the tag. Lock-free.
     #[inline]
     pub fn store(&self, ptr: *mut T) {
@@ -176,7 +134,7 @@ impl<T> AtomicTagged<T> {
     pub fn swap(&self, ptr: *mut T) -> Tagged<T> {
         let mut backoff = Backoff::new();
         loop {
-            if let Ok(previous) = self.compare_exchange(self.load_torn(), ptr) {
+            if let Ok(previous) = self.compare_exchange(self.load(), ptr) {
                 return previous;
             }
             backoff.pause();

@@ -10,8 +10,9 @@ use core::marker::PhantomData;
 use bytemuck::NoUninit;
 
 use super::word::{self, from_bytes, to_bytes};
+use crate::backoff::Backoff;
 use crate::sys::Ordering::SeqCst;
-use crate::sys::{AtomicU64, AtomicU128, Backoff};
+use crate::sys::{AtomicU64, AtomicU128};
 
 /// An atomic cell for any plain value of up to 8 bytes.
 ///

@@ -26,11 +26,11 @@ pub(super) unsafe fn from_bytes<T: NoUninit, const N: usize>(bytes: [u8; N]) -> 
 }
 
 pub(super) fn is_lock_free_128() -> bool {
-    MODEL || portable_atomic::AtomicU128::is_lock_free()
+    portable_atomic::AtomicU128::is_lock_free()
 }
 
 pub(super) fn is_lock_free_64() -> bool {
-    MODEL || portable_atomic::AtomicU64::is_lock_free()
+    portable_atomic::AtomicU64::is_lock_free()
 }
 
 /// Whether the atomic that an `Atomic<T>` uses is lock-free. Even a narrow one may not be.

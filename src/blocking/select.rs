@@ -8,7 +8,8 @@ use std::time::Duration;
 use super::Receiver;
 use super::channel::Receiving;
 use super::wait_queue::{AnyRequest, try_any, wait_for_any};
-use crate::sys::{Deadline, InPlace};
+use crate::memory::InPlace;
+use crate::sys::Deadline;
 
 /// Blocks until one of several receivers has a result, and runs that arm. It has crossbeam-channel's syntax.
 ///

@@ -10,8 +10,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::wait_queue::{Request, WaitQueue, Waiter};
+use crate::backoff::Backoff;
 use crate::sys::Ordering::{Relaxed, SeqCst};
-use crate::sys::{AtomicUsize, Backoff, Deadline, fence_after_rmw};
+use crate::sys::{AtomicUsize, Deadline, fence_after_rmw};
 
 /// A counting semaphore, for threads and tasks.
 ///

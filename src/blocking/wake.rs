@@ -6,8 +6,9 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::task::Waker;
 
+use crate::memory::drop_each;
 use crate::sys::Ordering::Relaxed;
-use crate::sys::{Arc, AtomicBool, Deadline, Parker, drop_each};
+use crate::sys::{Arc, AtomicBool, Deadline, Parker};
 
 /// A waiter's number, in order of arrival.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]

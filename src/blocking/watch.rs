@@ -13,9 +13,10 @@ use std::time::Duration;
 
 use super::wait_list::{Listed, WaitList};
 use super::wake::{ThreadWaker, WakeHandle};
+use crate::backoff::Spinner;
 use crate::rcu::{self, Rcu};
 use crate::sys::Ordering::{Relaxed, SeqCst};
-use crate::sys::{Arc, AtomicU64, AtomicUsize, Deadline, Spinner, fence};
+use crate::sys::{Arc, AtomicU64, AtomicUsize, Deadline, fence};
 
 /// Makes an [`Rcu`] that says when it has changed, with a first value that counts as seen.
 ///

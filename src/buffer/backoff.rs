@@ -1,46 +1,33 @@
 //! When a thread keeps away from the ring, and for how long.
 //!
-//! Every pause is a bounded spin, and no answer depends on one. Lengths are in spin hints, which
-//! take 20 to 43 ns on the x86-64 processors measured, and nothing on some targets.
+//! Every pause is a bounded spin, and no answer depends on one. Lengths are in nanoseconds.
 
 use super::ring::{Cursor, Ring};
+use crate::backoff::Backoff;
 use crate::sys::{Cell, MODEL, spin};
 
 /// Repeats `attempt` at the end that `cursor` follows, until it has an answer. `lost` says that an
 /// attempt has just failed.
 ///
 /// Most collisions are chance, and an immediate retry settles them. After that a thread pauses, and
-/// then tries in a burst, because its first tries only catch up with the end. If it finds that a
-/// rival is running flat out, it stays away for much longer: those two would otherwise spend their
-/// time on taking lines from each other.
+/// then tries in a burst, because its first tries only catch up with the end.
 #[inline]
-pub(super) fn persist<R>(
+pub(super) fn retry<R>(
     ring: &Ring,
     cursor: &Cursor,
     lost: bool,
     mut attempt: impl FnMut() -> Option<R>,
 ) -> R {
     const BURST: u32 = 16;
-    let (mut tries, mut spins) = (if lost { 1 } else { 2 }, 16);
+    let (mut tries, mut backoff) = (if lost { 1 } else { 2 }, Backoff::new());
     loop {
         if let Some(answer) = (0..tries).find_map(|_| attempt()) {
             return answer;
         }
-        (tries, spins) = (BURST, stand_back(ring, cursor, spins));
+        core::hint::cold_path();
+        backoff.stand_back(|steps| ring.turns_beyond(cursor, steps) > 0);
+        tries = BURST;
     }
-}
-
-/// Returns the length of the next pause.
-#[cold]
-fn stand_back(ring: &Ring, cursor: &Cursor, spins: u32) -> u32 {
-    const LONGEST: u32 = 256;
-    const RIVALS_TURN: u32 = 768;
-    spin(spins);
-    let flat_out = spins as usize * 3 / 4;
-    if !MODEL && ring.turns_beyond(cursor, flat_out) > 0 {
-        spin(RIVALS_TURN);
-    }
-    (2 * spins).min(LONGEST)
 }
 
 /// Keeps a thread off the heels of a fast stream.
@@ -59,30 +46,31 @@ pub(super) struct StreamBackoff {
     refused_at: Cell<u64>,
     to_skip: Cell<u16>,
     /// How many occasions to skip after the next wasted pause.
-    doubt: Cell<u16>,
+    next_skips: Cell<u16>,
 }
 
 impl StreamBackoff {
-    const LONGEST: usize = 128;
-    const SHORTEST: usize = if MODEL { 2 } else { 8 };
     /// So that a pause ends before the other side has crossed the ring.
-    const SLOTS_PER_SPIN: usize = if MODEL { 2 } else { 8 };
+    const NANOS_PER_SLOT: usize = if MODEL { 10 } else { 3 };
+    const LONGEST: usize = 2560;
+    /// A smaller ring would allow no useful pause.
+    const FEWEST_SLOTS: usize = if MODEL { 4 } else { 64 };
     /// A stream that takes longer for a value gains nothing.
-    const SPINS_PER_VALUE: usize = 8;
+    const NANOS_PER_VALUE: usize = 160;
     /// Not zero, so that a short-lived buffer never pauses.
-    const FIRST_DOUBT: u16 = if MODEL { 0 } else { 15 };
-    const MOST_DOUBT: u16 = 1023;
+    const FIRST_SKIPS: u16 = if MODEL { 0 } else { 15 };
+    const MOST_SKIPS: u16 = 1023;
     /// So many values count as one more occasion.
     const VALUES_PER_OCCASION: usize = 16;
 
     /// `head` is the thread's new cursor.
     pub(super) fn new(head: &Cursor) -> Self {
-        let first = || Cell::new(Self::FIRST_DOUBT);
-        Self { refused_at: Cell::new(head.mark()), to_skip: first(), doubt: first() }
+        let first = || Cell::new(Self::FIRST_SKIPS);
+        Self { refused_at: Cell::new(head.mark()), to_skip: first(), next_skips: first() }
     }
 
     /// For a thread that has found Full or Empty at `cursor`. Returns whether it has paused. First,
-    /// `chore` may use the time: it takes a number of spins, and returns how many are left.
+    /// `chore` may use the time: it is given the pause's length, and returns what is left.
     #[inline]
     pub(super) fn pause_if_streaming(
         &self,
@@ -103,28 +91,29 @@ impl StreamBackoff {
         moved: u64,
         chore: impl FnOnce(usize) -> usize,
     ) -> bool {
-        let spins = (ring.capacity() / Self::SLOTS_PER_SPIN).min(Self::LONGEST);
+        let nanos = ring.capacity().saturating_mul(Self::NANOS_PER_SLOT).min(Self::LONGEST);
         let occasions = 1 + ring.steps_in(moved) / Self::VALUES_PER_OCCASION;
-        spins >= Self::SHORTEST
-            && self.unless_in_doubt(occasions, || {
-                spin(chore(spins) as u32);
-                MODEL || ring.turns_beyond(cursor, spins / Self::SPINS_PER_VALUE) == 0
+        ring.capacity() >= Self::FEWEST_SLOTS
+            && self.unless_skipped(occasions, || {
+                spin(chore(nanos) as u32);
+                // To a model the look would only be one more step to interleave.
+                MODEL || ring.turns_beyond(cursor, nanos / Self::NANOS_PER_VALUE) == 0
             })
     }
 
     /// Returns whether it has called `pause`, which says whether that was worth while.
-    fn unless_in_doubt(&self, occasions: usize, pause: impl FnOnce() -> bool) -> bool {
+    fn unless_skipped(&self, occasions: usize, pause: impl FnOnce() -> bool) -> bool {
         let to_skip = usize::from(self.to_skip.get());
         if to_skip > 0 {
             self.to_skip.set(to_skip.saturating_sub(occasions) as u16);
             return false;
         }
-        let doubt = self.doubt.get();
+        let next_skips = self.next_skips.get();
         if pause() {
-            self.doubt.set(doubt / 2);
+            self.next_skips.set(next_skips / 2);
         } else {
-            self.to_skip.set(doubt);
-            self.doubt.set((2 * doubt + 1).min(Self::MOST_DOUBT));
+            self.to_skip.set(next_skips);
+            self.next_skips.set((2 * next_skips + 1).min(Self::MOST_SKIPS));
         }
         true
     }
@@ -145,7 +134,7 @@ mod tests {
             for cursor in [&cursors.tail, &cursors.head] {
                 (0..batch).for_each(|_| ring.pass_alone(ring.find(cursor), cursor));
             }
-            backoff.pause_if_streaming(&ring, &cursors.head, |spins| spins)
+            backoff.pause_if_streaming(&ring, &cursors.head, |nanos| nanos)
         };
         (0..times).filter(drain).count()
     }
@@ -177,11 +166,11 @@ mod tests {
         let ring = Ring::new(Vec::new(), 64);
         let (rivals, mine) = (ring.cursors(), ring.cursors());
         let backoff = StreamBackoff::new(&mine.head);
-        let rival_runs = |spins| {
+        let rival_runs = |nanos| {
             for cursor in [&rivals.tail, &rivals.head].repeat(20) {
                 ring.pass_alone(ring.find(cursor), cursor);
             }
-            spins
+            nanos
         };
         let poll = |_: &u32| {
             rival_runs(0);
@@ -194,8 +183,7 @@ mod tests {
     #[test]
     fn pauses_come_back_when_they_are_worth_while() {
         let backoff = StreamBackoff::new(&Ring::new(Vec::new(), 64).cursors().head);
-        let count =
-            |times, pays| (0..times).filter(|_| backoff.unless_in_doubt(1, || pays)).count();
+        let count = |times, pays| (0..times).filter(|_| backoff.unless_skipped(1, || pays)).count();
         count(5000, false);
         assert!(count(1040, true) > 16);
         assert_eq!(count(100, true), 100);

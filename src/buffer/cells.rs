@@ -7,10 +7,9 @@ use alloc::alloc::{Layout, alloc, dealloc};
 use core::ops::Deref;
 use core::ptr::NonNull;
 
+use crate::memory::{CapacityError, OnceBox, TABLE_LIMIT, Table, ValueCell};
 use crate::sys::Ordering::Relaxed;
-use crate::sys::{
-    AtomicUsize, CachePadded, CapacityError, MODEL, OnceBox, TABLE_LIMIT, Table, ValueCell,
-};
+use crate::sys::{AtomicUsize, CachePadded, MODEL};
 
 /// The number of a cell. Those below the capacity came with the ring; each user brings one more.
 #[derive(Clone, Copy)]

@@ -4,7 +4,7 @@ use core::mem;
 
 use super::Buffer;
 use super::exchange::WhenFull;
-use crate::sys::{InPlace, drop_each};
+use crate::memory::{InPlace, drop_each};
 
 impl<T> Buffer<T> {
     /// As [`force_push`](Self::force_push), leaving in `value` the one that it displaced, if any.

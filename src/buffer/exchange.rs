@@ -8,15 +8,14 @@
 
 use core::mem::MaybeUninit;
 
-use super::backoff::persist;
+use super::backoff::retry;
 use super::cells::CellId;
-use super::prefetch::ahead;
-use super::ring::{End, Ring, STRETCH, Side};
+use super::ring::{End, Ring, Side};
 use super::tidy::tidy;
 use super::{Buffer, User};
 #[cfg(feature = "blocking")]
-use crate::sys::InPlace;
-use crate::sys::ValueCell;
+use crate::memory::InPlace;
+use crate::memory::ValueCell;
 
 #[derive(Clone, Copy)]
 pub(super) enum WhenFull {
@@ -42,13 +41,13 @@ fn miss<R>(why: Miss) -> Result<R, Miss> {
 }
 
 impl User {
-    /// Spends up to about `spins` on the order of an empty ring's cells, and returns what is left.
-    fn tidy(&self, ring: &Ring, spins: usize) -> usize {
-        const TRADES_PER_SPIN: usize = 2;
-        let reach = TRADES_PER_SPIN * spins;
+    /// Spends up to about so many `nanos` on the order of an empty ring's cells, and returns what is left.
+    fn tidy(&self, ring: &Ring, nanos: usize) -> usize {
+        const NANOS_PER_TRADE: usize = 10;
+        let reach = nanos / NANOS_PER_TRADE;
         let (spare, trades) = tidy(ring, &self.cursors.head, self.spare.get(), reach);
         self.spare.set(spare);
-        spins - trades / TRADES_PER_SPIN
+        nanos - trades * NANOS_PER_TRADE
     }
 }
 
@@ -65,34 +64,8 @@ impl<T> Buffer<T> {
         );
         if won {
             user.spare.set(end.cell);
-            if matches!(side, Side::Tail) {
-                user.pushed.set(end.passed_with(spare));
-            }
         }
         won
-    }
-
-    /// For a thread that has exchanged `spare` at `end`, the first slot of a stretch.
-    #[inline(always)]
-    fn fetch_ahead(&self, side: Side, end: End<'_>, spare: CellId) {
-        if !self.prefetcher.is_on() {
-            return;
-        }
-        let (capacity, is_push) = (self.ring.capacity(), matches!(side, Side::Tail));
-        // Cells that come in order show a stream, and where its next cells are.
-        if end.cell.0 == spare.0 + 1 {
-            for cell in ahead::<T>(end.cell.0, capacity) {
-                self.prefetcher.fetch(self.cells.address(CellId(cell)), is_push);
-            }
-        } else if !is_push {
-            if !self.has_a_backlog(end) {
-                return;
-            }
-            self.fetch_scattered(end.index());
-        }
-        for slot in ahead::<u64>(end.index(), capacity) {
-            self.prefetcher.fetch(self.ring.address(slot), true);
-        }
     }
 
     /// Adds `value` at the back. Lock-free.
@@ -128,7 +101,7 @@ impl<T> Buffer<T> {
     #[inline(always)]
     fn offer_at_once(&self, value: &MaybeUninit<T>) -> Result<(), Miss> {
         let Some(user) = self.users.get() else { return miss(Miss::Unusual) };
-        let Some(tail) = self.ring.glance_at_tail(&user.cursors) else {
+        let Some(tail) = self.ring.peek(&user.cursors.tail, self.ring.cell_limit()) else {
             return miss(Miss::Unusual);
         };
         let spare = user.spare.get();
@@ -178,7 +151,7 @@ impl<T> Buffer<T> {
         when_full: WhenFull,
         lost: bool,
     ) -> End<'_> {
-        persist(&self.ring, &user.cursors.tail, lost, || {
+        retry(&self.ring, &user.cursors.tail, lost, || {
             let (tail, spare) = (self.ring.try_find(&user.cursors.tail)?, user.spare.get());
             if self.ring.is_sealed_at(tail) || !tail.ready && matches!(when_full, WhenFull::Refuse)
             {
@@ -231,30 +204,13 @@ impl<T> Buffer<T> {
     fn claim_at_once(&self) -> Result<&ValueCell<T>, Miss> {
         let Some(user) = self.users.get() else { return miss(Miss::Unusual) };
         let cells = self.cells.array();
-        let head = self.ring.glance_at_head(&user.cursors, user.pushed.get(), cells.len());
+        let head = self.ring.peek(&user.cursors.head, cells.len() as u64);
         let Some(head) = head else { return miss(Miss::Unusual) };
         let cell = &cells[head.cell.0];
         if self.exchange(user, Side::Head, head, user.spare.get()) {
-            return Ok(cell);
-        }
-        // A wrong guess need not mean that a rival is here now.
-        miss(if user.cursors.are_adjacent() { Miss::Unusual } else { Miss::Lost })
-    }
-
-    /// Whether a stretch of full slots began at `head`.
-    #[inline(always)]
-    fn has_a_backlog(&self, head: End<'_>) -> bool {
-        self.ring.value_at(head.index() + STRETCH - 1).is_some()
-    }
-
-    /// Prefetches the values of the stretch after slot `head`. Left to miss on each, a consumer can
-    /// stay slower than its producer, and never find the Empty at which it would put the cells in
-    /// order.
-    #[inline(always)]
-    fn fetch_scattered(&self, head: usize) {
-        let next = head + STRETCH..head + 2 * STRETCH;
-        for later in next.map_while(|index| self.ring.value_at(index)) {
-            self.prefetcher.fetch(self.cells.address(later), false);
+            Ok(cell)
+        } else {
+            miss(Miss::Lost)
         }
     }
 
@@ -287,7 +243,7 @@ impl<T> Buffer<T> {
     /// as it was then.
     #[inline]
     fn claim(&self, user: &User, lost: bool) -> End<'_> {
-        persist(&self.ring, &user.cursors.head, lost, || {
+        retry(&self.ring, &user.cursors.head, lost, || {
             let head = self.ring.try_find(&user.cursors.head)?;
             (!head.ready || self.exchange(user, Side::Head, head, user.spare.get())).then_some(head)
         })
@@ -302,9 +258,9 @@ impl<T> Buffer<T> {
         lost: bool,
         pass: impl Fn(bool) -> End<'a>,
     ) -> End<'a> {
-        let chore = |spins| match side {
-            Side::Head => user.tidy(&self.ring, spins),
-            Side::Tail => spins,
+        let chore = |nanos| match side {
+            Side::Head => user.tidy(&self.ring, nanos),
+            Side::Tail => nanos,
         };
         // A loop, so that `pass` is inlined only once.
         let mut has_paused = false;
@@ -325,21 +281,22 @@ impl<T> Buffer<T> {
 mod tests {
     use alloc::boxed::Box;
 
+    use super::super::ring::BATCH;
     use super::*;
 
     /// Pops values that count up from zero, and says before how many it would prefetch.
     fn drain(buffer: &Buffer<Box<usize>>) -> usize {
-        let mut stretches = 0;
+        let mut batches = 0;
         for expected in 0..buffer.len() {
             let (spare, head) = {
                 let user = buffer.user();
                 (user.spare.get(), buffer.ring.find(&user.cursors.head))
             };
             assert_ne!(head.cell.0, spare.0 + 1);
-            stretches += usize::from(head.index() % STRETCH == 0 && buffer.has_a_backlog(head));
+            batches += usize::from(head.index() % BATCH == 0 && buffer.has_a_backlog(head));
             assert_eq!(buffer.pop(), Some(Box::new(expected)));
         }
-        stretches
+        batches
     }
 
     #[test]
@@ -354,7 +311,7 @@ mod tests {
     }
 
     #[test]
-    fn a_backlog_in_scattered_cells_is_prefetched_up_to_its_last_whole_stretch() {
+    fn a_backlog_in_scattered_cells_is_prefetched_up_to_its_last_whole_batch() {
         let buffer = Buffer::new(100);
         let user = buffer.user();
         // Reverses the cells, so that none follows its neighbour's.

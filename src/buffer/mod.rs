@@ -17,14 +17,14 @@ use core::marker::PhantomData;
 use core::mem;
 use core::panic::{RefUnwindSafe, UnwindSafe};
 
-pub use crate::sys::CapacityError;
+pub use crate::memory::CapacityError;
+use crate::memory::{TABLE_LIMIT, ValueCell, drop_each, try_reserve};
 use crate::sys::Ordering::{Acquire, Release};
-use crate::sys::{AtomicU32, Cell, TABLE_LIMIT, ValueCell, drop_each, try_reserve};
+use crate::sys::{AtomicU32, Cell, WritePrefetch};
 use crate::thread::{Owned, PerThread};
 use backoff::StreamBackoff;
 use cells::{CellId, Store};
 pub use iter::IntoIter;
-use prefetch::Prefetcher;
 use ring::{Cursors, Ring};
 
 /// A bounded first-in, first-out queue for many producers and many consumers.
@@ -37,8 +37,7 @@ use ring::{Cursors, Ring};
 /// `T` for each [thread](crate#threads) that has used it. A thread's first call on a buffer may
 /// allocate that, unless [`reserve_threads`](Self::reserve_threads) has; no other call allocates.
 ///
-/// A call that keeps losing races spins between tries, for up to about a thousand spin hints
-/// (20 to 45 microseconds on x86-64, and next to nothing on some targets). One that runs
+/// A call that keeps losing races spins between tries, for up to about 15 µs at a time. One that runs
 /// into Full or Empty in a fast stream may spin once, for less, so that the other side gets ahead.
 ///
 /// Slots count their turns, and the count repeats no sooner than every 2<sup>40</sup> operations. A
@@ -61,7 +60,7 @@ pub struct Buffer<T> {
     users: PerThread<User>,
     /// For how many threads there is a reserve, at least.
     reserved: AtomicU32,
-    prefetcher: Prefetcher,
+    prefetcher: Option<WritePrefetch>,
     /// For the methods that take `&mut self`.
     owner: Cursors,
     _values: PhantomData<T>,
@@ -72,8 +71,6 @@ struct User {
     cursors: Cursors,
     backoff: StreamBackoff,
     spare: Cell<CellId>,
-    /// The word that its last push left in a slot.
-    pushed: Cell<u64>,
 }
 
 // SAFETY: the buffer owns its values, and the rest is plain data.
@@ -120,7 +117,7 @@ impl<T> Buffer<T> {
             cells,
             users: PerThread::new(),
             reserved: 0.into(),
-            prefetcher: Prefetcher::new(capacity),
+            prefetcher: prefetch::prefetcher(capacity),
             owner,
             _values: PhantomData,
         })
@@ -176,7 +173,6 @@ impl<T> Buffer<T> {
         User {
             backoff: StreamBackoff::new(&cursors.head),
             cursors,
-            pushed: Cell::new(0),
             spare: Cell::new(self.cells.add(self.capacity())),
         }
     }

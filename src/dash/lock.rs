@@ -14,11 +14,11 @@ use std::marker::PhantomData;
 use std::mem::{ManuallyDrop, take};
 use std::ptr::{self, NonNull};
 
+use crate::backoff::Spinner;
 use crate::map::{Entries, Guard, Map, Occupied, Token};
+use crate::memory::OnceBox;
 use crate::sys::Ordering::{Acquire, Relaxed, Release};
-use crate::sys::{
-    Arc, AtomicU32, Deadline, MODEL, OnceBox, Parker, Spinner, SystemMutex, UnsafeCell,
-};
+use crate::sys::{Arc, AtomicU32, Deadline, MODEL, Parker, SystemMutex, UnsafeCell};
 
 const WRITER: u32 = 1;
 const SLEEPERS: u32 = 2;

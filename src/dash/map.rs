@@ -12,8 +12,9 @@ use super::mapref::one::{Ref, RefMut};
 use super::table::{Table, Writer};
 use super::try_result::TryResult;
 use crate::map::{Length, Map};
+use crate::memory::{CapacityError, try_reserve};
+use crate::sys::AtomicUsize;
 use crate::sys::Ordering::Relaxed;
-use crate::sys::{AtomicUsize, CapacityError, try_reserve};
 
 /// A hash map with dashmap's interface, and a reader-writer lock for each key. It is a blocking type.
 ///

@@ -30,8 +30,9 @@ use super::record::Record;
 use super::registry::Registry;
 use super::settle::{Generation, Heat, Quiet};
 use super::slot::{Counted, SETTLED, Slot, WriterFence};
+use crate::memory::drop_each;
 use crate::sys::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use crate::sys::{AtomicPtr, barrier, drop_each, fence_after_rmw};
+use crate::sys::{AtomicPtr, barrier, fence_after_rmw};
 
 /// Keeps this process from using the heavy barrier (`membarrier`, `FlushProcessWriteBuffers`).
 ///

@@ -10,8 +10,9 @@ use super::record::{Record, release_kept};
 use super::registry::Registry;
 use super::slot::{Counted, DomainId, Slot, Slots, WriterFence};
 use super::users::{Groups, Users};
+use crate::memory::OnceBox;
 use crate::sys::Ordering::{Acquire, Relaxed, Release};
-use crate::sys::{AtomicPtr, AtomicU64, MODEL, OnceBox, fence_after_rmw};
+use crate::sys::{AtomicPtr, AtomicU64, MODEL, fence_after_rmw};
 use crate::thread;
 
 /// Set in a domain's pointer to its registry until the domain has an id too.

@@ -10,7 +10,7 @@ use core::ptr::NonNull;
 use super::header::Header;
 use super::protected::Protected;
 use super::slot::Counted;
-use crate::sys::Patience;
+use crate::backoff::SleepingBackoff;
 
 /// A value, with the two words that its [`Domain`](super::Domain) needs. It derefs to the value.
 ///
@@ -131,9 +131,9 @@ impl<'d, T> Guard<'d, T> {
     /// If the guard has a slot. One that has been through `retire_and_keep` has none.
     pub(crate) fn wait_and_take(guard: Self) -> T {
         assert!(guard.protected.slot.is_none(), "only a reference can be the last one");
-        let mut patience = Patience::default();
+        let mut backoff = SleepingBackoff::default();
         while !Self::node(&guard).header.has_one_reference() {
-            patience.wait();
+            backoff.wait();
         }
         let node = Self::as_ptr(&ManuallyDrop::new(guard));
         // SAFETY: the guard's reference is the last, so the box is ours. Nothing is dropped but its memory.

@@ -15,8 +15,9 @@ use super::record::{Record, release_kept};
 use super::settle::Settling;
 use super::slot::DomainId;
 use super::users::{GROUPS, Groups};
+use crate::memory::OnceBox;
 use crate::sys::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use crate::sys::{AtomicU64, CachePadded, MODEL, OnceBox, fence, global};
+use crate::sys::{AtomicU64, CachePadded, MODEL, fence, global};
 
 const ROWS: usize = if MODEL { 2 } else { 64 };
 

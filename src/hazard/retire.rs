@@ -14,7 +14,7 @@ use super::pending::{List, Pending, Stamp, Verdict, Waiter};
 use super::record::Record;
 use super::registry::Registry;
 use super::users::Groups;
-use crate::sys::Patience;
+use crate::backoff::SleepingBackoff;
 use crate::thread;
 
 /// A write that is about to unlink an object. Dropping this calls it off.
@@ -113,7 +113,7 @@ impl RawDomain {
         // A writer initializes the domain before it unlinks anything.
         let Some(registry) = self.registry() else { return true };
         let waiter = Waiter { domain: self.id(), start: registry.tick(), linked: linked() };
-        let mut patience = Patience::default();
+        let mut backoff = SleepingBackoff::default();
         loop {
             before_look();
             if self.is_clear(registry, &waiter) {
@@ -121,7 +121,7 @@ impl RawDomain {
             } else if !may_go_on() {
                 return false;
             }
-            patience.wait();
+            backoff.wait();
         }
     }
 

@@ -9,8 +9,9 @@ use super::domain::{Operation, RawDomain};
 use super::node::{Guard, Node};
 use super::retire::{Retirement, Then};
 use super::slot::WriterFence;
+use crate::memory::drop_each;
 use crate::sys::Ordering::SeqCst;
-use crate::sys::{UserAtomicPtr as AtomicPtr, drop_each, fence, fence_after_rmw};
+use crate::sys::{UserAtomicPtr as AtomicPtr, fence, fence_after_rmw};
 
 /// Protects and retires the [`Node`]s of one structure. The [module](super) has a guide.
 ///

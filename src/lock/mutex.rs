@@ -17,10 +17,9 @@ use std::time::{Duration, Instant};
 
 use lock_api::{GuardSend, RawMutex as _, RawMutexFair, RawMutexTimed};
 
+use crate::backoff::Spinner;
 use crate::sys::Ordering::{Acquire, Relaxed, Release};
-use crate::sys::{
-    Arc, AtomicBool, AtomicU8, AtomicU32, Deadline, MODEL, Parker, Spinner, SystemMutex,
-};
+use crate::sys::{Arc, AtomicBool, AtomicU8, AtomicU32, Deadline, MODEL, Parker, SystemMutex};
 
 /// The lock for everyday use: its waiters sleep, and none of them starves.
 ///

@@ -1,6 +1,7 @@
 //! What a spin lock does between two looks at the lock: the type parameter of each [raw](super::raw) lock.
 
-use crate::sys::{MODEL, spin_loop};
+use crate::backoff::Random;
+use crate::sys::{spin_for_another, spin_loop};
 
 /// A waiting policy.
 ///
@@ -84,7 +85,7 @@ impl Pause for Yield {
     }
 }
 
-/// Spins for a random time, below a limit that doubles with each look, up to 1,024 spin hints.
+/// Spins for a random time, below a limit that doubles with each look, up to about 20 µs.
 ///
 /// ```
 /// use unlatched::lock::{lock_api::Mutex, raw::RawTas, wait::Backoff};
@@ -94,34 +95,32 @@ impl Pause for Yield {
 /// ```
 #[derive(Debug)]
 pub struct Backoff {
-    /// The next pause is at most `2^doublings` spin hints.
-    doublings: u32,
-    random: u32,
+    /// The next pause is at most so many nanoseconds.
+    limit: u32,
+    random: Random,
 }
 
 impl Backoff {
-    const MOST_DOUBLINGS: u32 = 10;
+    const FIRST_LIMIT: u32 = 320;
+    const LAST_LIMIT: u32 = 64 * Self::FIRST_LIMIT;
 
-    fn next_spins(&mut self) -> u32 {
+    fn next_pause(&mut self) -> u32 {
         // Each waiter's stack address gives it its own sequence, with no thread-local or clock.
-        let address = core::ptr::from_ref(self).addr() as u32;
-        self.random = (self.random.rotate_left(13) ^ address).wrapping_mul(0x9E37_79B9);
-        let spins = 1 + (self.random >> (u32::BITS - self.doublings));
-        self.doublings = Self::MOST_DOUBLINGS.min(self.doublings + 1);
-        spins
+        self.random.0 ^= core::ptr::from_ref(self).addr() as u32;
+        let pause = 1 + self.random.below(self.limit);
+        self.limit = Self::LAST_LIMIT.min(2 * self.limit);
+        pause
     }
 }
 
 impl Wait for Backoff {}
 
 impl Pause for Backoff {
-    const START: Self = Self { doublings: 4, random: 0 };
+    const START: Self = Self { limit: Self::FIRST_LIMIT, random: Random(0) };
 
     #[inline]
     fn pause(&mut self) {
-        for _ in 0..if MODEL { 1 } else { self.next_spins() } {
-            spin_loop();
-        }
+        spin_for_another(self.next_pause());
     }
 }
 
@@ -132,9 +131,9 @@ mod tests {
     #[test]
     fn back_off_grows_to_its_limit_and_differs_between_waiters() {
         let mut waiters = [Backoff::START; 2];
-        let [a, b] = waiters.each_mut().map(|w| [(); 200].map(|()| w.next_spins()));
+        let [a, b] = waiters.each_mut().map(|w| [(); 200].map(|()| w.next_pause()));
         assert_ne!(a, b);
-        assert!(a[0] <= 16 && a[1] <= 32);
-        assert!((513..=1024).contains(a.iter().max().unwrap()));
+        assert!(a[0] <= 320 && a[1] <= 640);
+        assert!((10_241..=20_480).contains(a.iter().max().unwrap()));
     }
 }

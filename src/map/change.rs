@@ -3,7 +3,7 @@
 use super::entry::{Entry, Held, Pair, new_entry};
 use super::hash::Hash;
 use super::protocol::Core;
-use crate::sys::Backoff;
+use crate::backoff::Backoff;
 
 /// What [`Map::compute`](super::Map::compute) is to do with a key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

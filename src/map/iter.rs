@@ -8,7 +8,7 @@ use super::entry::{Entry, Pair};
 use super::guard::Guard;
 use super::trie::Drain;
 use super::walk::Walk;
-use crate::sys::drop_each;
+use crate::memory::drop_each;
 
 /// Guards on a map's entries, from [`Map::iter`](super::Map::iter).
 #[must_use = "iterators are lazy"]

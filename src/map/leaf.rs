@@ -12,7 +12,7 @@ use super::hash::{Depth, Tag};
 use super::word::{FROZEN, Word};
 use crate::hazard::Allocation;
 use crate::sys::Ordering::{Acquire, Relaxed, SeqCst};
-use crate::sys::{AtomicPtr, MODEL, fetch_or};
+use crate::sys::{AtomicPtr, MODEL, fetch_or, prefetch};
 
 type Slot = AtomicPtr<()>;
 
@@ -61,16 +61,6 @@ fn layout(size: usize) -> Layout {
     let bytes = slots.and_then(|slots| slots.checked_add(size_of::<Allocation>()));
     let whole = bytes.and_then(|bytes| Layout::from_size_align(bytes, align).ok());
     whole.expect("the entries are larger than their slots, and fit in memory")
-}
-
-/// Starts to fetch a cache line, which need not be alive. Its loads would otherwise wait for a fence.
-#[inline(always)]
-pub(super) fn prefetch<T>(_address: *mut T) {
-    #[cfg(all(target_arch = "x86_64", target_feature = "sse", not(miri)))]
-    // SAFETY: the target has the instruction, which accepts any address.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast());
-    }
 }
 
 /// The memory of what `build` returned, which need not be alive.

@@ -7,8 +7,9 @@
 //! There is one stripe at first. As in Java's `LongAdder`, a thread that meets another in a stripe moves:
 //! here to that of its CPU. So there are no more stripes than CPUs, rounded up to a power of two.
 
+use crate::memory::{OnceBox, Table};
 use crate::sys::Ordering::{Acquire, Relaxed, Release};
-use crate::sys::{AtomicUsize, CachePadded, MODEL, OnceBox, Table};
+use crate::sys::{AtomicUsize, CachePadded, MODEL};
 use crate::thread;
 
 /// Both counts wrap.

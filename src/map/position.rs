@@ -8,10 +8,11 @@ use std::ptr::NonNull;
 
 use super::entry::{Held, Pair, hash_of};
 use super::hash::{Depth, Hash, Tag};
-use super::leaf::{self, Leaf, prefetch};
+use super::leaf::{self, Leaf};
 use super::trie::{Child, Link};
 use super::word::Word;
 use crate::hazard::{Domain, Kept, Operation};
+use crate::sys::prefetch;
 
 /// The trie, and the domain of its leaves and entries.
 pub(super) struct Trie<K, V> {

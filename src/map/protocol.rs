@@ -20,7 +20,8 @@ use super::rebuild::rebuild;
 use super::trie::{Child, Link};
 use super::word::Word;
 use crate::hazard::{Domain, Then};
-use crate::sys::{drop_each, fence_after_rmw};
+use crate::memory::drop_each;
+use crate::sys::{fence_after_rmw, prefetch};
 
 /// How many slots ahead `clear` fetches entries from memory.
 const AHEAD: usize = 16;
@@ -189,7 +190,7 @@ impl<K, V> Core<K, V> {
     /// Returns false if the slot is frozen with an entry.
     fn clear_slot(&self, at: &Position<'_, '_, K, V>, index: usize) -> bool {
         if index + AHEAD < at.leaf.size() {
-            leaf::prefetch(at.leaf.load(index + AHEAD).entry());
+            prefetch(at.leaf.load(index + AHEAD).entry());
         }
         let mut word = at.leaf.load(index);
         while word.is_entry() && !word.is_frozen() {

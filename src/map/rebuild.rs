@@ -11,7 +11,7 @@ use super::leaf;
 use super::position::{Moved, Position};
 use super::trie::{CHILDREN, Child};
 use crate::hazard::Kept;
-use crate::sys::fence_after_rmw;
+use crate::sys::{fence_after_rmw, prefetch};
 use crate::thread;
 
 /// How many entries a burst has on their way from memory.
@@ -72,7 +72,7 @@ fn burst<K, V>(at: &Position<'_, '_, K, V>) -> Result<Child, Moved> {
     let mut children =
         [(); CHILDREN].map(|()| Vec::with_capacity(entries.len() / CHILDREN * 3 / 2));
     for (done, &(index, word)) in entries.iter().enumerate() {
-        entries.get(done + AHEAD).inspect(|(_, word)| leaf::prefetch(word.entry()));
+        entries.get(done + AHEAD).inspect(|(_, word)| prefetch(word.entry()));
         let (_, hash) = at.protect(index, word)?;
         children[hash.child(at.depth)].push((word.entry(), hash.tag(at.depth.below())));
     }

@@ -12,7 +12,7 @@ use super::protocol::Core;
 use super::trie::Child;
 use super::walk::Walk;
 use super::{Guard, Iter, Occupied};
-use crate::sys::try_reserve;
+use crate::memory::try_reserve;
 
 /// A hash map for many threads, in which nothing that you hold can make another call wait.
 ///

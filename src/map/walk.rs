@@ -18,12 +18,12 @@ use std::mem::take;
 
 use super::entry::Held;
 use super::hash::{Depth, Hash, HashRange, TAG_BITS, Tag, scramble};
-use super::leaf::{Leaf, prefetch};
+use super::leaf::Leaf;
 use super::position::{Moved, Position, Trie};
 use super::protocol::Core;
 use super::trie::{Child, Link};
 use crate::hazard::{Allocation, Protected};
-use crate::sys::MODEL;
+use crate::sys::{MODEL, prefetch};
 
 /// How many entries a walk has on their way from memory.
 const AHEAD: usize = 8;

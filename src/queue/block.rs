@@ -13,9 +13,10 @@ use core::mem::{ManuallyDrop, MaybeUninit};
 use core::ptr::{self, NonNull};
 
 use super::slot::{ABANDONED, FULL, OPEN, Slot};
+use crate::backoff::Backoff;
 use crate::hazard::Allocation;
 use crate::sys::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use crate::sys::{AtomicBool, AtomicPtr, AtomicU32, AtomicUsize, MODEL, spin};
+use crate::sys::{AtomicBool, AtomicPtr, AtomicU32, AtomicUsize, MODEL};
 
 /// A private block may be wasted, so a pusher must first have had so many blocks in a row to itself.
 const BLOCKS_ALONE: u8 = if MODEL { 1 } else { 4 };
@@ -227,7 +228,7 @@ impl<T> Block<T> {
         // A `fetch_add` never fails, so this is how a pusher learns that it has a rival, and lets
         // that one run on at uncontended speed. Relaxed: it is only a hint.
         if !MODEL && self.header.pushes.load(Relaxed) != index + 1 {
-            back_off(|| self.header.pushes.load(Relaxed));
+            stand_back(|| self.header.pushes.load(Relaxed));
         }
         Ok(())
     }
@@ -235,7 +236,7 @@ impl<T> Block<T> {
     /// For a pop that has lost its CAS.
     pub(super) fn let_rival_pop(&self) {
         // Relaxed: it is only a hint.
-        back_off(|| Prefix(self.header.pops.load(Relaxed)).slots());
+        stand_back(|| Prefix(self.header.pops.load(Relaxed)).slots());
     }
 
     /// Notes an Empty. Returns whether values are coming as a stream, and not one at a time to a consumer
@@ -370,18 +371,13 @@ impl<T> Block<T> {
     }
 }
 
-/// Pauses, and for much longer if a rival moves `cursor` flat out. Each return to such a one costs
-/// several cache lines, which between distant cores take longer than the first pause.
+/// For a thread that has met a rival at `cursor`.
 #[cold]
 #[inline(never)]
-fn back_off(cursor: impl Fn() -> usize) {
-    const FIRST_PAUSE: u32 = 32;
-    const RIVALS_TURN: u32 = 512;
+fn stand_back(cursor: impl Fn() -> usize) {
+    // To a model the loads would only be more steps to interleave.
     if !MODEL {
         let before = cursor();
-        spin(FIRST_PAUSE);
-        if cursor().wrapping_sub(before) > FIRST_PAUSE as usize / 2 {
-            spin(RIVALS_TURN);
-        }
+        Backoff::new().stand_back(|steps| cursor().wrapping_sub(before) > steps);
     }
 }

@@ -21,8 +21,13 @@ use core::ptr::{self, NonNull};
 
 use super::block::{Block, Front, Pusher, Refusal};
 use crate::hazard::{Allocation, Counted, Kept, Operation, RawDomain};
+use crate::memory::ValueCell;
 use crate::sys::Ordering::{Relaxed, SeqCst};
-use crate::sys::{AtomicPtr, HEAD_START, ValueCell, fence_after_rmw, spin};
+use crate::sys::{AtomicPtr, fence_after_rmw, spin};
+
+/// How long a consumer that has caught up with a stream stays away, in nanoseconds. Right behind the
+/// producer, it would take each cache line from it several times, and slow both down.
+const HEAD_START: u32 = 1280;
 
 type Link = AtomicPtr<Allocation>;
 
@@ -133,7 +138,8 @@ impl<T> Chain<T> {
     /// Refuses every push from now on. Lock-free. Any number of threads may call it.
     #[cfg(feature = "blocking")]
     pub(super) fn close(&self) {
-        // SeqCst: the closing takes effect here. Relaxed on failure: `last` loads it again.
+        // SeqCst: the closing takes effect here. Its Release half lets a refused sender see why.
+        // Relaxed on failure: `last` loads it again.
         let end = |link: &Link| link.compare_exchange(ptr::null_mut(), END, SeqCst, Relaxed);
         // A queue that has never had a value is closed without giving the caller a record.
         if end(&self.head).is_ok() || !self.has_blocks() {

@@ -11,8 +11,8 @@ use core::mem::MaybeUninit;
 use core::panic::{RefUnwindSafe, UnwindSafe};
 
 #[cfg(feature = "blocking")]
-use crate::sys::InPlace;
-use crate::sys::drop_each;
+use crate::memory::InPlace;
+use crate::memory::drop_each;
 use chain::Chain;
 pub use iter::IntoIter;
 

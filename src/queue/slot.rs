@@ -5,8 +5,9 @@
 
 use core::mem::MaybeUninit;
 
+use crate::memory::ValueCell;
 use crate::sys::Ordering::{Relaxed, SeqCst};
-use crate::sys::{AtomicU8, MODEL, ValueCell, spin};
+use crate::sys::{AtomicU8, MODEL, spin};
 
 pub(super) const OPEN: u8 = 0;
 pub(super) const FULL: u8 = 1;
@@ -18,9 +19,9 @@ pub(super) struct Slot<T> {
 }
 
 impl<T> Slot<T> {
-    /// How often a slow pusher's slot is looked at, and the spins between looks.
+    /// How often a slow pusher's slot is looked at, and the nanoseconds between looks.
     const LOOKS: u32 = if MODEL { 0 } else { 8 };
-    const SPINS: u32 = 8;
+    const PAUSE: u32 = 160;
 
     /// Makes an open slot in place, since `T` may be too large to pass through the stack.
     ///
@@ -79,7 +80,7 @@ impl<T> Slot<T> {
     /// Gives the slot's pusher a moment, and then abandons it. Returns whether it is full.
     #[cold]
     pub(super) fn decide_soon(&self) -> bool {
-        (0..Self::LOOKS).take_while(|_| self.state() == OPEN).for_each(|_| spin(Self::SPINS));
+        (0..Self::LOOKS).take_while(|_| self.state() == OPEN).for_each(|_| spin(Self::PAUSE));
         self.decide()
     }
 

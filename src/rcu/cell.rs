@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::protocol::Core;
 use super::{Guard, Snapshot};
-use crate::sys::Backoff;
+use crate::backoff::Backoff;
 
 /// A shared value that is read in place and changed by publishing a new version.
 ///

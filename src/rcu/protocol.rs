@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use super::version::{Snapshot, Version};
 use crate::hazard::{Cell, CellGuard, Protected, Retirement, Stamp, Then};
-use crate::sys::drop_each;
+use crate::memory::drop_each;
 
 /// A cell without its public face.
 pub(super) struct Core<T> {

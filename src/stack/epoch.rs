@@ -15,8 +15,10 @@ use std::marker::PhantomData;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::{fmt, ptr};
 
+use crate::backoff::Backoff;
+use crate::memory::{ValueCell, drop_each};
 use crate::sys::Ordering::{Relaxed, SeqCst};
-use crate::sys::{AtomicPtr, Backoff, CachePadded, Cell, ValueCell, drop_each};
+use crate::sys::{AtomicPtr, CachePadded, Cell};
 
 struct Node<T> {
     /// Never changes once the node is published.

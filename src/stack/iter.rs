@@ -6,7 +6,7 @@ use core::iter::FusedIterator;
 
 use super::Stack;
 use super::list::Link;
-use crate::sys::drop_each;
+use crate::memory::drop_each;
 
 /// The conversions that a stack has through `new` and `push`. The last value ends up on top.
 macro_rules! collect_by_pushing {

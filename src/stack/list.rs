@@ -2,16 +2,16 @@
 //!
 //! A thread may follow links through nodes that have since been popped and reused. That is safe
 //! because nodes are never freed while the stack is shared and their links are atomic, and it is
-//! harmless because every pop bumps the head's tag, so the CAS fails. A push does not: it needs only
-//! the pointer to be right, and while nothing is popped no pointer comes back and no link changes.
-//! So a pop needs only a tag that is no newer than its pointer. Each operation takes effect at its
-//! successful CAS, or at the load of the pointer that finds the list empty.
+//! harmless because every write bumps the head's tag, so the CAS fails. Each operation takes effect at
+//! its successful CAS, or at the load that finds the list empty.
 
 use core::ptr::{self, NonNull};
 
 use crate::atomic::{AtomicTagged, Tagged};
+use crate::backoff::Backoff;
+use crate::memory::ValueCell;
+use crate::sys::AtomicPtr;
 use crate::sys::Ordering::{Acquire, Release};
-use crate::sys::{AtomicPtr, Backoff, MODEL, Probed, ValueCell, spin};
 
 pub(super) struct Node<T> {
     next: AtomicPtr<Node<T>>,
@@ -46,11 +46,6 @@ impl<T> Link<T> {
     #[inline]
     fn from_raw(raw: *mut Node<T>) -> Option<Self> {
         NonNull::new(raw).map(Self)
-    }
-
-    #[inline]
-    pub(super) fn address(self) -> usize {
-        self.0.addr().get()
     }
 
     #[inline]
@@ -124,7 +119,7 @@ impl<T> List<T> {
 
     #[inline]
     pub(super) fn first(&self) -> Option<Link<T>> {
-        Link::from_raw(self.head.load_torn().ptr())
+        Link::from_raw(self.head.load().ptr())
     }
 
     /// Gives the list the nodes from `first` to `last`, which the caller owned.
@@ -132,11 +127,11 @@ impl<T> List<T> {
     pub(super) fn push(&self, first: Link<T>, last: Link<T>) -> Change<T> {
         let mut backoff = Backoff::new();
         loop {
-            let found = self.head.load_torn();
-            if let Some(left) = self.try_push(found, first, last, None) {
+            let found = self.head.load();
+            if let Some(left) = self.try_push(found, first, last) {
                 return Change { found, left };
             }
-            backoff = self.stand_back(found, backoff);
+            self.stand_back(found, &mut backoff);
         }
     }
 
@@ -145,52 +140,39 @@ impl<T> List<T> {
     pub(super) fn pop(&self, most: usize) -> Option<(Chain<T>, Change<T>)> {
         let mut backoff = Backoff::new();
         loop {
-            let found = Some(self.head.load_torn()).filter(|head| !head.ptr().is_null())?;
-            if let Some((chain, left)) = self.try_pop(found, most, None) {
+            let found = Some(self.head.load()).filter(|head| !head.ptr().is_null())?;
+            if let Some((chain, left)) = self.try_pop(found, most) {
                 return Some((chain, Change { found, left }));
             }
-            backoff = self.stand_back(found, backoff);
+            self.stand_back(found, &mut backoff);
         }
     }
 
-    /// Pauses after a CAS that expected `found`, and for longer if a rival runs flat out meanwhile.
-    /// Those two would otherwise spend their time on taking lines from each other.
-    #[cold]
-    #[inline(never)]
-    fn stand_back(&self, found: Head<T>, mut backoff: Backoff) -> Backoff {
-        const RIVALS_TURN: u32 = 256;
-        // A push and a pop in two spin hints.
-        let flat_out = backoff.next_pause() as usize / 2;
-        backoff.pause();
-        if !MODEL && self.head.load_torn().tag().wrapping_sub(found.tag()) >= flat_out {
-            spin(RIVALS_TURN);
-        }
-        backoff
+    /// Pauses after a CAS that expected `found`.
+    #[inline]
+    fn stand_back(&self, found: Head<T>, backoff: &mut Backoff) {
+        backoff.stand_back(|writes| self.head.load().tag().wrapping_sub(found.tag()) >= writes);
     }
 
-    /// One attempt at `push`, from a `head` whose tag is no newer than its pointer. Returns another such.
+    /// Returns the new head, if `head` was still the list's.
     #[inline(always)]
-    pub(super) fn try_push(
-        &self,
-        head: Head<T>,
-        first: Link<T>,
-        last: Link<T>,
-        probed: Option<Probed>,
-    ) -> Option<Head<T>> {
+    fn replace(&self, head: Head<T>, first: Option<Link<T>>) -> Option<Head<T>> {
+        let first = Link::into_raw(first);
+        self.head.compare_exchange(head, first).is_ok().then(|| head.followed_by(first))
+    }
+
+    /// One attempt at `push`.
+    #[inline(always)]
+    pub(super) fn try_push(&self, head: Head<T>, first: Link<T>, last: Link<T>) -> Option<Head<T>> {
         last.set_next(Link::from_raw(head.ptr()));
-        self.head.replace_ptr(head, Link::into_raw(Some(first)), probed)
+        self.replace(head, Some(first))
     }
 
-    /// One attempt at `pop`, as for `try_push`.
+    /// One attempt at `pop`.
     #[inline(always)]
-    pub(super) fn try_pop(
-        &self,
-        head: Head<T>,
-        most: usize,
-        probed: Option<Probed>,
-    ) -> Option<(Chain<T>, Head<T>)> {
+    pub(super) fn try_pop(&self, head: Head<T>, most: usize) -> Option<(Chain<T>, Head<T>)> {
         let (chain, rest) = Chain::starting_at(Link::from_raw(head.ptr())?, most);
-        Some((chain, self.head.replace(head, Link::into_raw(rest), probed)?))
+        Some((chain, self.replace(head, rest)?))
     }
 
     /// Takes every node.

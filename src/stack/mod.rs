@@ -1,12 +1,12 @@
 //! Two Treiber stacks, with two answers to the ABA problem: a version tag, and epochs.
 
+mod cached_head;
 #[cfg(feature = "epoch")]
 mod epoch;
 mod iter;
 mod list;
 mod pool;
 mod tagged;
-mod trace;
 
 #[cfg(feature = "epoch")]
 pub use epoch::{EpochIntoIter, EpochStack};

@@ -8,10 +8,11 @@ use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::ptr;
 
+use super::cached_head::CachedHead;
 use super::list::{Chain, Link, List, Node};
-use super::trace::Trace;
+use crate::memory::{CapacityError, try_reserve};
 use crate::sys::Ordering::Relaxed;
-use crate::sys::{AtomicPtr, CachePadded, CapacityError, Cell, MODEL, try_reserve};
+use crate::sys::{AtomicPtr, CachePadded, Cell, MODEL};
 use crate::thread::{Owned, PerThread};
 
 pub(super) struct Pool<T> {
@@ -29,8 +30,8 @@ pub(super) struct Cache<T> {
     len: Cell<usize>,
     /// How many nodes it allocates next. That doubles up to a batch, so a small stack stays small.
     growth: Cell<usize>,
-    /// Of the stack's values. It is here so that a call looks for one per-thread entry.
-    pub(super) trace: Trace<T>,
+    /// The head of the stack's values. It is here so that a call looks for one per-thread entry.
+    pub(super) cached: CachedHead<T>,
 }
 
 /// One allocation of nodes.
@@ -63,7 +64,7 @@ impl<T> Pool<T> {
             first: Cell::new(None),
             len: Cell::new(0),
             growth: Cell::new(Self::BATCH.min(4)),
-            trace: Trace::new(),
+            cached: CachedHead::new(),
         })
     }
 

@@ -11,11 +11,12 @@ use core::{fmt, iter, mem};
 use super::TakeAll;
 use super::list::{Link, List};
 use super::pool::{Cache, Pool};
-use crate::sys::{CachePadded, drop_each};
+use crate::memory::drop_each;
+use crate::sys::CachePadded;
 
 /// A last-in, first-out stack: Treiber's, with a version tag against the ABA problem.
 ///
-/// A push or a pop is one CAS, a pop's of double width, and is lock-free where
+/// A push or a pop is one double-width CAS, and is lock-free where
 /// [`AtomicTagged`](crate::atomic::AtomicTagged) is. Nodes are reused and not freed, so the stack
 /// keeps the memory of its peak length, and up to 64 nodes for each thread, until
 /// [`shrink_to_fit`](Self::shrink_to_fit) or its drop. A thread's first push or pop may allocate
@@ -74,14 +75,14 @@ impl<T> Stack<T> {
         let node = self.pool.take(cache);
         // SAFETY: the pool gave this thread the node.
         unsafe { node.value().put(value) };
-        self.values.push_by(cache.map(|cache| &cache.trace), node);
+        self.values.push_by(cache.map(|cache| &cache.cached), node);
     }
 
     /// Takes the top value, or `None` if the stack is empty. Lock-free.
     #[inline]
     pub fn pop(&self) -> Option<T> {
         let cache = self.pool.ready();
-        let node = self.values.pop_by(cache.map(|cache| &cache.trace))?;
+        let node = self.values.pop_by(cache.map(|cache| &cache.cached))?;
         // SAFETY: winning the CAS gave this thread the node.
         Some(unsafe { self.recycle_to(cache, node) })
     }

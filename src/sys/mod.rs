@@ -17,51 +17,29 @@ cfg_select! {
     }
 }
 
-mod backoff;
 #[cfg(feature = "std")]
 pub(crate) mod barrier;
-#[cfg(feature = "alloc")]
-mod capacity;
 #[cfg(not(unlatched_loom))]
 mod cell;
 #[cfg(feature = "std")]
 mod clock;
-#[cfg(feature = "alloc")]
-mod once;
+#[cfg(feature = "std")]
+pub(crate) mod cpus;
 #[cfg(feature = "std")]
 pub(crate) mod os_thread;
 #[cfg(feature = "std")]
 mod park;
-mod probed;
-#[cfg(feature = "std")]
-mod spinner;
-#[cfg(feature = "alloc")]
-mod table;
-#[cfg(feature = "alloc")]
-mod value;
+mod prefetch;
 
-pub(crate) use backoff::Backoff;
-#[cfg(feature = "alloc")]
-pub use capacity::CapacityError;
 #[cfg(not(unlatched_loom))]
 pub(crate) use cell::{Cell, UnsafeCell};
 pub(crate) use core::sync::atomic::Ordering;
 pub(crate) use crossbeam_utils::CachePadded;
-pub(crate) use probed::Probed;
-#[cfg(feature = "alloc")]
-pub(crate) use {
-    backoff::spin,
-    capacity::try_reserve,
-    once::OnceBox,
-    table::{TABLE_LIMIT, Table},
-    value::{InPlace, ValueCell, drop_each, drop_while},
-};
+pub(crate) use prefetch::{WritePrefetch, prefetch};
 #[cfg(feature = "std")]
 pub(crate) use {
-    backoff::{HEAD_START, Patience},
     clock::Deadline,
     park::{Arc, Parker, SystemMutex},
-    spinner::Spinner,
 };
 
 /// Whether a model checker runs this build. Models want the smallest batches and thresholds.

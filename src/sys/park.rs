@@ -78,7 +78,7 @@ impl Parker {
     /// Leaves a token, which ends the current or the next `park`.
     pub(crate) fn unpark(&self) {
         // A thread that only ever wakes others has a CPU too.
-        super::spinner::cpus::are_several();
+        super::cpus::are_several();
         *self.token.lock().unwrap_or_else(PoisonError::into_inner) = true;
         self.bell.notify_one();
     }

@@ -6,8 +6,9 @@ use core::panic::Location;
 use core::ptr::NonNull;
 
 use super::id::ThreadId;
+use crate::backoff::Random;
 use crate::sys::Ordering::Relaxed;
-use crate::sys::{AtomicU32, MODEL, global, local, os_thread};
+use crate::sys::{AtomicU32, MODEL, global, local, cpus};
 
 /// A power of two.
 pub(super) const CACHE_LINES: usize = if MODEL { 1 } else { 64 };
@@ -133,12 +134,12 @@ pub(crate) fn last_cpu() -> usize {
 
 /// Finds out which CPU this thread is on. Where the system does not say, it picks one.
 pub(crate) fn note_cpu() -> usize {
-    let cpu = os_thread::cpu(last_cpu().wrapping_add(1));
+    let cpu = cpus::current(last_cpu().wrapping_add(1));
     with(|local| local.cpu.set(cpu));
     cpu
 }
 
-/// A number below `bound`, by the linear congruential generator of Numerical Recipes.
+/// A number below `bound`, from this thread's own sequence.
 #[inline]
 pub(crate) fn random(bound: u32) -> u32 {
     global! {
@@ -146,13 +147,13 @@ pub(crate) fn random(bound: u32) -> u32 {
         static SEEDS: AtomicU32 = AtomicU32::new(0);
     }
     let next = |local: &Local| {
-        let state = match local.random.get() {
-            0 => SEEDS.fetch_add(0x9E37_79B9, Relaxed),
-            state => state,
+        let mut random = match local.random.get() {
+            0 => Random(SEEDS.fetch_add(0x9E37_79B9, Relaxed)),
+            state => Random(state),
         };
-        local.random.set(state.wrapping_mul(1_664_525).wrapping_add(1_013_904_223));
-        local.random.get()
+        let number = random.below(bound);
+        local.random.set(random.0);
+        number
     };
-    // The high bits are the good ones.
-    ((u64::from(with(next).unwrap_or(0)) * u64::from(bound)) >> u32::BITS) as u32
+    with(next).unwrap_or(0)
 }

@@ -5,6 +5,7 @@
 //! | `id`, `ownership` | a thread id, and the flag that passes it from one thread to the next |
 //! | `local` | the one thread-local |
 //! | `registration` | taking an id on first use, and giving it back at exit, with what is attached to it |
+//! | `exit_key` | the POSIX key that runs that exit work |
 //! | `per_thread` | the entries, and borrowing one |
 //! | `table`, `cache` | finding a thread's entry, and a thread-local cache of that |
 
@@ -16,6 +17,7 @@ mod table;
 cfg_select! {
     feature = "std" => {
         mod cache;
+        mod exit_key;
         mod local;
         mod registration;
 

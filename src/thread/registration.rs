@@ -12,8 +12,9 @@ use core::ptr::{self, NonNull};
 use super::id::ThreadId;
 use super::local::{self, CLIENTS, CacheLine, Client};
 use super::ownership::Ownership;
-use crate::sys::os_thread::ExitKey;
-use crate::sys::{MODEL, OnceBox, global, local};
+use super::exit_key;
+use crate::memory::OnceBox;
+use crate::sys::{MODEL, global, local};
 
 /// A pointer, and the function that it is given to when its thread exits.
 type Attachment = (NonNull<()>, unsafe fn(NonNull<()>));
@@ -45,10 +46,9 @@ global! {
     static CHUNKS: OnceBox<Chunk> = OnceBox::new();
 }
 
-static EXIT_KEY: ExitKey = ExitKey::new(release_by_key);
 
 local! {
-    /// Used where there is no `ExitKey`.
+    /// Used where there is no exit key.
     static UNTIL_EXIT: UntilExit = UntilExit(Cell::new(None));
 }
 
@@ -141,7 +141,7 @@ fn take(may_allocate: bool) -> Option<&'static Registration> {
 /// Arranges for `new` to be released, or else gives it back now. Returns the one to use.
 fn keep_until_exit(new: &'static Registration) -> Option<&'static Registration> {
     // SAFETY: it is this thread's registration, which is what `release_by_key` needs.
-    if unsafe { EXIT_KEY.set(ptr::from_ref(new).cast()) } {
+    if unsafe { exit_key::set(release_by_key, ptr::from_ref(new).cast()) } {
         return Some(new);
     }
     // Where thread-locals are kept under keys, the other one can be destroyed and made anew while
@@ -186,7 +186,7 @@ fn number_of(chunk: &'static Chunk) -> u64 {
 /// Whoever finds a chunk therefore finds the key made too.
 fn first_chunk() -> &'static Chunk {
     CHUNKS.get_or_init(|| {
-        EXIT_KEY.prepare();
+        exit_key::prepare(release_by_key);
         Chunk::new()
     })
 }

@@ -95,9 +95,8 @@ fn a_tagged_cas_fails_after_any_write_even_of_the_same_pointer() {
     });
 }
 
-/// `swap` reads the halves apart. Neither it nor `load` may return a pair that was never there.
 #[test]
-fn a_torn_pair_is_never_returned() {
+fn each_swap_bumps_the_tag_once_and_a_load_sees_a_whole_pair() {
     model(|| {
         let cell = Pointer::default();
         let swap = |address| cell.swap(ptr::without_provenance_mut(address));

@@ -113,14 +113,6 @@ impl Start {
     }
 }
 
-/// The pop goes by what its own push left in the slot, which the rival may have taken since.
-#[test]
-fn a_pop_guesses_the_word_of_its_own_push() {
-    for rival in [&[Pop, Push(2)], &[Force(2), Force(3)]] {
-        Start { passed: 0, ..Start::new(2, 0) }.check([&[Push(1), Pop], rival]);
-    }
-}
-
 /// A model's array has one spare, which the main thread gets. So the racers' are slow to find.
 #[test]
 fn a_pop_sheds_its_spare_in_a_slot_that_a_push_wants() {
@@ -213,7 +205,7 @@ fn first_uses_race() {
 
 /// One entry is left to lend. A thread that finds it taken adds another.
 #[test]
-fn a_borrowed_seat_passes_on_its_spare_and_cursors() {
+fn a_borrowed_entry_passes_on_its_spare_and_cursors() {
     for capacity in 1..=2 {
         let start = Start { reserved: 1, late: true, ..Start::new(capacity, 1) };
         start.check([&[Pop, Push(1)], &[Push(2), Pop]]);
@@ -222,7 +214,7 @@ fn a_borrowed_seat_passes_on_its_spare_and_cursors() {
 }
 
 #[test]
-fn first_comers_race_to_keep_reserved_seats() {
+fn first_comers_race_to_keep_reserved_entries() {
     for reserved in 1..=2 {
         let start = Start { reserved, warm: false, ..Start::new(2, 0) };
         start.check([&[Push(1), Pop], &[Push(2)]]);

@@ -165,6 +165,10 @@ impl<T> Channel<T> {
 
     /// For a channel that has just ended, after a `SeqCst` fence. It does not allocate.
     fn wake_all(&self) {
+        let may_have_waiters = self.senders.queue.is_used() || self.receivers.queue.is_used();
+        if !may_have_waiters && self.store.rendezvous().is_none() {
+            return;
+        }
         let offering = self.store.rendezvous().map(Rendezvous::take_senders).into_iter().flatten();
         let waiting = self.receivers.queue.take_all().chain(self.senders.queue.take_all());
         wake_each(waiting.chain(offering));

@@ -9,7 +9,8 @@ use std::time::Duration;
 use super::Channel;
 use crate::blocking::wait_queue::{ENDED, Request, WaitQueue, Waiter, try_request};
 use crate::blocking::wake::{ThreadWaker, Ticket, WakeHandle, without_unwinding};
-use crate::sys::{Arc, Deadline, InPlace, fence_after_rmw};
+use crate::memory::InPlace;
+use crate::sys::{Arc, Deadline, fence_after_rmw};
 
 /// The receiving end of a [`channel`](super::channel). Each value goes to exactly one receiver.
 ///

@@ -13,9 +13,11 @@
 use std::collections::BTreeMap;
 use std::mem::{swap, take};
 
+use crate::backoff::Spinner;
 use crate::blocking::wake::{ThreadWaker, Ticket, WakeHandle};
+use crate::memory::InPlace;
 use crate::sys::Ordering::{Acquire, Release, SeqCst};
-use crate::sys::{Arc, AtomicU64, AtomicUsize, Deadline, InPlace, Spinner, SystemMutex};
+use crate::sys::{Arc, AtomicU64, AtomicUsize, Deadline, SystemMutex};
 
 pub(super) struct Rendezvous<T> {
     /// How many offers can be taken. Written under the mutex. SeqCst: an Empty rests on it alone.
@@ -200,7 +202,7 @@ impl<T> Offer<'_, T> {
 
     /// Blocks until the offer has been taken, the channel is closed, or the deadline has passed.
     pub(super) fn wait(&mut self, deadline: Deadline) {
-        if self.rendezvous.spinner.poll(deadline, || self.is_taken().then_some(())).is_none() {
+        if !self.rendezvous.spinner.poll_closely(deadline, || self.is_taken()) {
             let thread = Arc::<ThreadWaker>::default();
             if self.is_pending(WakeHandle::Thread(Arc::clone(&thread))) {
                 thread.parker.park(deadline);

@@ -11,8 +11,9 @@ use super::Channel;
 use super::rendezvous::{Offer, Rendezvous};
 use crate::blocking::wait_queue::{ENDED, Request, Waiter, try_request};
 use crate::blocking::wake::{WakeHandle, without_unwinding};
+use crate::memory::InPlace;
 use crate::sys::Ordering::SeqCst;
-use crate::sys::{Arc, Deadline, InPlace, fence, fence_after_rmw};
+use crate::sys::{Arc, Deadline, fence, fence_after_rmw};
 
 /// The sending end of a [`channel`](super::channel). Dropping the last one disconnects it.
 ///

@@ -2,7 +2,7 @@
 
 use super::rendezvous::Rendezvous;
 use crate::blocking::wake::WakeHandle;
-use crate::sys::{InPlace, drop_while};
+use crate::memory::{InPlace, drop_while};
 use crate::{Buffer, Queue};
 
 /// A push to a buffer or a queue takes effect at a `SeqCst` read-modify-write, and so does a buffer's pop.

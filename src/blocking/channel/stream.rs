@@ -8,7 +8,7 @@ use futures_core::{FusedStream, Stream};
 
 use super::Receiver;
 use crate::blocking::wait_queue::{Kind, Polling};
-use crate::sys::InPlace;
+use crate::memory::InPlace;
 
 impl<T> Receiver<T> {
     /// The values as a [`Stream`], which ends when the channel is empty, and is closed or has no sender.

@@ -189,7 +189,7 @@ mod tests {
     use super::*;
     use crate::blocking::channel::Receiving;
     use crate::blocking::{channel, unbounded};
-    use crate::sys::InPlace;
+    use crate::memory::InPlace;
 
     /// A receive that lets a rival run before each attempt.
     struct Raced<'a, F>(Receiving<'a, ()>, F);

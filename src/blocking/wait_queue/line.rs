@@ -2,7 +2,8 @@
 //!
 //! A waiter has a ticket, and keeps it until it leaves. It is *asleep*, or *woken* and has not yet run.
 //! Only a thread is sure to run once it is woken: a future may never be polled again, and streams often
-//! are not for a while. So a wake-up for one kind never counts for another.
+//! are not for a while. So a wake-up for one kind never counts for another. A future that sleeps behind an
+//! abandoned one is woken by the next unit.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::mem::take;

@@ -31,20 +31,21 @@ pub(super) use {future::Polling, line::Kind};
 
 use self::line::{Line, Status};
 use super::wake::{Chosen, ThreadWaker, Ticket, WakeHandle, without_unwinding};
+use crate::backoff::Spinner;
+use crate::memory::OnceBox;
 use crate::sys::Ordering::{Relaxed, SeqCst};
-use crate::sys::{
-    Arc, AtomicBool, AtomicU8, AtomicU32, CachePadded, MODEL, OnceBox, Spinner, SystemMutex, fence,
-};
+use crate::sys::{Arc, AtomicBool, AtomicU8, AtomicU32, CachePadded, MODEL, SystemMutex, fence};
 use crate::thread;
 
 /// How many async calls in a row pass a woken task, on average, before one yields to it.
 const TURN: u32 = if MODEL { 1 } else { 128 };
 
 /// One call's wish for a unit. It keeps the outcome itself, since a user's value must not pass through
-/// many layers: see [`InPlace`](crate::sys::InPlace).
+/// many layers: see [`InPlace`](crate::memory::InPlace).
 pub(super) trait Request {
     /// Returns true if it has taken a unit, or found that none will ever come. It may run under the
-    /// queue's mutex, so it wakes nobody and runs no user code.
+    /// queue's mutex, so it wakes nobody and runs no user code. A `Queue`'s pop may free a block, but
+    /// that is plain memory.
     fn attempt(&mut self) -> bool;
 
     /// How many attempts would succeed now, or [`ENDED`]. It too may run under the mutex.
@@ -215,11 +216,16 @@ impl WaitQueue {
         chosen.wake();
     }
 
+    /// Whether anybody has ever waited here. A waiter makes that so before its fence.
+    #[inline]
+    pub(super) fn is_used(&self) -> bool {
+        self.shared.get().is_some()
+    }
+
     /// Takes every sleeper, for the caller to wake, once every attempt would have an outcome. As for
     /// `notify`, a fence must come first. It does not allocate.
     pub(super) fn take_all(&self) -> impl Iterator<Item = WakeHandle> + use<> {
-        // A waiter has made `shared` before its fence.
-        self.shared.get().map(|_| self.change(Line::take_all)).into_iter().flatten()
+        self.is_used().then(|| self.change(Line::take_all)).into_iter().flatten()
     }
 }
 

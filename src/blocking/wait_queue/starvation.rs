@@ -3,7 +3,8 @@
 //! A waiter *loses* if it is woken, runs, and finds that another call has taken the unit. The first in line
 //! is *starving* once it has lost a few times. A later call that then sees a unit leaves it for a *moment*,
 //! in which a thread sleeps and a task yields. If the waiter has not come by then, it is passed over until
-//! it runs again, so a future that is never polled costs one moment.
+//! it runs again, so a future that is never polled costs later calls one moment. Like any woken future, it
+//! has also used up one wake-up: see `line`.
 //!
 //! If it does run again and loses, it was only slow, and its next moment is twice as long. So in the end a
 //! moment outlasts its delay. Only one waiter is starving at a time, and an earlier one displaces a later

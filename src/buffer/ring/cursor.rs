@@ -9,7 +9,7 @@ use crate::sys::Ordering::{Relaxed, SeqCst};
 use crate::sys::{AtomicU64, Cell};
 
 /// The slots from one prefetch to the next.
-pub(in crate::buffer) const STRETCH: usize = 16;
+pub(in crate::buffer) const BATCH: usize = 16;
 
 /// A position in the ring: a slot, and the turn at which it is this position's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,7 +26,7 @@ pub(in crate::buffer) struct Cursor {
     index: Cell<usize>,
     awaits: Cell<Turn>,
     /// The next index at which a step has more to do, so that one test covers both cases: the one
-    /// after a stretch's first slot, or else the capacity. It is never more than that.
+    /// after a batch's first slot, or else the capacity. It is never more than that.
     stop: Cell<usize>,
 }
 
@@ -64,12 +64,6 @@ impl Cursors {
         }
     }
 
-    /// Whether the tail is at the slot after the head's, in whichever lap.
-    #[inline]
-    pub(in crate::buffer) fn are_adjacent(&self) -> bool {
-        self.tail.index.get() == self.head.index.get() + 1
-    }
-
     /// Whether both are at one slot, in whichever laps.
     pub(in crate::buffer) fn are_level(&self) -> bool {
         self.tail.index.get() == self.head.index.get()
@@ -100,11 +94,11 @@ impl Ring {
     fn place(&self, cursor: &Cursor, at: Position) {
         cursor.index.set(at.index);
         cursor.awaits.set(at.awaits);
-        cursor.stop.set((at.index.next_multiple_of(STRETCH) + 1).min(self.capacity()));
+        cursor.stop.set((at.index.next_multiple_of(BATCH) + 1).min(self.capacity()));
     }
 
     /// Moves `cursor`, which is at `from`, to the next position. Calls `now_and_then` if `from`
-    /// begins a stretch.
+    /// begins a batch.
     #[inline(always)]
     pub(super) fn step(&self, cursor: &Cursor, from: Position, now_and_then: impl FnOnce()) {
         let index = from.index + 1;
@@ -117,7 +111,7 @@ impl Ring {
             return self.place(cursor, Position { index: 0, awaits: self.later(from.awaits, 2) });
         }
         cursor.index.set(index);
-        cursor.stop.set((index + STRETCH).min(self.capacity()));
+        cursor.stop.set((index + BATCH).min(self.capacity()));
         now_and_then();
     }
 
@@ -198,7 +192,7 @@ mod tests {
     }
 
     #[test]
-    fn a_cursor_stops_once_in_each_stretch_and_at_the_end_of_each_lap() {
+    fn a_cursor_stops_once_in_each_batch_and_at_the_end_of_each_lap() {
         for capacity in [1, 2, 15, 16, 17, 18, 65] {
             let (ring, mut stops) = (Ring::new(Vec::new(), capacity), Vec::new());
             let Cursors { head, tail } = ring.cursors();
@@ -209,7 +203,7 @@ mod tests {
                 ring.pass_alone(ring.find(&head), &head);
             }
             // The last slot's step is the wrap.
-            assert_eq!(stops, Vec::from_iter((0..capacity - 1).step_by(STRETCH)).repeat(3));
+            assert_eq!(stops, Vec::from_iter((0..capacity - 1).step_by(BATCH)).repeat(3));
         }
     }
 

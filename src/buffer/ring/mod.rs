@@ -21,7 +21,7 @@ use super::cells::{CellId, MOST_SPARES};
 use crate::sys::AtomicU64;
 use crate::sys::Ordering::{AcqRel, Relaxed, SeqCst};
 use cursor::Position;
-pub(super) use cursor::{Cursor, Cursors, STRETCH, Side};
+pub(super) use cursor::{BATCH, Cursor, Cursors, Side};
 
 /// A turn number, kept shifted to its place in a slot, so that it wraps with the word.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,12 +59,6 @@ impl End<'_> {
     pub(super) fn refused(mut self) -> Self {
         self.ready = false;
         self
-    }
-
-    /// The slot's word once it has been given `spare`.
-    #[inline]
-    pub(super) fn passed_with(self, spare: CellId) -> u64 {
-        self.passed.with(spare)
     }
 }
 
@@ -121,23 +115,13 @@ impl Ring {
         }
     }
 
-    /// The tail, if it seems ready. Relaxed: only `exchange` may act on the result, and its CAS checks
-    /// the word.
+    /// The end that `cursor` is at, if it seems ready, is not sealed, and has one of the first so many
+    /// `cells`. Relaxed: only `exchange` may act on the result, and its CAS checks the word.
     #[inline(always)]
-    pub(super) fn glance_at_tail(&self, cursors: &Cursors) -> Option<End<'_>> {
-        let (at, slot) = self.slot_of(&cursors.tail);
-        self.if_ready(at, slot, slot.load(Relaxed), self.seal_bit())
-    }
-
-    /// The end `at`, if `word` says that it is ready, is not sealed, and has one of the first so many `cells`.
-    #[inline(always)]
-    fn if_ready<'a>(
-        &self,
-        at: Position,
-        slot: &'a AtomicU64,
-        word: u64,
-        cells: u64,
-    ) -> Option<End<'a>> {
+    pub(super) fn peek(&self, cursor: &Cursor, cells: u64) -> Option<End<'_>> {
+        debug_assert!(cells <= self.cell_limit());
+        let (at, slot) = self.slot_of(cursor);
+        let word = slot.load(Relaxed);
         let (beyond, passed) = (word.wrapping_sub(at.awaits.0), self.later(at.awaits, 1));
         if beyond >= cells {
             core::hint::cold_path();
@@ -146,21 +130,10 @@ impl Ring {
         Some(End { at, slot, word, passed, cell: CellId(beyond as usize), ready: true })
     }
 
-    /// The head, if it seems ready and has one of the first so many `cells`.
-    ///
-    /// If the tail's cursor is just past the head's, this goes by the word that was last `pushed`
-    /// through it, since a load would wait for that CAS. Relaxed: as in `glance_at_tail`.
-    #[inline(always)]
-    pub(super) fn glance_at_head(
-        &self,
-        cursors: &Cursors,
-        pushed: u64,
-        cells: usize,
-    ) -> Option<End<'_>> {
-        debug_assert!((cells as u64) < self.seal_bit());
-        let (at, slot) = self.slot_of(&cursors.head);
-        let word = if cursors.are_adjacent() { pushed } else { slot.load(Relaxed) };
-        self.if_ready(at, slot, word, cells as u64)
+    /// Every cell's number is below this.
+    #[inline]
+    pub(super) fn cell_limit(&self) -> u64 {
+        self.seal_bit()
     }
 
     /// Brings `cursor` up to its end of the ring. Fails only if another thread passes that end.
@@ -199,8 +172,8 @@ impl Ring {
         loop {
             let tail = self.find(&cursor);
             let sealed = tail.word | self.seal_bit();
-            // A push would have changed the word, so this is still the tail. Relaxed on failure: the loop
-            // looks again.
+            // A push would have changed the word, so this is still the tail. Its Release half lets a
+            // refused sender see why. Relaxed on failure: the loop looks again.
             if self.is_sealed_at(tail)
                 || tail.slot.compare_exchange(tail.word, sealed, SeqCst, Relaxed).is_ok()
             {
@@ -215,7 +188,7 @@ impl Ring {
     /// This CAS is the linearization point of every push and pop that succeeds. At a tail that is
     /// not ready it advances the slot two turns, which is a pop and a push in one.
     ///
-    /// If it has passed the first slot of a stretch of several, it calls `now_and_then`.
+    /// If it has passed the first slot of a batch of several, it calls `now_and_then`.
     #[inline(always)]
     pub(super) fn exchange(
         &self,
@@ -226,7 +199,7 @@ impl Ring {
     ) -> bool {
         // Relaxed on failure: the caller looks again.
         let won =
-            end.slot.compare_exchange(end.word, end.passed_with(spare), SeqCst, Relaxed).is_ok();
+            end.slot.compare_exchange(end.word, end.passed.with(spare), SeqCst, Relaxed).is_ok();
         if won {
             self.step(cursor, end.at, now_and_then);
         } else {

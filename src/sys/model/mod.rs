@@ -19,11 +19,15 @@ cfg_select! {
         use self::shuttle as checker;
     }
 }
-#[cfg_attr(not(target_pointer_width = "64"), path = "../whole.rs")]
-mod halves;
 
 pub(crate) use checker::*;
-pub(crate) use halves::Halves;
+
+/// Not the checker's spin hint, which would mean that this thread waits for another.
+pub(crate) fn spin(_nanos: u32) {}
+
+pub(crate) fn spin_for_another(_nanos: u32) {
+    spin_loop();
+}
 
 /// Models have no clock: sleeping lets the other threads run.
 pub(crate) fn sleep(_: Duration) {

@@ -7,8 +7,9 @@ use alloc::boxed::Box;
 use core::marker::PhantomData;
 use core::ptr;
 
-use super::Ordering::{Acquire, Relaxed, Release};
-use super::{AtomicPtr, OnceBox};
+use super::OnceBox;
+use crate::sys::AtomicPtr;
+use crate::sys::Ordering::{Acquire, Relaxed, Release};
 
 const BUCKETS: usize = 22;
 

@@ -3,8 +3,9 @@
 //! It never yields: beside a busy thread, a yield gives away a whole time slice, whereas a sleeper
 //! runs as soon as it is woken.
 
-use super::Ordering::Relaxed;
-use super::{AtomicU8, Backoff, Deadline, MODEL};
+use super::Backoff;
+use crate::sys::Ordering::Relaxed;
+use crate::sys::{AtomicU8, Deadline, cpus};
 
 /// What polling has lately achieved at one place of waiting.
 ///
@@ -17,7 +18,7 @@ pub(crate) struct Spinner {
 }
 
 impl Spinner {
-    /// 480 spin hints: 10 to 20 microseconds on x86-64, to save going to sleep and being woken.
+    /// About 10 microseconds, to save going to sleep and being woken.
     const ROUNDS: u32 = 4;
     /// After a rest the other thread may be asleep too, so a spell must outlast its waking.
     const ROUNDS_AFTER_A_REST: u32 = 10;
@@ -37,8 +38,25 @@ impl Spinner {
         deadline: Deadline,
         mut attempt: impl FnMut() -> Option<R>,
     ) -> Option<R> {
-        // To a model, polling only repeats the attempt that the caller has just made.
-        if MODEL || !cpus::are_several() {
+        self.repeat(deadline, |backoff| {
+            backoff.pause();
+            attempt()
+        })
+    }
+
+    /// As `poll`, with shorter pauses, for a caller that the other thread will be waiting for in turn.
+    #[cfg(feature = "blocking")]
+    pub(crate) fn poll_closely(&self, deadline: Deadline, is_over: impl Fn() -> bool) -> bool {
+        self.repeat(deadline, |backoff| backoff.pause_until(&is_over).then_some(())).is_some()
+    }
+
+    #[inline]
+    fn repeat<R>(
+        &self,
+        deadline: Deadline,
+        mut round: impl FnMut(&mut Backoff) -> Option<R>,
+    ) -> Option<R> {
+        if !cpus::are_several() {
             return None;
         }
         self.learn_from(|rounds| {
@@ -47,8 +65,7 @@ impl Spinner {
                 if deadline.has_passed() {
                     return Err(Gave::Up);
                 }
-                backoff.pause();
-                if let Some(done) = attempt() {
+                if let Some(done) = round(&mut backoff) {
                     return Ok(done);
                 }
             }
@@ -82,50 +99,6 @@ enum Gave {
     Nothing,
     /// The deadline came first, which says nothing about polling.
     Up,
-}
-
-/// Whether the thread being waited for can run while this one polls.
-pub(super) mod cpus {
-    cfg_select! {
-        all(any(target_os = "linux", target_os = "android"), not(miri)) => {
-            use core::ffi::c_int;
-            use core::sync::atomic::{AtomicI32, Ordering::Relaxed};
-
-            unsafe extern "C" {
-                safe fn sched_getcpu() -> c_int;
-            }
-
-            const NONE: i32 = -2;
-            /// Also what `sched_getcpu` gives if it cannot tell.
-            const SEVERAL: i32 = -1;
-
-            /// The one CPU on which threads have waited and woken each other. Affinity masks would
-            /// not do: each of two threads that are pinned apart has one CPU. Only a hint, so it is
-            /// Relaxed, and no model sees it.
-            static SEEN: AtomicI32 = AtomicI32::new(NONE);
-
-            /// Notes the caller's CPU too.
-            pub(in crate::sys) fn are_several() -> bool {
-                let seen = SEEN.load(Relaxed);
-                seen == SEVERAL || {
-                    let here = sched_getcpu();
-                    let now = if seen == NONE || seen == here { here } else { SEVERAL };
-                    if now != seen {
-                        SEEN.store(now, Relaxed);
-                    }
-                    now == SEVERAL
-                }
-            }
-        }
-        _ => {
-            pub(in crate::sys) fn are_several() -> bool {
-                static SEVERAL: std::sync::LazyLock<bool> = std::sync::LazyLock::new(|| {
-                    !std::thread::available_parallelism().is_ok_and(|cpus| cpus.get() == 1)
-                });
-                *SEVERAL
-            }
-        }
-    }
 }
 
 #[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle))))]

@@ -2,7 +2,7 @@
 
 use core::mem::{self, MaybeUninit};
 
-use super::UnsafeCell;
+use crate::sys::UnsafeCell;
 
 /// Room for one `T`. Its owner knows whether there is one in it; the cell never drops it.
 pub(crate) struct ValueCell<T>(UnsafeCell<MaybeUninit<T>>);

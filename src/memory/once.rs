@@ -4,8 +4,8 @@ use alloc::boxed::Box;
 use core::marker::PhantomData;
 use core::ptr;
 
-use super::AtomicPtr;
-use super::Ordering::{Acquire, Relaxed, Release};
+use crate::sys::AtomicPtr;
+use crate::sys::Ordering::{Acquire, Relaxed, Release};
 
 /// Threads that race to fill it each make a value, and all but one are dropped.
 pub(crate) struct OnceBox<T> {
