@@ -1,20 +1,45 @@
 //! Lock-free data structures and read-copy-update, and the locks to compare them with.
 //!
-//! A thread frozen at any instruction blocks no other, and an old version is dropped as soon as its
-//! last reader leaves.
+//! In the lock-free types, a thread that is frozen at any instruction blocks no other. A cell or a map drops
+//! an old value as soon as its last reader leaves.
 //!
-//! | type | is |
-//! | --- | --- |
-//! | [`Rcu`], [`arc::ArcSwap`] | a cell for read-mostly data, and arc-swap's interface to the same |
-//! | [`Map`], [`Set`] | a hash map, and a hash set |
-//! | [`dash`] | dashmap's interface, with a lock for each key |
-//! | [`Buffer`], [`Queue`] | a bounded queue, and an unbounded one |
-//! | [`Stack`], [`EpochStack`] | stacks |
-//! | [`Counter`], [`ShardedCounter`] | an exact counter, and a statistic |
-//! | [`Atomic`], and the rest of [`atomic`] | plain values, and a tagged pointer |
-//! | [`hazard`] | hazard pointers, for lock-free structures of your own |
-//! | [`lock`] | a mutex that sleeps, one that catches deadlocks, and the classic spin locks |
-//! | [`blocking`] | channels, a semaphore and a condition variable, for threads and tasks |
+//! ```
+//! use unlatched::{Map, Rcu};
+//!
+//! let (greeting, visits) = (Rcu::new("hello"), Map::new());
+//! std::thread::scope(|s| {
+//!     s.spawn(|| greeting.store("welcome")); // waits for no reader
+//!     for _ in 0..4 {
+//!         s.spawn(|| {
+//!             println!("{}", *greeting.read());
+//!             visits.upsert("/", |count| count.unwrap_or(&0) + 1);
+//!         });
+//!     }
+//! });
+//! assert_eq!(*visits.get("/").unwrap(), 4);
+//! ```
+//!
+//! # Which type?
+//!
+//! | I use | so take | note |
+//! | --- | --- | --- |
+//! | arc-swap | [`arc::ArcSwap`] | `use unlatched::arc as arc_swap`; lock-free |
+//! | `RwLock<T>` for data that is seldom written | [`Rcu`] | a read never waits, and a write never waits for a reader |
+//! | tokio's `watch` | [`blocking::watch`](mod@blocking::watch) | an `Rcu` that says when it has changed |
+//! | dashmap, or any map whose values change in place | [`dash::DashMap`] | `use unlatched::dash as dashmap`; blocking, but a call waits for its own key alone |
+//! | papaya, or `RwLock<HashMap>` that is mostly read | [`Map`], [`Set`] | lock-free, even while they grow; values are replaced, not changed |
+//! | crossbeam's `ArrayQueue` | [`Buffer`] | bounded; lock-free for any `T`; needs only `alloc` |
+//! | crossbeam's `SegQueue` | [`Queue`] | unbounded; lock-free |
+//! | crossbeam-channel, flume, async-channel, `mpsc` | [`blocking::channel`], [`blocking::unbounded`] | for threads and tasks, with a rendezvous and `select!`. `recv` blocks: a task wants `recv_async` |
+//! | tokio's `Semaphore` | [`blocking::Semaphore`] | for threads and tasks; no waiter starves |
+//! | `Mutex<Vec<T>>` as a pool or a stack | [`Stack`], [`EpochStack`] | lock-free; the first is faster, and the second gives memory back |
+//! | `AtomicU64` for a quota | [`Counter`] | exact, with limits; lock-free |
+//! | `AtomicU64` for a statistic | [`ShardedCounter`] | threads share no cache line, and a read sums them |
+//! | crossbeam's `AtomicCell` | [`Atomic`], [`atomic::WideAtomic`] | up to 8 or 16 plain bytes; lock-free where the hardware has the width |
+//! | haphazard or crossbeam-epoch | [`hazard`] | hazard pointers, for structures of your own |
+//! | parking_lot's `Mutex` and `Condvar` | [`lock::Mutex`], [`blocking::Condvar`] | the same methods; `lock` also has a mutex that catches deadlocks, and ten spin locks |
+//!
+//! The [migration guide](migrating) has each crate's calls beside ours, and says when to stay.
 //!
 //! # Guarantees
 //!
@@ -141,10 +166,18 @@ pub use {
 #[cfg(feature = "std")]
 pub use {counter::ShardedCounter, queue::Queue, rcu::Rcu, set::Set};
 
+// The first definition of a link counts. These replace the page's own, which lead to other files.
+/// [heavy barrier]: crate::rcu::disable_heavy_barrier
+/// [fairness]: crate::blocking#who-is-served-first
+/// [checked]: crate::lock::CheckedMutex
+///
+#[doc = include_str!("../docs/migrating.md")]
+#[cfg(all(any(doc, doctest), feature = "blocking"))]
+pub mod migrating {}
+
 /// Runs the code in the manual as tests.
 #[cfg(all(doctest, feature = "blocking"))]
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/locks.md")]
 #[doc = include_str!("../docs/deadlocks.md")]
-#[doc = include_str!("../docs/migrating.md")]
 struct Manual;

@@ -26,6 +26,7 @@ use crate::sys::{AtomicU64, AtomicU128};
 /// assert_eq!(peak.update(|seen| seen.max(2.0)), 0.5);
 /// assert_eq!(peak.compare_exchange(1.0, 3.0), Err(2.0));
 /// ```
+#[doc(alias = "AtomicCell")]
 pub struct Atomic<T> {
     word: AtomicU64,
     _value: PhantomData<core::cell::Cell<T>>,
@@ -44,6 +45,7 @@ pub struct Atomic<T> {
 /// mean.update(|[count, total]| [count + 1, total + 40]);
 /// assert_eq!(mean.load(), [1, 40]);
 /// ```
+#[doc(alias = "AtomicCell", alias = "AtomicU128")]
 pub struct WideAtomic<T> {
     word: AtomicU128,
     _value: PhantomData<core::cell::Cell<T>>,
@@ -164,6 +166,7 @@ macro_rules! value_cell {
             ///
             /// What `f` refused with. The cell is then unchanged.
             #[inline]
+            #[doc(alias = "fetch_update")]
             pub fn try_update<E>(&self, f: impl FnMut(T) -> Result<T, E>) -> Result<T, E> {
                 self.retry(f, || ())
             }

@@ -54,6 +54,7 @@ use ring::{Cursors, Ring};
 /// assert_eq!(buffer.force_push('c'), Some('a'));
 /// assert_eq!(buffer.pop(), Some('b'));
 /// ```
+#[doc(alias = "ArrayQueue")]
 pub struct Buffer<T> {
     ring: Ring,
     cells: Store<T>,

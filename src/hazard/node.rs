@@ -96,6 +96,7 @@ unsafe impl<T> Counted for Node<T> {
 ///
 /// A thread has slots for seven guards on nodes and map entries. Further ones, and clones, add to a
 /// count in the node instead, which is slower if many threads do so at once.
+#[doc(alias = "HazardPointer")]
 #[must_use = "a guard that is dropped at once protects nothing"]
 pub struct Guard<'d, T> {
     pub(super) protected: Protected<'d, Node<T>>,

@@ -114,6 +114,7 @@ impl<T> Domain<T> {
     ///   it, and no `reload` of a `try_protect` give it.
     /// - It must be retired only once, and all its guards must be from this domain.
     #[inline]
+    #[doc(alias = "retire")]
     pub unsafe fn retire_with(&self, unlink: impl FnOnce() -> Option<NonNull<Node<T>>>) -> bool {
         let retirement = self.raw.enter().begin_retirement();
         let Some(node) = unlink() else { return false };

@@ -75,6 +75,7 @@ use crate::memory::try_reserve;
 /// A key whose `Hash` or `Eq` is inconsistent gives wrong answers, as in the standard map, and never
 /// undefined behaviour. Keys with equal hashes are searched one by one. See also the
 /// [limits](crate#limits).
+#[doc(alias = "HashMap")]
 pub struct Map<K, V, S = RandomState> {
     pub(super) core: Core<K, V>,
     pub(super) hasher: S,
@@ -227,6 +228,7 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
     ///
     /// While seven of a thread's guards on any maps are alive, further ones write to a count in their
     /// entries.
+    #[doc(alias = "pin", alias = "pin_owned")]
     #[inline(always)]
     #[must_use]
     pub fn get<Q: hash::Hash + Eq + ?Sized>(&self, key: &Q) -> Option<Guard<'_, K, V>>
@@ -284,6 +286,7 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
     /// The key's entry, made with `f` if there is none. Lock-free; may allocate.
     ///
     /// Threads that race may each run their `f`. One value goes in, and the others are dropped.
+    #[doc(alias = "or_insert_with")]
     pub fn get_or_insert_with(&self, key: K, f: impl FnOnce() -> V) -> Guard<'_, K, V> {
         let Ok(entry) = self.get_or_try_insert_with(key, || Ok::<_, Infallible>(f()));
         entry
@@ -301,6 +304,7 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
     /// assert_eq!(*parse("7").unwrap(), 7);
     /// assert!(parse("seven").is_err() && numbers.len() == 1);
     /// ```
+    #[doc(alias = "or_try_insert_with")]
     pub fn get_or_try_insert_with<E>(
         &self,
         key: K,
@@ -357,6 +361,7 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
     /// assert_eq!([take_one(), take_one(), take_one()], [true, true, false]);
     /// assert!(stock.is_empty());
     /// ```
+    #[doc(alias = "entry")]
     pub fn compute<R>(&self, key: K, mut f: impl FnMut(Option<&V>) -> (Change<V>, R)) -> R {
         let hash = self.hash(&key);
         let found = self.find(hash, &key);
@@ -370,6 +375,7 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
     /// Replaces the key's value with `f` of it, atomically, and returns the previous entry. Does
     /// nothing if there is none. Lock-free: `f` runs again whenever another write to this key comes
     /// between, even one of its own. Allocates.
+    #[doc(alias = "alter", alias = "get_mut")]
     pub fn update<Q: hash::Hash + Eq + ?Sized>(
         &self,
         key: &Q,
@@ -389,6 +395,7 @@ impl<K: hash::Hash + Eq, V, S: BuildHasher> Map<K, V, S> {
 
     /// Like [`update`](Self::update), but if the key is absent it inserts `f(None)`. It returns
     /// the previous entry, not the new one, and `key` takes the place of the stored key.
+    #[doc(alias = "update_or_insert_with", alias = "and_modify")]
     pub fn upsert(&self, key: K, mut f: impl FnMut(Option<&V>) -> V) -> Option<Guard<'_, K, V>> {
         let hash = self.hash(&key);
         let found = self.find(hash, &key);

@@ -33,6 +33,7 @@ pub use iter::IntoIter;
 /// assert_eq!(JOBS.len(), 3);
 /// assert!(std::iter::from_fn(|| JOBS.pop()).eq([1, 2, 3]));
 /// ```
+#[doc(alias = "SegQueue")]
 pub struct Queue<T> {
     chain: Chain<T>,
     /// It owns values, and is invariant since they go in through a shared reference.

@@ -33,6 +33,7 @@ use crate::backoff::Backoff;
 /// assert_eq!(*before, ["/"]);
 /// assert_eq!(*routes.read(), ["/", "/about"]);
 /// ```
+#[doc(alias = "ArcSwap", alias = "RwLock")]
 pub struct Rcu<T> {
     /// Like a `Snapshot`, this is `Send` and `Sync` only if `T` is both.
     core: Core<T>,
@@ -49,12 +50,14 @@ impl<T> Rcu<T> {
     ///
     /// It allocates only on a thread's first use. While seven of a thread's guards are alive, further
     /// ones write to a count in the version, as a [`snapshot`](Self::snapshot) does.
+    #[doc(alias = "load")]
     #[inline(always)]
     pub fn read(&self) -> Guard<'_, T> {
         Guard::new(self.core.read())
     }
 
     /// The current version, owned. Like [`read`](Self::read), plus a write to a shared count.
+    #[doc(alias = "load_full")]
     #[inline]
     pub fn snapshot(&self) -> Snapshot<T> {
         self.core.read().snapshot()
@@ -82,6 +85,7 @@ impl<T> Rcu<T> {
     /// # Errors
     ///
     /// `new`, if the current version is another.
+    #[doc(alias = "compare_and_swap")]
     pub fn compare_exchange(&self, current: &Snapshot<T>, new: T) -> Result<Snapshot<T>, T> {
         self.core.replace_if(Snapshot::as_raw(current), new).map(|old| old.snapshot())
     }
@@ -92,6 +96,7 @@ impl<T> Rcu<T> {
     /// `f` reads under a [`Guard`], so [`synchronize`](Self::synchronize) waits for it, and `f` must not
     /// call that on this cell. To do so, loop over [`snapshot`](Self::snapshot) and
     /// [`compare_exchange`](Self::compare_exchange) instead.
+    #[doc(alias = "rcu")]
     pub fn update(&self, mut f: impl FnMut(&T) -> T) -> Snapshot<T> {
         let Ok(previous) = self.try_update(move |value| Ok::<_, Infallible>(f(value)));
         previous
@@ -158,6 +163,7 @@ impl<T> Rcu<T> {
     }
 
     /// The current version, without its cell.
+    #[doc(alias = "into_inner")]
     pub fn into_snapshot(mut self) -> Snapshot<T> {
         let current = self.core.snapshot_mut();
         drop(self);

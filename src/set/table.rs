@@ -23,6 +23,7 @@ use crate::Map;
 /// assert_eq!(firsts.iter().filter(|&&is_first| is_first).count(), 1);
 /// assert!(seen.contains("/index.html"));
 /// ```
+#[doc(alias = "HashSet")]
 pub struct Set<K, S = RandomState>(pub(super) Map<K, (), S>);
 
 impl<K> Set<K> {
