@@ -2,8 +2,9 @@
 
 use crate::analysis::baseline;
 use crate::analysis::duel::{Duel, Verdict};
-use crate::analysis::findings::{Scoreboard, crossovers, faults, losses};
+use crate::analysis::findings::{crossovers, faults, losses};
 use crate::analysis::noise::Noise;
+use crate::analysis::summary::Summary;
 use crate::analysis::targets::{Status, scores};
 use crate::made_up::{by_threads, results, row, sweep};
 use crate::results::{Better, Paired, Results, Row};
@@ -35,17 +36,40 @@ fn a_difference_counts_only_beyond_the_spreads_and_a_tenth() {
     assert_eq!(verdict(Better::Higher, 108.0, 107.0), Verdict::Level);
 }
 
+fn verdicts(summary: &Summary) -> Vec<String> {
+    let cells = summary.lines[0].1.iter().flatten();
+    cells.map(|cell| format!("{}: {}", cell.rival.contender, cell.speed())).collect()
+}
+
 #[test]
-fn the_scoreboard_sets_the_subject_against_the_best_lock_at_each_thread_count() {
+fn the_summaries_set_the_subject_against_the_best_lock_and_the_best_other_crate() {
     let results = counter();
-    let board = Scoreboard::of(&results);
-    let cells = board.lines[0].1.iter().flatten();
-    let cells: Vec<_> = cells.map(|d| format!("{} {}", d.standing(), d.rival.contender)).collect();
-    assert_eq!(cells, ["3× behind TtasLock", "2× ahead parking_lot", "level parking_lot"]);
-    let sentences = board.conclusions(2);
-    assert!(sentences[2].ends_with("wins 0. The structure beats TtasLock in 1 of 1."));
-    assert!(sentences[0].contains("wins 0 of 1 workloads and the best lock wins 1 (by up to 3×)."));
-    assert!(sentences[1].contains("wins 1 of 1 workloads (by up to 2×) and the best lock wins 0."));
+    let [locks, crates] = &Summary::all(&results)[..] else { panic!("expected two tables") };
+    assert_eq!(
+        verdicts(locks),
+        ["TtasLock: 3× slower", "parking_lot: 2× faster", "parking_lot: about the same"]
+    );
+    // Our own contenders and the bare instruction are faster, and are passed over.
+    assert_eq!(
+        verdicts(crates),
+        ["fetch_add: 1.20× slower", "fetch_add: 2× slower", "parking_lot: about the same"]
+    );
+    assert_eq!(
+        Vec::from_iter(locks.extremes().into_iter().map(|finding| finding.text)),
+        [
+            "The widest win: Counter is 2× faster than parking_lot (2 threads).",
+            "The widest loss: Counter is 3× slower than TtasLock (1 thread)."
+        ]
+    );
+    assert!(locks.against_spin_locks().unwrap().ends_with("TtasLock in 2 of 3 cases."));
+    assert_eq!(crates.against_spin_locks(), None);
+}
+
+#[test]
+fn a_lock_of_ours_is_summarised_only_against_other_crates() {
+    let results = by_threads("locks", &[("TtasLock", [20.0; 3]), ("parking_lot", [10.0; 3])]);
+    let labels = Vec::from_iter(Summary::all(&results).iter().map(|s| s.rivals.label()));
+    assert_eq!(labels, ["the best other crate"]);
 }
 
 #[test]

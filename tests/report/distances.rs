@@ -1,6 +1,6 @@
 //! The distance between the cores: measuring it, and never comparing across it.
 
-use crate::analysis::findings::Scoreboard;
+use crate::analysis::summary::Summary;
 use crate::analysis::{baseline, targets};
 use crate::harness::distance::{Rally, split};
 use crate::harness::race::Round;
@@ -74,9 +74,29 @@ fn a_target_is_scored_at_each_distance_and_the_worse_decides() {
 }
 
 #[test]
+fn a_summary_has_one_verdict_for_a_thread_count_from_the_worse_distance() {
+    for (worse, better) in [(Near, Far), (Far, Near)] {
+        let results = counter(&[
+            ("Counter", better, 60.0),
+            ("TtasLock", better, 10.0),
+            ("Counter", worse, 25.0),
+            ("TtasLock", worse, 50.0),
+        ]);
+        let detail = format!("TtasLock, cores {}", worse.label());
+        let printed = terminal::summary(&results, None);
+        let table = printed.lines().skip_while(|line| !line.contains("the best lock"));
+        let table = Vec::from_iter(table.map(|l| Vec::from_iter(l.split_whitespace()).join(" ")));
+        assert_eq!(table[1], "workload 2 threads");
+        assert_eq!(table[2], format!("{} 2× slower", results.experiments[0].title));
+        assert_eq!(table[3], detail);
+        assert!(page::render(&results, None).contains(&format!("2× slower<small>{detail}<")));
+    }
+}
+
+#[test]
 fn nothing_is_compared_across_distances() {
     let apart = counter(&[("Counter", Far, 60.0), ("TtasLock", Near, 50.0)]);
-    assert!(targets::scores(&apart).is_empty() && Scoreboard::of(&apart).lines.is_empty());
+    assert!(targets::scores(&apart).is_empty() && Summary::all(&apart).is_empty());
     let results = both();
     let comparison = baseline::compare(&results, &apart);
     assert_eq!((comparison.compared, comparison.changes.len()), (2, 0));

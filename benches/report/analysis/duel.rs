@@ -6,11 +6,12 @@ use crate::results::{Better, Metric, Place, Row};
 /// Figures closer than this ratio are level, however tight their spreads.
 const LEVEL: f64 = 1.1;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// Ordered from worst to best.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Verdict {
-    Ahead,
-    Level,
     Behind,
+    Level,
+    Ahead,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -54,17 +55,22 @@ impl<'a> Duel<'a> {
         Some(Self::new(metric.better, metric.row(contender, place)?, rival))
     }
 
-    /// The winner's ratio, such as "2.31×".
-    pub fn margin(&self) -> String {
-        format!("{}×", figure(self.advantage.max(1.0 / self.advantage)))
+    /// The winner's ratio, whichever side won.
+    pub fn gap(&self) -> f64 {
+        self.advantage.max(1.0 / self.advantage)
     }
 
-    /// Such as "2.31× ahead".
-    pub fn standing(&self) -> String {
+    /// The gap as text, such as "2.31×".
+    pub fn margin(&self) -> String {
+        format!("{}×", figure(self.gap()))
+    }
+
+    /// The verdict on a throughput, such as "2.31× faster".
+    pub fn speed(&self) -> String {
         match self.verdict {
-            Verdict::Ahead => format!("{} ahead", self.margin()),
-            Verdict::Level => "level".into(),
-            Verdict::Behind => format!("{} behind", self.margin()),
+            Verdict::Ahead => format!("{} faster", self.margin()),
+            Verdict::Level => "about the same".into(),
+            Verdict::Behind => format!("{} slower", self.margin()),
         }
     }
 }

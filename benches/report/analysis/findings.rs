@@ -1,9 +1,10 @@
 //! The run's conclusions, computed from its figures.
 
 use super::duel::{Duel, Verdict};
+use super::summary::Rivals;
 use crate::contenders::Approach;
 use crate::output::number::figure;
-use crate::results::{Distance, Experiment, Metric, Place, Results, Row, distinct, with_distance};
+use crate::results::{Experiment, Metric, Results, Row, distinct, with_distance};
 
 /// A conclusion, and the experiment that shows it.
 pub struct Finding<'a> {
@@ -13,125 +14,19 @@ pub struct Finding<'a> {
     pub evidence: Metric,
 }
 
-fn excerpt(metric: &Metric, is_shown: impl Fn(&Row) -> bool) -> Metric {
+pub fn excerpt(metric: &Metric, is_shown: impl Fn(&Row) -> bool) -> Metric {
     let mut excerpt = metric.clone();
     excerpt.rows.retain(is_shown);
     excerpt
 }
 
-/// Each optimistic structure against the best lock for the same job.
-pub struct Scoreboard<'a> {
-    /// One thread, the most that had a CPU each, and the most of all: those that were measured,
-    /// at each distance that they met.
-    pub columns: Vec<(usize, Option<Distance>)>,
-    pub lines: Vec<(&'a Experiment, Vec<Option<Duel<'a>>>)>,
-}
-
-fn against_locks<'a>(experiment: &'a Experiment, place: Place) -> Option<Duel<'a>> {
-    let (metric, subject) = (experiment.metric("throughput")?, experiment.subject.as_ref()?);
-    Duel::against_best(metric, place, subject, |row| row.approach.is_lock())
-        .filter(|duel| duel.row.approach == Approach::Optimistic && metric.is_complete(place))
-}
-
 /// Whether the settings vary something other than the number of threads.
-fn is_sweep(metric: &Metric) -> bool {
+pub fn is_sweep(metric: &Metric) -> bool {
     distinct(metric.rows.iter().map(|row| row.threads)).len() < metric.settings().len()
 }
 
-fn throughputs(results: &Results) -> impl Iterator<Item = (&Experiment, &Metric)> {
+pub fn throughputs(results: &Results) -> impl Iterator<Item = (&Experiment, &Metric)> {
     results.experiments.iter().filter_map(|e| Some((e, e.metric("throughput")?)))
-}
-
-impl<'a> Scoreboard<'a> {
-    pub fn of(results: &'a Results) -> Self {
-        let races: Vec<_> =
-            throughputs(results).filter(|(e, m)| e.ordered && !is_sweep(m)).collect();
-        let counts = || races.iter().flat_map(|(_, metric)| &metric.rows).map(|row| row.threads);
-        let fitting = counts().filter(|&n| n <= results.machine.cpus).max();
-        let threads = distinct([counts().find(|&n| n == 1), fitting, counts().max()]);
-        let duel = |experiment, metric: &Metric, (threads, distance)| {
-            let row =
-                metric.rows.iter().find(|r| (r.threads, r.distance) == (threads, distance))?;
-            against_locks(experiment, row.place())
-        };
-        let columns = threads.into_iter().flatten().flat_map(|n| Distance::ANY.map(|d| (n, d)));
-        let columns: Vec<_> =
-            columns.filter(|&c| races.iter().any(|&(e, m)| duel(e, m, c).is_some())).collect();
-        let lines = races.iter().filter_map(|&(experiment, metric)| {
-            let duels: Vec<_> = columns.iter().map(|&c| duel(experiment, metric, c)).collect();
-            duels.iter().any(Option::is_some).then_some((experiment, duels))
-        });
-        Self { lines: lines.collect(), columns }
-    }
-
-    /// The widest win over the best lock, and the widest loss to it.
-    pub fn extremes(&self) -> Vec<Finding<'a>> {
-        let all = self.lines.iter().flat_map(|(e, duels)| duels.iter().flatten().map(|d| (*e, d)));
-        let mut all: Vec<_> = all.collect();
-        all.sort_by(|a, b| a.1.advantage.total_cmp(&b.1.advantage));
-        let ends = [(all.last(), Verdict::Ahead, "win"), (all.first(), Verdict::Behind, "loss")];
-        let findings = ends.into_iter().filter_map(|(end, verdict, kind)| {
-            let &(experiment, duel) = end.filter(|(_, duel)| duel.verdict == verdict)?;
-            let place = duel.row.place();
-            let text = format!(
-                "The widest {kind}: against the best lock, {}, {} is {} ({}).",
-                duel.rival.contender,
-                duel.row.contender,
-                duel.standing(),
-                experiment.describe_place(place)
-            );
-            let evidence = excerpt(experiment.metric("throughput")?, |row| row.place() == place);
-            Some(Finding { experiment, text, evidence })
-        });
-        findings.collect()
-    }
-
-    /// How the same races went against the two textbook spin locks, where they took part.
-    fn against_baselines(&self, column: usize) -> String {
-        let score = |lock| {
-            let duels = self.lines.iter().filter_map(|(experiment, duels)| {
-                let (row, metric) = (duels[column]?.row, experiment.metric("throughput")?);
-                Some(Duel::new(metric.better, row, metric.row(lock, row.place())?).verdict)
-            });
-            let verdicts: Vec<_> = duels.collect();
-            let wins = verdicts.iter().filter(|&&verdict| verdict == Verdict::Ahead).count();
-            (!verdicts.is_empty()).then(|| format!("{lock} in {wins} of {}", verdicts.len()))
-        };
-        match Vec::from_iter(["TtasLock", "McsLock"].into_iter().filter_map(score)).join(" and ") {
-            none if none.is_empty() => none,
-            scores => format!(" The structure beats {scores}."),
-        }
-    }
-
-    /// A conclusion for each thread count.
-    pub fn conclusions(&self, cpus: usize) -> Vec<String> {
-        let sentence = |(column, &(threads, distance)): (usize, &(usize, _))| {
-            let mut duels: Vec<_> = self.lines.iter().filter_map(|line| line.1[column]).collect();
-            duels.sort_by(|a, b| a.advantage.total_cmp(&b.advantage));
-            let side = |verdict| {
-                let won: Vec<_> = duels.iter().filter(|duel| duel.verdict == verdict).collect();
-                let most = if verdict == Verdict::Ahead { won.last() } else { won.first() };
-                let by =
-                    most.map_or(String::new(), |duel| format!(" (by up to {})", duel.margin()));
-                (won.len(), by)
-            };
-            let ((ahead, up), (behind, down)) = (side(Verdict::Ahead), side(Verdict::Behind));
-            let place = match threads {
-                1 => "With one thread".into(),
-                _ if threads <= cpus => format!("With {threads} threads, each on its own CPU"),
-                _ => format!("With {threads} threads, more than there are CPUs"),
-            };
-            let (place, total) = (with_distance(&place, distance), duels.len());
-            (total > 0).then(|| {
-                format!(
-                    "{place}, the optimistic structure wins {ahead} of {total} workloads{up} and \
-                     the best lock wins {behind}{down}.{}",
-                    self.against_baselines(column)
-                )
-            })
-        };
-        self.columns.iter().enumerate().filter_map(sentence).collect()
-    }
 }
 
 /// For each sweep, the stretches over which the optimistic contender or the best lock leads.
@@ -140,7 +35,8 @@ pub fn crossovers(results: &Results) -> Vec<Finding<'_>> {
     let sweeps = sweeps.flat_map(|(e, m)| m.distances().into_iter().map(move |d| (e, m, d)));
     let finding = |(experiment, metric, distance): (_, &Metric, _)| {
         let places = metric.places().into_iter().filter(|place| place.distance == distance);
-        let duels: Vec<_> = places.filter_map(|place| against_locks(experiment, place)).collect();
+        let duels: Vec<_> =
+            places.filter_map(|place| Rivals::Locks.compare(experiment, place)).collect();
         // One setting, met at this distance in passing, shows no change.
         if duels.len() < 2 {
             return None;
@@ -153,8 +49,7 @@ pub fn crossovers(results: &Results) -> Vec<Finding<'_>> {
             } else {
                 format!("from {first} to {last}")
             };
-            let size = |duel: &&Duel| duel.advantage.ln().abs();
-            let widest = stretch.iter().max_by(|a, b| size(a).total_cmp(&size(b)));
+            let widest = stretch.iter().max_by(|a, b| a.gap().total_cmp(&b.gap()));
             let widest = widest.expect("a stretch is not empty");
             let up_to = if first == last { "" } else { "up to " };
             let (margin, rival) = (widest.margin(), &widest.rival.contender);

@@ -5,4 +5,5 @@ pub mod duel;
 pub mod findings;
 pub mod goals;
 pub mod noise;
+pub mod summary;
 pub mod targets;

@@ -5,8 +5,9 @@ use super::number::date;
 use super::table::{Cell, Table};
 use super::{chart, slug};
 use crate::analysis::duel::Verdict;
-use crate::analysis::findings::{self, Finding, Scoreboard};
+use crate::analysis::findings::{self, Finding};
 use crate::analysis::noise::{self, Noise};
+use crate::analysis::summary::{Rivals, Summary};
 use crate::analysis::{baseline, targets};
 use crate::results::{Experiment, Results};
 
@@ -19,7 +20,7 @@ const METHOD: [&str; 7] = [
      forth. Under 120 ns a hand-over they are near, and otherwise far. That moves a contended \
      ratio severalfold, so contenders are compared only within one distance.",
     "A contender's rounds are shared among several instances at different addresses. The median \
-     of the slowest instance is in brackets in the tables, and a ring on the bars.",
+     of the slowest instance is in the tables' small print, and a ring on the bars.",
     "Names in bold are this library's. A figure is the median of its rounds; whiskers and bands \
      reach to the quartiles, and a broken bar runs off its scale. A latency percentile is taken \
      over the operations of all rounds together. Two figures are level unless their spreads are \
@@ -33,7 +34,7 @@ const METHOD: [&str; 7] = [
 
 /// The style sheet hides a table's small print until this is ticked.
 const SPREAD_SWITCH: &str =
-    "<label><input type=\"checkbox\"> show spread and rounds set aside</label>\n";
+    "<label><input type=\"checkbox\"> show spread, slowest instance and rounds set aside</label>\n";
 
 /// Markup. Text gets in only through `text`, which escapes it.
 #[derive(Clone, Default)]
@@ -113,13 +114,8 @@ pub fn render(results: &Results, baseline: Option<&Results>) -> String {
 }
 
 fn conclusions(results: &Results) -> Html {
-    let board = Scoreboard::of(results);
-    let mut parts = vec![illustrated("Against the best lock", board.extremes())];
-    if !board.lines.is_empty() {
-        let sentences = board.conclusions(results.machine.cpus);
-        parts.push(tag("ul", sentences.iter().map(|sentence| say("li", sentence))));
-        parts.push(tag("div class=\"board\"", [table(&Table::of_scoreboard(&board))]));
-    }
+    let summaries = Summary::all(results);
+    let mut parts = Vec::from_iter(summaries.iter().map(|s| summary(s, results.machine.cpus)));
     parts.push(illustrated("When a thread stalls", findings::faults(results)));
     parts.push(illustrated("Where the winner changes", findings::crossovers(results)));
     let losses = findings::losses(results);
@@ -144,19 +140,39 @@ fn conclusions(results: &Results) -> Html {
     }
 }
 
+fn summary(summary: &Summary, cpus: usize) -> Html {
+    let rivals = match summary.rivals {
+        Rivals::Locks => "the fastest contender that takes a lock",
+        Rivals::OtherCrates => "the fastest contender from another crate or std, locked or not",
+    };
+    let key = format!(
+        "This library's throughput against {rivals}, which is named below each verdict. Cores are \
+         near or far by the time that they take to pass a cache line; where the run met both, the \
+         worse result is shown. A dash means not measured: a stream, for example, needs two threads."
+    );
+    join([
+        say("h3", format!("Against {}", summary.rivals.label())),
+        tag("div class=\"charts\"", summary.extremes().iter().map(captioned_chart)),
+        say("p class=\"faint\"", key),
+        tag("div class=\"board\"", [table(&Table::of_summary(summary, cpus))]),
+        join(summary.against_spin_locks().map(|sentence| say("p", sentence))),
+    ])
+}
+
 /// A heading and the items in one `container`, or nothing if there are none.
 fn titled(title: &str, container: &'static str, items: Vec<Html>) -> Html {
     if items.is_empty() { Html::default() } else { join([say("h3", title), tag(container, items)]) }
 }
 
 fn illustrated(title: &str, findings: Vec<Finding>) -> Html {
-    let figures = findings.iter().map(|Finding { experiment, text: words, evidence }| {
-        let caption = [link(&experiment.name, &experiment.title), text(format!(". {words}"))];
-        // The chart escapes its own text.
-        let chart = Html(chart::draw(experiment, evidence));
-        tag("figure class=\"finding\"", [tag("figcaption", caption), chart])
-    });
-    titled(title, "div class=\"charts\"", figures.collect())
+    titled(title, "div class=\"charts\"", findings.iter().map(captioned_chart).collect())
+}
+
+fn captioned_chart(Finding { experiment, text: words, evidence }: &Finding) -> Html {
+    let caption = [link(&experiment.name, &experiment.title), text(format!(". {words}"))];
+    // The chart escapes its own text.
+    let chart = Html(chart::draw(experiment, evidence));
+    tag("figure class=\"finding\"", [tag("figcaption", caption), chart])
 }
 
 fn changes(results: &Results, before: &Results) -> Html {

@@ -3,9 +3,10 @@
 use super::number::figure;
 use crate::analysis::baseline::Comparison;
 use crate::analysis::duel::Verdict;
-use crate::analysis::findings::{Loss, Scoreboard};
+use crate::analysis::findings::Loss;
+use crate::analysis::summary::Summary;
 use crate::analysis::targets::{Line, Score, Status};
-use crate::results::{Distance, Experiment, Metric, Place, distinct};
+use crate::results::{Distance, Experiment, Metric, Place, distinct, with_distance};
 
 pub struct Table {
     pub header: Vec<String>,
@@ -17,7 +18,7 @@ pub struct Table {
 #[derive(Default)]
 pub struct Cell {
     pub text: String,
-    /// Small print, which only the page has room for.
+    /// Small print. The terminal shows it only in the summary tables.
     pub detail: String,
     pub tone: Option<Verdict>,
     /// The experiment that it links to.
@@ -59,8 +60,10 @@ impl Table {
                 let all = figure(f.unfiltered);
                 detail += &format!("\n{} of {} aside\nall: {all}", f.set_aside, f.rounds);
             }
-            let slowest = f.slowest.map(|slowest| format!(" [{}]", figure(slowest)));
-            Cell { detail, ..plain(figure(f.value) + &slowest.unwrap_or_default()) }
+            if let Some(slowest) = f.slowest {
+                detail += &format!("\nslowest: {}", figure(slowest));
+            }
+            Cell { detail, ..plain(figure(f.value)) }
         };
         let (contenders, places) = (metric.contenders(), metric.places());
         let mut down: Vec<_> = contenders.iter().map(|name| name.to_string()).collect();
@@ -81,21 +84,32 @@ impl Table {
         Self { header: [vec![experiment.axis.clone()], across].concat(), labels: 1, rows }
     }
 
-    pub fn of_scoreboard(board: &Scoreboard) -> Self {
-        let mut titles = header(["against the best lock"]);
-        titles.extend(board.columns.iter().map(|&(n, distance)| {
-            heading(&format!("{n} thread{}", if n == 1 { "" } else { "s" }), distance)
+    /// A workload a row and a thread count a column, with the rival and the distance as details.
+    pub fn of_summary(summary: &Summary, cpus: usize) -> Self {
+        let count = |n, noun| format!("{n} {noun}{}", if n == 1 { "" } else { "s" });
+        let mut titles = header(["workload"]);
+        titles.extend(summary.threads.iter().map(|&threads| match threads > cpus {
+            true => format!("{} on {}", count(threads, "thread"), count(cpus, "CPU")),
+            false => count(threads, "thread"),
         }));
-        let rows = board.lines.iter().map(|(experiment, duels)| {
-            let cells = duels.iter().map(|duel| match duel {
-                Some(d) => {
-                    Cell { detail: d.rival.contender.clone(), ..toned(d.standing(), d.verdict) }
-                }
-                None => plain("-"),
+        let rows = summary.lines.iter().map(|(experiment, cells)| {
+            let cells = cells.iter().map(|cell| {
+                let Some(cell) = cell else { return plain("-") };
+                let detail = with_distance(&cell.rival.contender, cell.row.distance);
+                Cell { detail, ..toned(cell.speed(), cell.verdict) }
             });
             [linked(&experiment.title, experiment)].into_iter().chain(cells).collect()
         });
         Self { header: titles, labels: 1, rows: rows.collect() }
+    }
+
+    /// Gives each row's small print a row of its own, below it.
+    pub fn with_detail_rows(self) -> Self {
+        let rows = self.rows.into_iter().flat_map(|row| {
+            let details = row.iter().map(|cell| plain(&cell.detail)).collect();
+            [row, details]
+        });
+        Self { rows: rows.collect(), ..self }
     }
 
     pub fn of_losses(losses: &[(&Experiment, [Option<Loss>; 2])]) -> Self {
@@ -113,7 +127,7 @@ impl Table {
                 .chain(cells)
                 .collect()
         });
-        let titles = ["widest loss", "optimistic rivals", "locks"];
+        let titles = ["workload", "to another optimistic structure", "to a lock"];
         Self { header: header(titles), labels: 1, rows: rows.collect() }
     }
 

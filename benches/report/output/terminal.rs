@@ -1,16 +1,13 @@
 //! The summary that a run prints.
 
 use super::table::Table;
-use crate::analysis::findings::Scoreboard;
 use crate::analysis::noise::{self, Noise};
+use crate::analysis::summary::Summary;
 use crate::analysis::{baseline, targets};
 use crate::results::Results;
 
 pub fn summary(results: &Results, baseline: Option<&Results>) -> String {
     let mut lines = Vec::new();
-    if results.rows().any(|(.., row)| row.figure.slowest.is_some()) {
-        lines.push("A figure in brackets is that of the contender's slowest instance.".into());
-    }
     for experiment in &results.experiments {
         if let Some(reason) = &experiment.skipped {
             lines.extend([String::new(), format!("{}: skipped, as {reason}", experiment.name)]);
@@ -19,9 +16,11 @@ pub fn summary(results: &Results, baseline: Option<&Results>) -> String {
             section(&mut lines, title, &Table::of_metric(experiment, metric));
         }
     }
-    let board = Scoreboard::of(results);
-    if !board.lines.is_empty() {
-        section(&mut lines, "Lock-free or locked?".into(), &Table::of_scoreboard(&board));
+    for summary in Summary::all(results) {
+        let title =
+            format!("Throughput against {}, named below each verdict", summary.rivals.label());
+        let table = Table::of_summary(&summary, results.machine.cpus);
+        section(&mut lines, title, &table.with_detail_rows());
     }
     let scores = targets::lines(results);
     if !scores.is_empty() {
