@@ -1,6 +1,6 @@
 //! Everything that is measured, behind a few small traits, shared by both benchmarks.
 //!
-//! A roster macro such as `stacks!(f(args), u64)` expands to `vec![f::<A>(args), f::<B>(args), ..]`,
+//! A macro such as `stacks!(f(args), u64)` expands to `vec![f::<A>(args), f::<B>(args), ..]`,
 //! so every loop is compiled for its own contender.
 
 pub mod cells;

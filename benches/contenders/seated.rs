@@ -1,4 +1,4 @@
-//! The locks that give each thread a seat.
+//! The locks that take a `Seat`, which identifies the thread.
 
 use super::Approach::SpinLock;
 use super::Name;

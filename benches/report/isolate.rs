@@ -14,8 +14,8 @@ use std::time::Duration;
 
 /// The parent's side.
 pub fn run(spec: &Spec, plan: &Plan) -> Result<Experiment, String> {
-    let crowding = plan.threads.last().map_or(1, |most| most.div_ceil(8 * plan.cpus.len()));
-    let limit = Duration::from_secs(plan.pick(60, 120, 300) * crowding as u64);
+    let load = plan.threads.last().map_or(1, |most| most.div_ceil(8 * plan.cpus.len()));
+    let limit = Duration::from_secs(plan.pick(60, 120, 300) * load as u64);
     let failed = |cause: String| format!("the experiment {} {cause}", spec.name);
     let json = capture(spec.name, limit).map_err(|error| failed(format!("failed: {error}")))?;
     serde_json::from_slice(&json).map_err(|error| failed(format!("gave no figures: {error}")))

@@ -49,8 +49,8 @@ fn processor() -> Option<String> {
     }
     // On ARM only lscpu has the name.
     let listings = [std::fs::read_to_string("/proc/cpuinfo").ok(), output("lscpu", &[])];
-    let mut fields = listings.iter().flatten().flat_map(|text| text.lines());
-    fields.find_map(|line| {
+    let mut groups = listings.iter().flatten().flat_map(|text| text.lines());
+    groups.find_map(|line| {
         let (key, value) = line.split_once(':')?;
         key.trim().eq_ignore_ascii_case("model name").then(|| value.trim().into())
     })

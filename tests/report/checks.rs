@@ -11,8 +11,8 @@ use crate::contenders::waiting::{
 use crate::contenders::watches::{OurWatch, TokioWatch, Versioned, Watched};
 use crate::contenders::{Approach, Contender, Name};
 use crate::harness::Stop;
+use crate::harness::bencher::{Bencher, Gate, Mode, Timing};
 use crate::harness::entry::Entry;
-use crate::harness::lap::{Gate, Lap, Pace, Timing};
 use crate::harness::race::{Watch, race};
 use crate::plan::{Length, Plan};
 use crate::workloads::cells::{Pair, reads, reads_beside_stores, stores, updates};
@@ -199,7 +199,7 @@ fn verdict(entry: &Entry) -> Result<(), Stop> {
     let gate = Gate::new(2, Timing::ENDLESS);
     for thread in 0..2 {
         let mut left = 0..10;
-        entry.work(&mut Lap::new(thread, &gate, Pace::Step(&mut || left.next().is_some())));
+        entry.work(&mut Bencher::new(thread, &gate, Mode::Step(&mut || left.next().is_some())));
     }
     entry.check()
 }

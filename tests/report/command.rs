@@ -43,7 +43,7 @@ fn thread_counts_follow_the_cpu_set() {
 }
 
 #[test]
-fn a_large_machine_plays_about_as_many_rounds_as_a_small_one() {
+fn a_large_machine_runs_about_as_many_rounds_as_a_small_one() {
     let rounds = |plan: Plan| plan.threads.iter().map(|&n| plan.rounds(n)).sum::<usize>();
     assert!(rounds(plan(384, &[])) < 2 * rounds(plan(2, &[])));
 }

@@ -1,7 +1,7 @@
 //! Findings, targets and comparisons follow from the figures.
 
 use crate::analysis::baseline;
-use crate::analysis::duel::{Duel, Verdict};
+use crate::analysis::comparison::{Comparison, Verdict};
 use crate::analysis::findings::{crossovers, faults, losses};
 use crate::analysis::noise::Noise;
 use crate::analysis::summary::Summary;
@@ -28,7 +28,7 @@ fn a_difference_counts_only_beyond_the_spreads_and_a_tenth() {
     let verdict = |better, value, low| {
         let mut ours = row("Rcu", "1", 1, value);
         ours.figure.low = low;
-        Duel::new(better, &ours, &row("hazarc", "1", 1, 100.0)).verdict
+        Comparison::new(better, &ours, &row("hazarc", "1", 1, 100.0)).verdict
     };
     assert_eq!(verdict(Better::Higher, 150.0, 140.0), Verdict::Ahead);
     assert_eq!(verdict(Better::Lower, 150.0, 140.0), Verdict::Behind);
@@ -107,17 +107,17 @@ fn targets_are_judged_at_their_own_thread_counts_and_at_the_worst_mix() {
     let judged = |results: &Results| -> Vec<_> {
         scores(results).iter().map(|s| (s.setting.clone(), s.ratio(), s.status())).collect()
     };
-    let [one, two, crowd] = [
+    let [one, two, oversubscribed] = [
         ("1 thread".to_string(), 2.0, Status::OnTarget),
         ("2 threads".to_string(), 1.5, Status::AboveFloor),
         ("8 threads".to_string(), 1.0, Status::BelowFloor),
     ];
     let mut results = queue();
-    assert_eq!(judged(&results), [one.clone(), two, crowd.clone()]);
+    assert_eq!(judged(&results), [one.clone(), two, oversubscribed.clone()]);
     for row in results.experiments[0].metrics[0].rows.iter_mut().filter(|row| row.threads == 2) {
         row.figure.set_aside = row.figure.rounds;
     }
-    assert_eq!(judged(&results), [one.clone(), crowd]);
+    assert_eq!(judged(&results), [one.clone(), oversubscribed]);
     results = queue();
     results.machine.cpus = 1;
     assert_eq!(judged(&results), [one]);
@@ -145,8 +145,8 @@ fn a_cost_has_a_ceiling_and_is_set_against_the_best_rival_or_its_own_earlier_fig
         judged("wait-one-core", rows.collect()),
         ["std mpsc 0.5 OnTarget", "crossbeam-channel 3 BelowFloor"]
     );
-    let burst = |store: [f64; 2], yardstick: [f64; 2]| {
-        let rows = [("Rcu", store), ("bare swap", yardstick)].map(|(name, [before, after])| {
+    let burst = |store: [f64; 2], control: [f64; 2]| {
+        let rows = [("Rcu", store), ("bare swap", control)].map(|(name, [before, after])| {
             [row(name, "a store before", 1, before), row(name, "a store after", 1, after)]
         });
         judged("burst-threads", rows.concat())
@@ -185,10 +185,10 @@ fn a_map_of_strings_has_a_floor_for_each_mix_against_papaya_and_the_better_locke
 fn a_baseline_shows_only_changes_beyond_the_noise_and_warns_of_another_machine() {
     let now = by_threads("stack", &[("Stack", [200.0, 103.0, 50.0]), ("New", [1.0; 3])]);
     let mut before = by_threads("stack", &[("Stack", [100.0; 3])]);
-    let comparison = baseline::compare(&now, &before);
-    let moves: Vec<_> = comparison.changes.iter().map(|change| change.duel.advantage).collect();
-    assert_eq!((comparison.compared, moves), (3, vec![0.5, 2.0]));
-    assert!(comparison.warnings.is_empty());
+    let diff = baseline::compare(&now, &before);
+    let moves: Vec<_> = diff.changes.iter().map(|change| change.comparison.advantage).collect();
+    assert_eq!((diff.compared, moves), (3, vec![0.5, 2.0]));
+    assert!(diff.warnings.is_empty());
     before.machine.cpus = 64;
     assert!(baseline::compare(&now, &before).warnings[0].contains("another machine"));
 }
@@ -207,12 +207,12 @@ fn a_noisy_or_rough_run_is_warned_of() {
 }
 
 #[test]
-fn a_target_and_a_duel_go_by_the_paired_ratio_where_there_is_one() {
+fn a_target_and_a_comparison_go_by_the_paired_ratio_where_there_is_one() {
     let mut rows = vec![row("Buffer", "1", 1, 50.0), row("ArrayQueue", "1", 1, 100.0)];
     let ratios = |rows: &[Row]| {
         let results = results("buffer-pairs-8", "threads", rows.to_vec());
-        let duel = Duel::new(Better::Higher, &rows[0], &rows[1]).advantage;
-        (Vec::from_iter(scores(&results).iter().map(|score| score.ratio())), duel)
+        let comparison = Comparison::new(Better::Higher, &rows[0], &rows[1]).advantage;
+        (Vec::from_iter(scores(&results).iter().map(|score| score.ratio())), comparison)
     };
     assert_eq!(ratios(&rows), (vec![0.5], 0.5));
     rows[0].paired.insert("ArrayQueue".into(), Paired { ratio: 0.9, slowest: Some(0.8) });

@@ -2,7 +2,7 @@
 
 use crate::analysis::summary::Summary;
 use crate::analysis::{baseline, targets};
-use crate::harness::distance::{Rally, split};
+use crate::harness::distance::{PingPong, split};
 use crate::harness::race::Round;
 use crate::made_up::{by_threads, folder, results, row};
 use crate::output::{Folder, page, terminal};
@@ -13,7 +13,7 @@ use crate::results::{Results, Row};
 fn sorted(readings: &[[f64; 2]]) -> [Vec<(Distance, bool)>; 2] {
     let rounds = readings.iter().map(|&ns| Round { hand_over: Some(ns), ..Round::default() });
     split(vec![rounds.collect()])
-        .map(|played| played[0].iter().map(|r| (r.distance.unwrap(), r.disturbed)).collect())
+        .map(|measured| measured[0].iter().map(|r| (r.distance.unwrap(), r.disturbed)).collect())
 }
 
 /// `Counter` and `TtasLock` on two threads.
@@ -34,11 +34,11 @@ fn both() -> Results {
 }
 
 #[test]
-fn a_rally_ends_on_both_sides_with_a_time() {
-    let rally = Rally::default();
+fn a_ping_pong_ends_on_both_sides_with_a_time() {
+    let ping_pong = PingPong::default();
     std::thread::scope(|scope| {
-        scope.spawn(|| rally.answer());
-        assert!(rally.serve() > 0.0);
+        scope.spawn(|| ping_pong.answer());
+        assert!(ping_pong.serve() > 0.0);
     });
 }
 

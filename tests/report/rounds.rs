@@ -45,12 +45,12 @@ fn the_slowest_instance_is_judged_by_its_median_and_not_by_one_round() {
 }
 
 fn turns(throughputs: &[u64]) -> Vec<Round> {
-    let play = |(turn, &throughput)| Round {
+    let run = |(turn, &throughput)| Round {
         instance: turn % 2,
         turn: Some(turn),
         ..round(throughput, false)
     };
-    throughputs.iter().enumerate().map(play).collect()
+    throughputs.iter().enumerate().map(run).collect()
 }
 
 #[test]
@@ -77,10 +77,10 @@ fn pairing_still_shows_a_slow_instance_and_needs_a_partner_for_most_rounds() {
 fn instances_take_turns_and_one_cpu_has_no_distance() {
     let plan = Plan::new(Length::Quick, vec![0], Vec::new());
     let instances = [(); 2].map(|()| adds::<Locked<Mcs, u64>>());
-    let played = race(&plan, 1, &[&instances], Watch::Throughput).unwrap();
-    assert_eq!([played[0][0].instance, played[0][1].instance], [0, 1]);
-    assert_eq!([played[0][0].turn, played[0][1].turn], [Some(0), Some(1)]);
-    assert!(played[0].iter().all(|round| round.distance.is_none()));
+    let measured = race(&plan, 1, &[&instances], Watch::Throughput).unwrap();
+    assert_eq!([measured[0][0].instance, measured[0][1].instance], [0, 1]);
+    assert_eq!([measured[0][0].turn, measured[0][1].turn], [Some(0), Some(1)]);
+    assert!(measured[0].iter().all(|round| round.distance.is_none()));
 }
 
 #[test]
@@ -101,9 +101,9 @@ fn a_queue_lock_with_four_threads_on_one_cpu_finishes_its_rounds() {
     let cpu = core_affinity::get_core_ids().and_then(|ids| Some(ids.first()?.id)).unwrap_or(0);
     let plan = Plan::new(Length::Quick, vec![cpu], Vec::new());
     for watch in [Watch::Throughput, Watch::Latency] {
-        let played = race(&plan, 4, &[&[adds::<Locked<Mcs, u64>>()]], watch).unwrap();
-        assert_eq!(played[0][0].counts.len(), 4);
-        assert!(!played[0][0].disturbed);
+        let measured = race(&plan, 4, &[&[adds::<Locked<Mcs, u64>>()]], watch).unwrap();
+        assert_eq!(measured[0][0].counts.len(), 4);
+        assert!(!measured[0][0].disturbed);
     }
 }
 
@@ -122,8 +122,8 @@ fn the_allocator_counts_what_is_kept() {
 mod stalls {
     use super::*;
     use crate::contenders::{Approach, Name};
+    use crate::harness::bencher::Bencher;
     use crate::harness::entry::Entry;
-    use crate::harness::lap::Lap;
     use crate::harness::probe::{Stall, probe};
     use crate::workloads::counts::counted;
     use std::sync::atomic::AtomicU64;
@@ -131,9 +131,9 @@ mod stalls {
 
     /// The prober's every operation waits until the worker has done another.
     fn dependent(wait: fn()) -> Entry {
-        let work = move |beats: &AtomicU64, lap: &mut Lap| {
-            let is_worker = lap.thread == 0;
-            counted(lap.repeat(|| {
+        let work = move |beats: &AtomicU64, bencher: &mut Bencher| {
+            let is_worker = bencher.thread == 0;
+            counted(bencher.repeat(|| {
                 let seen = beats.fetch_add(u64::from(is_worker), Relaxed);
                 while beats.load(Relaxed) == seen {
                     wait();

@@ -1,16 +1,16 @@
 //! What changed since an earlier run.
 
-use super::duel::{Duel, Verdict};
+use super::comparison::{Comparison, Verdict};
 use crate::results::{Experiment, Metric, Results, Row};
 
 pub struct Change<'a> {
     pub experiment: &'a Experiment,
     pub metric: &'a Metric,
     /// The new row against the old.
-    pub duel: Duel<'a>,
+    pub comparison: Comparison<'a>,
 }
 
-pub struct Comparison<'a> {
+pub struct Diff<'a> {
     /// How many figures both runs have.
     pub compared: usize,
     /// Those that moved beyond the noise, the worst first.
@@ -18,8 +18,8 @@ pub struct Comparison<'a> {
     pub warnings: Vec<String>,
 }
 
-impl Comparison<'_> {
-    pub fn tally(&self) -> String {
+impl Diff<'_> {
+    pub fn describe(&self) -> String {
         let (moved, all) = (self.changes.len(), self.compared);
         format!("{moved} of the {all} figures that both runs have moved beyond the noise.")
     }
@@ -32,19 +32,23 @@ fn is_counterpart(old: &Row, new: &Row) -> bool {
 }
 
 /// Compares the main metric of each experiment, and memory.
-pub fn compare<'a>(now: &'a Results, before: &'a Results) -> Comparison<'a> {
+pub fn compare<'a>(now: &'a Results, before: &'a Results) -> Diff<'a> {
     let pairs = now.rows().filter_map(|(experiment, metric, row)| {
         let counts = metric.name == experiment.metrics[0].name || metric.name == "memory";
         let old = before.experiment(&experiment.name)?.metric(&metric.name)?;
         let old_row = old.rows.iter().find(|old| is_counterpart(old, row))?;
         (counts && !row.is_maximum() && old.unit == metric.unit && old_row.threads == row.threads)
-            .then(|| Change { experiment, metric, duel: Duel::new(metric.better, row, old_row) })
+            .then(|| Change {
+                experiment,
+                metric,
+                comparison: Comparison::new(metric.better, row, old_row),
+            })
     });
     let mut changes: Vec<_> = pairs.collect();
     let compared = changes.len();
-    let is_blind = changes.iter().any(|c| c.duel.row.distance != c.duel.rival.distance);
-    changes.retain(|change| change.duel.verdict != Verdict::Level);
-    changes.sort_by(|a, b| a.duel.advantage.total_cmp(&b.duel.advantage));
+    let is_blind = changes.iter().any(|c| c.comparison.row.distance != c.comparison.rival.distance);
+    changes.retain(|change| change.comparison.verdict != Verdict::Level);
+    changes.sort_by(|a, b| a.comparison.advantage.total_cmp(&b.comparison.advantage));
 
     let mut warnings = Vec::new();
     let (old, new) = (&before.machine, &now.machine);
@@ -61,12 +65,12 @@ pub fn compare<'a>(now: &'a Results, before: &'a Results) -> Comparison<'a> {
                 .into(),
         );
     }
-    let peers = changes.iter().filter(|change| !change.duel.row.ours).count();
+    let peers = changes.iter().filter(|change| !change.comparison.row.ours).count();
     if peers > 0 {
         warnings.push(format!(
             "{peers} of the changes are in other crates' rows: unless those crates changed, that \
              is how much the machine moves between runs."
         ));
     }
-    Comparison { compared, changes, warnings }
+    Diff { compared, changes, warnings }
 }

@@ -1,6 +1,6 @@
 //! The run's conclusions, computed from its figures.
 
-use super::duel::{Duel, Verdict};
+use super::comparison::{Comparison, Verdict};
 use super::summary::Rivals;
 use crate::contenders::Approach;
 use crate::output::number::figure;
@@ -29,27 +29,27 @@ pub fn throughputs(results: &Results) -> impl Iterator<Item = (&Experiment, &Met
     results.experiments.iter().filter_map(|e| Some((e, e.metric("throughput")?)))
 }
 
-/// For each sweep, the stretches over which the optimistic contender or the best lock leads.
+/// For each sweep, the ranges over which the optimistic contender or the best lock leads.
 pub fn crossovers(results: &Results) -> Vec<Finding<'_>> {
     let sweeps = throughputs(results).filter(|(e, metric)| e.ordered && is_sweep(metric));
     let sweeps = sweeps.flat_map(|(e, m)| m.distances().into_iter().map(move |d| (e, m, d)));
     let finding = |(experiment, metric, distance): (_, &Metric, _)| {
         let places = metric.places().into_iter().filter(|place| place.distance == distance);
-        let duels: Vec<_> =
+        let comparisons: Vec<_> =
             places.filter_map(|place| Rivals::Locks.compare(experiment, place)).collect();
         // One setting, met at this distance in passing, shows no change.
-        if duels.len() < 2 {
+        if comparisons.len() < 2 {
             return None;
         }
-        let subject = &duels.first()?.row.contender;
-        let stretches = duels.chunk_by(|a, b| a.verdict == b.verdict).map(|stretch| {
-            let (first, last) = (&stretch[0].row.setting, &stretch[stretch.len() - 1].row.setting);
+        let subject = &comparisons.first()?.row.contender;
+        let spans = comparisons.chunk_by(|a, b| a.verdict == b.verdict).map(|span| {
+            let (first, last) = (&span[0].row.setting, &span[span.len() - 1].row.setting);
             let range = if first == last {
                 format!("at {first}")
             } else {
                 format!("from {first} to {last}")
             };
-            let widest = stretch.iter().max_by(|a, b| a.gap().total_cmp(&b.gap()));
+            let widest = span.iter().max_by(|a, b| a.gap().total_cmp(&b.gap()));
             let widest = widest.expect("a stretch is not empty");
             let up_to = if first == last { "" } else { "up to " };
             let (margin, rival) = (widest.margin(), &widest.rival.contender);
@@ -60,7 +60,7 @@ pub fn crossovers(results: &Results) -> Vec<Finding<'_>> {
             }
         });
         let axis = with_distance(&experiment.axis, distance);
-        let text = format!("By {axis}: {}.", Vec::from_iter(stretches).join("; "));
+        let text = format!("By {axis}: {}.", Vec::from_iter(spans).join("; "));
         Some(Finding {
             experiment,
             text,
@@ -107,9 +107,9 @@ fn blocked(metric: &Metric) -> String {
         others.extend((trials > 0).then(|| format!("{who} in {hits} of {trials}")));
     };
     for peer in metric.contenders() {
-        let tally = count(&|row| row.contender == peer && !row.ours && !row.approach.is_lock());
-        if tally.0 > 0 {
-            add(peer, tally);
+        let blocks = count(&|row| row.contender == peer && !row.ours && !row.approach.is_lock());
+        if blocks.0 > 0 {
+            add(peer, blocks);
         }
     }
     add("spin locks", count(&|row| row.approach == Approach::SpinLock));
@@ -122,7 +122,7 @@ fn blocked(metric: &Metric) -> String {
 
 /// The setting at which a subject is furthest behind one kind of rival.
 pub struct Loss<'a> {
-    pub worst: Duel<'a>,
+    pub worst: Comparison<'a>,
     /// At how many places it is behind, and how many there are.
     pub settings: (usize, usize),
 }
@@ -141,8 +141,10 @@ fn loss(experiment: &Experiment, is_rival: fn(&Row) -> bool) -> Option<Loss<'_>>
     let (metric, subject) = (experiment.metrics.first()?, experiment.subject.as_ref()?);
     let rows = metric.rows.iter().filter(|row| !row.is_maximum());
     let settings = distinct(rows.map(Row::place));
-    let duels = settings.iter().filter_map(|&s| Duel::against_best(metric, s, subject, is_rival));
-    let lost: Vec<_> = duels.filter(|duel| duel.verdict == Verdict::Behind).collect();
+    let comparisons =
+        settings.iter().filter_map(|&s| Comparison::against_best(metric, s, subject, is_rival));
+    let lost: Vec<_> =
+        comparisons.filter(|comparison| comparison.verdict == Verdict::Behind).collect();
     let worst = *lost.iter().min_by(|a, b| a.advantage.total_cmp(&b.advantage))?;
     Some(Loss { worst, settings: (lost.len(), settings.len()) })
 }

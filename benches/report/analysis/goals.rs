@@ -1,13 +1,13 @@
 //! The speed and memory that the library sets itself, as ratios of ours over theirs.
 
 use Against::{Best, Earlier, Itself};
-use At::{Case, Crowd, Each, Threads, Worst};
+use At::{Case, Each, Oversubscribed, Threads, Worst};
 
 #[derive(Clone, Copy)]
 pub enum At {
     Threads(usize),
     /// Four threads a CPU.
-    Crowd,
+    Oversubscribed,
     /// The setting with the worst ratio.
     Worst,
     /// The setting of this name.
@@ -23,8 +23,8 @@ pub enum Against {
     /// The same contender at this setting.
     Itself(&'static str),
     /// The same contender at an earlier `setting`. The machine's speed can double in between, so
-    /// that figure is scaled by the change in a `yardstick` that ran beside it both times.
-    Earlier { setting: &'static str, yardstick: &'static str },
+    /// that figure is scaled by the change in a `control` that ran beside it both times.
+    Earlier { setting: &'static str, control: &'static str },
 }
 
 pub struct Goal {
@@ -74,12 +74,12 @@ const HALF_WRITES: &[At] = &[Case("50% writes, 2 threads")];
 const GETS_ALONE: &[At] = &[Case("get, 1 thread"), Case("get_mut, 1 thread")];
 const GETS_ON_TWO: &[At] = &[Case("get, 2 threads"), Case("get_mut, 2 threads")];
 const CHURN_ON_TWO: &[At] = &[Case("insert and remove, 2 threads")];
-const IN_COMPANY: &[At] =
+const BESIDE_OTHER_THREADS: &[At] =
     &[Case("beside 500 idle threads"), Case("and after 200 users have exited")];
 const DASHMAP: Against = Best(&["dashmap"]);
 const CHANNELS: Against = Best(&["std mpsc", "crossbeam-channel"]);
-const BEFORE: Against = Earlier { setting: "a store before", yardstick: "bare swap" };
-const ALONE: Against = Earlier { setting: "alone", yardstick: "bare swap" };
+const BEFORE: Against = Earlier { setting: "a store before", control: "bare swap" };
+const ALONE: Against = Earlier { setting: "alone", control: "bare swap" };
 
 #[rustfmt::skip]
 pub const GOALS: &[Goal] = &[
@@ -91,29 +91,29 @@ pub const GOALS: &[Goal] = &[
     speed("arc-load", "arc::ArcSwap", &["arc-swap"], &[ONE, TWO], [2.5, 4.0]),
     speed("arc-load-full", "arc::ArcSwap", &["arc-swap"], &[ONE, TWO], [1.0, 1.5]),
     speed("arc-store", "arc::ArcSwap", &["arc-swap"], &[ONE, TWO], [2.0, 3.0]),
-    speed("buffer-pairs-8", "Buffer", &["ArrayQueue"], &[ONE, TWO, Crowd], [0.8, 1.0]),
-    speed("buffer-pairs-64", "Buffer", &["ArrayQueue"], &[ONE, TWO, Crowd], [0.8, 1.0]),
-    speed("buffer-stream-8", "Buffer", &["ArrayQueue"], &[TWO, Crowd], [1.0, 2.0]),
-    speed("buffer-stream-64", "Buffer", &["ArrayQueue"], &[TWO, Crowd], [1.0, 2.0]),
+    speed("buffer-pairs-8", "Buffer", &["ArrayQueue"], &[ONE, TWO, Oversubscribed], [0.8, 1.0]),
+    speed("buffer-pairs-64", "Buffer", &["ArrayQueue"], &[ONE, TWO, Oversubscribed], [0.8, 1.0]),
+    speed("buffer-stream-8", "Buffer", &["ArrayQueue"], &[TWO, Oversubscribed], [1.0, 2.0]),
+    speed("buffer-stream-64", "Buffer", &["ArrayQueue"], &[TWO, Oversubscribed], [1.0, 2.0]),
     speed("buffer-styles-8", "Buffer", &["ArrayQueue"], ALL, [1.0, 2.0]),
     speed("buffer-styles-64", "Buffer", &["ArrayQueue"], ALL, [1.0, 2.0]),
     speed("buffer-styles-boxed", "Buffer", &["ArrayQueue"], ALL, [1.0, 2.0]),
-    speed("queue-pairs", "Queue", &["SegQueue"], &[ONE, TWO, Crowd], [1.2, 2.0]),
-    speed("queue-stream", "Queue", &["SegQueue"], &[TWO, Crowd], [1.0, 3.0]),
+    speed("queue-pairs", "Queue", &["SegQueue"], &[ONE, TWO, Oversubscribed], [1.2, 2.0]),
+    speed("queue-stream", "Queue", &["SegQueue"], &[TWO, Oversubscribed], [1.0, 3.0]),
     speed("stack", "Stack", &["parking_lot"], &[ONE], [0.7, 1.0]),
-    speed("stack", "Stack", &["parking_lot"], &[TWO, Crowd], [0.8, 1.5]),
+    speed("stack", "Stack", &["parking_lot"], &[TWO, Oversubscribed], [0.8, 1.5]),
     speed("stack", "Stack", &["TtasLock"], &[TWO], [2.0, 8.0]),
     speed("counter", "Counter", &["TtasLock"], &[TWO], [1.5, 5.0]),
     speed("locks", "TtasLock", &["spin"], &[ONE, TWO], [0.9, 1.0]),
     speed("locks", "McsLock", &["mcslock"], &[ONE, TWO], [0.7, 1.0]),
-    speed("locks", "Mutex", &["parking_lot"], &[ONE, TWO, Crowd], [0.9, 1.0]),
-    speed("channel", "channel", &["crossbeam-channel"], &[TWO, Crowd], [1.0, 3.0]),
-    speed("unbounded", "unbounded", &["crossbeam-channel"], &[TWO, Crowd], [1.0, 3.0]),
-    speed("rendezvous", "channel", &["crossbeam-channel"], &[TWO, Crowd], [0.8, 1.5]),
+    speed("locks", "Mutex", &["parking_lot"], &[ONE, TWO, Oversubscribed], [0.9, 1.0]),
+    speed("channel", "channel", &["crossbeam-channel"], &[TWO, Oversubscribed], [1.0, 3.0]),
+    speed("unbounded", "unbounded", &["crossbeam-channel"], &[TWO, Oversubscribed], [1.0, 3.0]),
+    speed("rendezvous", "channel", &["crossbeam-channel"], &[TWO, Oversubscribed], [0.8, 1.5]),
     speed("select", "channel", &["crossbeam-channel"], &[TWO, Case("3+1")], [0.8, 1.5]),
     speed("unbounded-receivers", "unbounded", &["crossbeam-channel"], ALL, [0.5, 1.0]),
     speed("channel-tasks", "channel", &["async-channel"], ALL, [0.4, 1.0]),
-    speed("semaphore", "Semaphore", &["parking_lot Condvar"], &[Crowd], [1.0, 3.0]),
+    speed("semaphore", "Semaphore", &["parking_lot Condvar"], &[Oversubscribed], [1.0, 3.0]),
 
     speed("map-strings-small", "Map", &["papaya"], MOSTLY_READS, [0.9, 1.3]),
     speed("map-strings-small", "Map", &["papaya"], HALF_WRITES, [1.3, 3.0]),
@@ -145,9 +145,9 @@ pub const GOALS: &[Goal] = &[
     at_most(("burst-tasks", "time to end"), "Rcu", Best(&["arc-swap"]), ALL, 2.0),
     at_most(("burst-tasks", "cost"), "Rcu", BEFORE, &[Case("a store after")], 2.0),
     at_most(("burst-threads", "cost"), "Rcu", BEFORE, &[Case("a store after")], 2.0),
-    at_most(("idle-threads", "cost"), "Rcu", ALONE, IN_COMPANY, 4.0),
-    at_most(("idle-threads", "cost"), "arc::ArcSwap", ALONE, IN_COMPANY, 4.0),
-    at_most(("idle-threads", "cost"), "Map", ALONE, IN_COMPANY, 4.0),
+    at_most(("idle-threads", "cost"), "Rcu", ALONE, BESIDE_OTHER_THREADS, 4.0),
+    at_most(("idle-threads", "cost"), "arc::ArcSwap", ALONE, BESIDE_OTHER_THREADS, 4.0),
+    at_most(("idle-threads", "cost"), "Map", ALONE, BESIDE_OTHER_THREADS, 4.0),
     at_most(("map-len", "cost"), "Map", DASHMAP, &[Case("after 1,000 threads")], 3.0),
     at_most(("map-same-key", "cost"), "Map", Itself("fresh keys"), &[Case("one key")], 3.0),
     at_most(("wait-one-core", "cost"), "channel", CHANNELS, ALL, 2.0),

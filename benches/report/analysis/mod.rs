@@ -1,7 +1,7 @@
 //! What follows from a results file. Nothing here measures.
 
 pub mod baseline;
-pub mod duel;
+pub mod comparison;
 pub mod findings;
 pub mod goals;
 pub mod noise;

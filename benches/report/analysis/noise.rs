@@ -13,7 +13,7 @@ pub struct Noise {
     pub set_aside: usize,
     /// The median width of a spread, as a share of its value.
     pub spread: f64,
-    /// Whether any timed figure, crowded or not, rests on one round.
+    /// Whether any timed figure, oversubscribed or not, rests on one round.
     has_single_rounds: bool,
 }
 

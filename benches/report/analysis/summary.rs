@@ -1,6 +1,6 @@
 //! The summary tables: one verdict for each workload and thread count.
 
-use super::duel::{Duel, Verdict};
+use super::comparison::{Comparison, Verdict};
 use super::findings::{Finding, excerpt, is_sweep, throughputs};
 use crate::contenders::Approach;
 use crate::results::{Experiment, Metric, Place, Results, Row, distinct};
@@ -24,14 +24,15 @@ impl Rivals {
 
     /// The subject's throughput against the best rival's. `None` if a contender missed this
     /// distance, since it might have been the best.
-    pub fn compare<'a>(self, experiment: &'a Experiment, place: Place) -> Option<Duel<'a>> {
+    pub fn compare<'a>(self, experiment: &'a Experiment, place: Place) -> Option<Comparison<'a>> {
         let (metric, subject) = (experiment.metric("throughput")?, experiment.subject.as_ref()?);
         let is_optimistic = metric.row(subject, place)?.approach == Approach::Optimistic;
         let is_rival = |row: &Row| match self {
             Self::Locks => is_optimistic && row.approach.is_lock(),
             Self::OtherCrates => !row.ours && row.approach != Approach::Hardware,
         };
-        Duel::against_best(metric, place, subject, is_rival).filter(|_| metric.is_complete(place))
+        Comparison::against_best(metric, place, subject, is_rival)
+            .filter(|_| metric.is_complete(place))
     }
 }
 
@@ -41,7 +42,7 @@ pub struct Summary<'a> {
     /// The columns: one thread, the most that had a CPU each, and the most of all.
     pub threads: Vec<usize>,
     /// A cell that was measured at both distances holds the worse result.
-    pub lines: Vec<(&'a Experiment, Vec<Option<Duel<'a>>>)>,
+    pub lines: Vec<(&'a Experiment, Vec<Option<Comparison<'a>>>)>,
 }
 
 impl<'a> Summary<'a> {
@@ -72,7 +73,7 @@ impl<'a> Summary<'a> {
         Self { rivals, lines: lines.collect(), threads }
     }
 
-    fn cells(&self) -> impl Iterator<Item = (&'a Experiment, Duel<'a>)> {
+    fn cells(&self) -> impl Iterator<Item = (&'a Experiment, Comparison<'a>)> {
         self.lines.iter().flat_map(|(e, cells)| cells.iter().flatten().map(|&cell| (*e, cell)))
     }
 
@@ -101,9 +102,9 @@ impl<'a> Summary<'a> {
     /// How the locks' table would read against each of the two textbook spin locks alone.
     pub fn against_spin_locks(&self) -> Option<String> {
         let score = |lock| {
-            let verdicts = self.cells().filter_map(|(experiment, Duel { row, .. })| {
+            let verdicts = self.cells().filter_map(|(experiment, Comparison { row, .. })| {
                 let metric = experiment.metric("throughput")?;
-                Some(Duel::new(metric.better, row, metric.row(lock, row.place())?).verdict)
+                Some(Comparison::new(metric.better, row, metric.row(lock, row.place())?).verdict)
             });
             let verdicts: Vec<_> = verdicts.collect();
             let wins = verdicts.iter().filter(|&&verdict| verdict == Verdict::Ahead).count();

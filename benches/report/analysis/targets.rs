@@ -1,7 +1,7 @@
 //! Scores a run against the goals. Both figures of a ratio are from one distance between the cores.
 
 use super::goals::{Against, At, GOALS, Goal};
-use crate::plan::CROWD;
+use crate::plan::OVERSUBSCRIPTION;
 use crate::results::{Better, Distance, Experiment, Figure, Metric, Place, Results, Row, distinct};
 
 /// Everything that a target names in this experiment.
@@ -11,7 +11,7 @@ pub fn contenders_in(experiment: &str) -> Vec<&'static str> {
         let rivals = match &goal.against {
             Against::Best(rivals) => rivals,
             Against::Itself(_) => &[][..],
-            Against::Earlier { yardstick, .. } => std::slice::from_ref(yardstick),
+            Against::Earlier { control, .. } => std::slice::from_ref(control),
         };
         [goal.contender].into_iter().chain(rivals.iter().copied())
     }))
@@ -92,7 +92,7 @@ pub fn scores(results: &Results) -> Vec<Score<'_>> {
 }
 
 /// Such as "38 targets were measured: 20 on target, 17 above their floor, 1 below it."
-pub fn tally(lines: &[Line]) -> String {
+pub fn describe(lines: &[Line]) -> String {
     let count = |status| lines.iter().filter(|line| line.worst().status() == status).count();
     format!(
         "{} targets were measured: {} on target, {} above their floor, {} below it.",
@@ -113,7 +113,7 @@ fn judge<'a>(results: &'a Results, goal: &Goal) -> Option<Vec<Line<'a>>> {
             _ if row.contender != goal.contender => false,
             // Two threads on one CPU would be another workload.
             At::Threads(threads) => row.threads == threads && threads <= cpus,
-            At::Crowd => row.threads == cpus.saturating_mul(CROWD),
+            At::Oversubscribed => row.threads == cpus.saturating_mul(OVERSUBSCRIPTION),
             At::Worst => true,
             At::Case(setting) => row.setting == setting,
             At::Each(part) => row.setting.contains(part),
@@ -150,10 +150,10 @@ fn score<'a>(
         Against::Itself(setting) => {
             (setting, metric.row(goal.contender, Place { setting, ..row.place() })?.figure)
         }
-        Against::Earlier { setting, yardstick } => {
+        Against::Earlier { setting, control } => {
             let (now, then) = (row.place(), Place { setting, ..row.place() });
             let figure = |contender, place| metric.row(contender, place).map(|row| row.figure);
-            let drift = figure(yardstick, now)?.value / figure(yardstick, then)?.value;
+            let drift = figure(control, now)?.value / figure(control, then)?.value;
             let earlier = figure(goal.contender, then)?;
             (setting, Figure { value: earlier.value * drift, ..earlier })
         }

@@ -15,7 +15,7 @@ pub const SPECS: &[Spec] = &[
             writes, and each cell has been read a million times before.",
         subject: Some("arc::ArcSwap"),
         axis: THREADS,
-        run: |lab| lab.by_threads(|_| each!(reads(): Ours, Theirs)),
+        run: |runner| runner.by_threads(|_| each!(reads(): Ours, Theirs)),
     },
     Spec {
         name: "arc-load-full",
@@ -24,7 +24,7 @@ pub const SPECS: &[Spec] = &[
             Nothing writes, and each cell has been read a million times before.",
         subject: Some("arc::ArcSwap"),
         axis: THREADS,
-        run: |lab| lab.by_threads(|_| each!(reads(): Full<Ours>, Full<Theirs>)),
+        run: |runner| runner.by_threads(|_| each!(reads(): Full<Ours>, Full<Theirs>)),
     },
     Spec {
         name: "arc-store",
@@ -32,6 +32,6 @@ pub const SPECS: &[Spec] = &[
         method: "Every thread stores a new Arc of a 16-byte value.",
         subject: Some("arc::ArcSwap"),
         axis: THREADS,
-        run: |lab| lab.by_threads(|_| each!(stores(1): Ours, Theirs)),
+        run: |runner| runner.by_threads(|_| each!(stores(1): Ours, Theirs)),
     },
 ];

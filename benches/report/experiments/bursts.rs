@@ -1,7 +1,7 @@
 //! Whether cost follows what is in use now, or the most that the process ever had.
 
-use super::idlers::with_idlers;
-use super::lab::{COST, Field, Lab, Quantity, at};
+use super::idle_threads::with_idle_threads;
+use super::runner::{COST, Group, Quantity, Runner, at};
 use super::{Axis, Spec};
 use crate::contenders::maps::Ours;
 use crate::contenders::waiting::{Channel, CrossbeamChannel, OurChannel};
@@ -30,11 +30,11 @@ pub const SPECS: &[Spec] = &[
             another shows how the machine's speed moved meanwhile, which the target allows for.",
         subject: Some("Rcu"),
         axis: Axis::Cases("moment"),
-        run: |lab| {
+        run: |runner| {
             const TIME: Quantity = Quantity("time to end", "ms", Better::Lower);
-            around(lab, &|lab, _| {
-                let trials = lab.plan.pick(1, 5, 15);
-                lab.trials(
+            around(runner, &|runner, _| {
+                let trials = runner.plan.pick(1, 5, 15);
+                runner.trials(
                     TIME,
                     &at("50,000 tasks", 1),
                     trials,
@@ -51,9 +51,13 @@ pub const SPECS: &[Spec] = &[
             shows how the machine's speed moved meanwhile, which the target allows for.",
         subject: Some("Rcu"),
         axis: Axis::Cases("moment"),
-        run: |lab| {
-            around(lab, &|_, field| {
-                with_idlers(&[1_500], &|idler| field.visit(idler), &mut |_| Ok(()))
+        run: |runner| {
+            around(runner, &|_, group| {
+                with_idle_threads(
+                    &[1_500],
+                    &|idle_thread| group.touch(idle_thread),
+                    &mut |_| Ok(()),
+                )
             })
         },
     },
@@ -81,39 +85,45 @@ pub const SPECS: &[Spec] = &[
     },
 ];
 
-type Burst = dyn Fn(&mut Lab, &Field) -> Result<(), Stop>;
+type Burst = dyn Fn(&mut Runner, &Group) -> Result<(), Stop>;
 
-fn around(lab: &mut Lab, burst: &Burst) -> Result<(), Stop> {
-    let field =
-        lab.field(&|| guarded_cells!(stores(1)).into_iter().chain([bare_swaps()]).collect());
-    lab.race_field(&at("a store before", 1), &field, &[COST])?;
-    burst(lab, &field)?;
-    lab.race_field(&at("a store after", 1), &field, &[COST])
+fn around(runner: &mut Runner, burst: &Burst) -> Result<(), Stop> {
+    let group =
+        runner.group(&|| guarded_cells!(stores(1)).into_iter().chain([bare_swaps()]).collect());
+    runner.race_group(&at("a store before", 1), &group, &[COST])?;
+    burst(runner, &group)?;
+    runner.race_group(&at("a store after", 1), &group, &[COST])
 }
 
-fn beside_idle_threads(lab: &mut Lab) -> Result<(), Stop> {
-    let roster = || {
+fn beside_idle_threads(runner: &mut Runner) -> Result<(), Stop> {
+    let contenders = || {
         let map = (mixes::<Ours<String, Arc<u64>>>().run)(1_000);
         let mut entries = each!(stores(1): unlatched::Rcu<Pair>, unlatched::arc::ArcSwap<Pair>);
         entries.extend([map(Mix::uniform(100)), bare_swaps()]);
         entries
     };
-    let (written, others) = (lab.field(&roster), lab.field(&roster));
-    lab.race_field(&at("alone", 1), &written, &[COST])?;
-    with_idlers(&[500], &|idler| others.visit(idler), &mut |_| {
-        lab.race_field(&at("beside 500 idle threads", 1), &written, &[COST])?;
-        with_idlers(&[200], &|user| written.visit(user), &mut |_| Ok(()))?;
-        lab.race_field(&at("and after 200 users have exited", 1), &written, &[COST])
+    let (written, others) = (runner.group(&contenders), runner.group(&contenders));
+    runner.race_group(&at("alone", 1), &written, &[COST])?;
+    with_idle_threads(&[500], &|idle_thread| others.touch(idle_thread), &mut |_| {
+        runner.race_group(&at("beside 500 idle threads", 1), &written, &[COST])?;
+        with_idle_threads(&[200], &|user| written.touch(user), &mut |_| Ok(()))?;
+        runner.race_group(&at("and after 200 users have exited", 1), &written, &[COST])
     })
 }
 
-fn short_lived(lab: &mut Lab) -> Result<(), Stop> {
+fn short_lived(runner: &mut Runner) -> Result<(), Stop> {
     const MEMORY: Quantity = Quantity("memory", "bytes", Better::Lower);
-    let field = lab.field(&|| each!(one_shots(): OurChannel, CrossbeamChannel));
-    let visit = |idler| field.0.iter().for_each(|instances| instances[0].step(idler, 1));
-    with_idlers(&[0, 500], &visit, &mut |idlers| {
-        lab.race_field(&at(idlers, 1), &field, &[COST])?;
-        lab.trials(MEMORY, &at(idlers, 1), 1, each!(channel_bytes(): OurChannel, CrossbeamChannel))
+    let group = runner.group(&|| each!(one_shots(): OurChannel, CrossbeamChannel));
+    let touch =
+        |idle_thread| group.0.iter().for_each(|instances| instances[0].step(idle_thread, 1));
+    with_idle_threads(&[0, 500], &touch, &mut |idle_threads| {
+        runner.race_group(&at(idle_threads, 1), &group, &[COST])?;
+        runner.trials(
+            MEMORY,
+            &at(idle_threads, 1),
+            1,
+            each!(channel_bytes(): OurChannel, CrossbeamChannel),
+        )
     })
 }
 

@@ -1,6 +1,6 @@
 //! What sharing a cache line costs, even where no two threads want the same lock.
 
-use super::lab::{COST, at};
+use super::runner::{COST, at};
 use super::{Axis, Spec};
 use crate::contenders::locks::{Locked, Std, Ttas};
 use crate::workloads::counts::{Walk, packed, padded};
@@ -20,8 +20,8 @@ pub const SPECS: &[Spec] = &[Spec {
         cases are known to cost 51, 52, 197 and 127 cycles on a 64-core Opteron.",
     subject: None,
     axis: Axis::Cases("layout"),
-    run: |lab| {
-        lab.needs_two_cpus()?;
+    run: |runner| {
+        runner.needs_two_cpus()?;
         let cases: [(_, &dyn Fn() -> _); _] = [
             (at("one thread", 1), arrays!(packed(Walk::OwnArray))),
             (at("two threads, separate arrays", 2), arrays!(packed(Walk::OwnArray))),
@@ -29,6 +29,6 @@ pub const SPECS: &[Spec] = &[Spec {
             (at("two threads, alternate elements, packed", 2), arrays!(packed(Walk::Alternate))),
             (at("two threads, alternate elements, padded", 2), arrays!(padded(Walk::Alternate))),
         ];
-        cases.iter().try_for_each(|(setting, entries)| lab.race(setting, *entries, &[COST]))
+        cases.iter().try_for_each(|(setting, entries)| runner.race(setting, *entries, &[COST]))
     },
 }];

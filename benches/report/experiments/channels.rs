@@ -1,6 +1,6 @@
-//! A rendezvous, `select!`, and channels with a crowd at one end or both.
+//! A rendezvous, `select!`, and channels with many threads or tasks at one end or both.
 
-use super::lab::{FAIRNESS, Lab, THROUGHPUT, at};
+use super::runner::{FAIRNESS, Runner, THROUGHPUT, at};
 use super::{Axis, SIDES, Spec};
 use crate::contenders::locks::{Mcs, Ttas};
 use crate::contenders::tasks::AsyncChannel;
@@ -33,10 +33,10 @@ pub const SPECS: &[Spec] = &[
             received.",
         subject: Some("channel"),
         axis: Axis::Cases("producers + consumers"),
-        run: |lab| {
-            let roster = || each!(selections(): OurChannel, CrossbeamChannel);
-            lab.race(&at("1+1", 2), &roster, &[THROUGHPUT])?;
-            lab.race(&at("3+1", 4), &roster, &[THROUGHPUT])
+        run: |runner| {
+            let contenders = || each!(selections(): OurChannel, CrossbeamChannel);
+            runner.race(&at("1+1", 2), &contenders, &[THROUGHPUT])?;
+            runner.race(&at("3+1", 4), &contenders, &[THROUGHPUT])
         },
     },
     Spec {
@@ -46,10 +46,10 @@ pub const SPECS: &[Spec] = &[
             value received, and a round lasts until the last has been.",
         subject: Some("unbounded"),
         axis: Axis::Cases("producers + consumers"),
-        run: |lab| {
-            let length = long_timing(&lab.plan).window;
-            let roster = || each!(fan_out(length): OurUnbounded, CrossbeamUnbounded);
-            lab.race(&at("1+500", 501), &roster, &[THROUGHPUT])
+        run: |runner| {
+            let length = long_timing(&runner.plan).window;
+            let contenders = || each!(fan_out(length): OurUnbounded, CrossbeamUnbounded);
+            runner.race(&at("1+500", 501), &contenders, &[THROUGHPUT])
         },
     },
     Spec {
@@ -60,9 +60,9 @@ pub const SPECS: &[Spec] = &[
             received. async-channel does not give its tasks even shares.",
         subject: Some("channel"),
         axis: Axis::Cases("tasks"),
-        run: |lab| {
+        run: |runner| {
             [100, 1_000].into_iter().try_for_each(|senders: usize| {
-                lab.on_workers(
+                runner.on_workers(
                     format!("{0}+{0}", grouped(senders as u64)),
                     |workers| each!(task_messages(workers, 64, senders): OurChannel, AsyncChannel),
                 )
@@ -71,18 +71,22 @@ pub const SPECS: &[Spec] = &[
     },
 ];
 
-fn rendezvous(lab: &mut Lab) -> Result<(), Stop> {
+fn rendezvous(runner: &mut Runner) -> Result<(), Stop> {
     // A contender that sleeps for each value gets through too few strides in a short round.
-    lab.plan.patient = true;
-    lab.plan.paired().into_iter().try_for_each(|threads| {
-        let can_poll = threads == 2 && !lab.plan.is_crowded(threads);
-        let roster = || {
+    runner.plan.long_rounds = true;
+    runner.plan.paired().into_iter().try_for_each(|threads| {
+        let can_poll = threads == 2 && !runner.plan.is_oversubscribed(threads);
+        let contenders = || {
             let mut entries = each!(hand_overs(): OurChannel, CrossbeamChannel, StdChannel);
             if can_poll {
                 entries.extend(each!(hand_overs(): PolledSlot<Ttas>, PolledSlot<Mcs>));
             }
             entries
         };
-        lab.race(&at(format!("{0}+{0}", threads / 2), threads), &roster, &[THROUGHPUT, FAIRNESS])
+        runner.race(
+            &at(format!("{0}+{0}", threads / 2), threads),
+            &contenders,
+            &[THROUGHPUT, FAIRNESS],
+        )
     })
 }

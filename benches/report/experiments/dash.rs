@@ -1,6 +1,6 @@
 //! `dash::DashMap` beside the other maps that lock, all with their default hasher.
 
-use super::lab::{Lab, Quantity, THROUGHPUT, at};
+use super::runner::{Quantity, Runner, THROUGHPUT, at};
 use super::{Axis, Spec};
 use crate::contenders::keys::Key;
 use crate::harness::Stop;
@@ -30,23 +30,27 @@ pub const SPECS: &[Spec] = &[
             writing. Meanwhile another writes to each of the other keys, and the figure is its \
             slowest call. The locks guard a HashMap.",
         axis: Axis::Cases("case"),
-        run: |lab| {
+        run: |runner| {
             const SLOWEST: Quantity = Quantity("slowest call", "µs", Better::Lower);
-            lab.needs_two_cpus()?;
+            runner.needs_two_cpus()?;
             let contenders = guarded_maps!(wait_behind_guard(KEYS), String);
-            lab.trials(SLOWEST, &at("held for 1 ms", 2), lab.plan.pick(5, 25, 75), contenders)
+            runner.trials(SLOWEST, &at("held for 1 ms", 2), runner.plan.pick(5, 25, 75), contenders)
         },
         ..STRINGS
     },
 ];
 
-fn calls<K: Key>(lab: &mut Lab) -> Result<(), Stop> {
-    for threads in 1..=lab.plan.cpus.len().min(2) {
+fn calls<K: Key>(runner: &mut Runner) -> Result<(), Stop> {
+    for threads in 1..=runner.plan.cpus.len().min(2) {
         let plural = if threads == 1 { "" } else { "s" };
         let setting = |call| at(format!("{call}, {threads} thread{plural}"), threads);
-        lab.race(&setting("get"), &|| guarded_maps!(lookups(KEYS), K), &[THROUGHPUT])?;
-        lab.race(&setting("get_mut"), &|| guarded_maps!(additions(KEYS), K), &[THROUGHPUT])?;
-        lab.race(&setting("insert and remove"), &|| guarded_maps!(churn(KEYS), K), &[THROUGHPUT])?;
+        runner.race(&setting("get"), &|| guarded_maps!(lookups(KEYS), K), &[THROUGHPUT])?;
+        runner.race(&setting("get_mut"), &|| guarded_maps!(additions(KEYS), K), &[THROUGHPUT])?;
+        runner.race(
+            &setting("insert and remove"),
+            &|| guarded_maps!(churn(KEYS), K),
+            &[THROUGHPUT],
+        )?;
     }
     Ok(())
 }

@@ -1,6 +1,6 @@
 //! What one stalled thread does to the others, and to memory.
 
-use super::lab::{Lab, Quantity, at};
+use super::runner::{Quantity, Runner, at};
 use super::{Axis, Spec};
 use crate::contenders::Name;
 use crate::contenders::cells::{OneKey, Storable};
@@ -50,7 +50,7 @@ pub const SPECS: &[Spec] = &[
 
 #[cfg(target_os = "linux")]
 mod blocking {
-    use super::{Better, Lab, Quantity, Stop, at, stats};
+    use super::{Better, Quantity, Runner, Stop, at, stats};
     use crate::contenders::waiting::{CrossbeamUnbounded, OurUnbounded};
     use crate::harness::entry::Entry;
     use crate::harness::probe::{Stall, probe};
@@ -62,41 +62,41 @@ mod blocking {
 
     const BLOCKED: Quantity = Quantity("blocked", "% of trials", Better::Lower);
 
-    pub fn freeze(lab: &mut Lab) -> Result<(), Stop> {
-        let trials = lab.plan.pick(5, 30, 200);
+    pub fn freeze(runner: &mut Runner) -> Result<(), Stop> {
+        let trials = runner.plan.pick(5, 30, 200);
         let channels = each!(pairs(2): OurUnbounded, CrossbeamUnbounded);
         let redrawn = [
-            tally(lab, "counter", &counters!(adds()), Stall::Freeze, trials)?,
-            tally(lab, "stack", &stacks!(pairs(2), u64), Stall::Freeze, trials)?,
-            tally(lab, "buffer", &buffers!(pairs(2), u64), Stall::Freeze, trials)?,
-            tally(lab, "queue", &queues!(pairs(2), u64), Stall::Freeze, trials)?,
-            tally(lab, "unbounded channel", &channels, Stall::Freeze, trials)?,
-            tally(lab, "RCU cell", &cells!(updates(2), Pair), Stall::Freeze, trials)?,
-            tally(lab, "map", &maps!(churn(1_000), u64), Stall::Freeze, trials)?,
+            count_blocks(runner, "counter", &counters!(adds()), Stall::Freeze, trials)?,
+            count_blocks(runner, "stack", &stacks!(pairs(2), u64), Stall::Freeze, trials)?,
+            count_blocks(runner, "buffer", &buffers!(pairs(2), u64), Stall::Freeze, trials)?,
+            count_blocks(runner, "queue", &queues!(pairs(2), u64), Stall::Freeze, trials)?,
+            count_blocks(runner, "unbounded channel", &channels, Stall::Freeze, trials)?,
+            count_blocks(runner, "RCU cell", &cells!(updates(2), Pair), Stall::Freeze, trials)?,
+            count_blocks(runner, "map", &maps!(churn(1_000), u64), Stall::Freeze, trials)?,
         ];
         let redrawn = redrawn.concat();
         let list = if redrawn.is_empty() { "none".into() } else { redrawn.join(", ") };
-        lab.notes.push(format!("{trials} trials each. Signals sent again: {list}."));
+        runner.notes.push(format!("{trials} trials each. Signals sent again: {list}."));
         Ok(())
     }
 
-    pub fn inversion(lab: &mut Lab) -> Result<(), Stop> {
+    pub fn inversion(runner: &mut Runner) -> Result<(), Stop> {
         limit_real_time();
-        let trials = lab.plan.pick(4, 20, 100);
+        let trials = runner.plan.pick(4, 20, 100);
         for (label, policy) in [("FIFO", libc::SCHED_FIFO), ("round-robin", libc::SCHED_RR)] {
             let mut entries = buffers!(pairs(2), u64);
             entries.push(adds::<unlatched::Counter>());
             entries.push(pairs::<unlatched::Stack<u64>>(2));
             entries.push(updates::<unlatched::Rcu<Pair>>(2));
-            tally(lab, label, &entries, Stall::Priority(policy), trials)?;
+            count_blocks(runner, label, &entries, Stall::Priority(policy), trials)?;
         }
-        lab.notes.push(format!("{trials} trials each."));
+        runner.notes.push(format!("{trials} trials each."));
         Ok(())
     }
 
     /// Records how often each entry was blocked, and returns who had freezes drawn again.
-    fn tally(
-        lab: &mut Lab,
+    fn count_blocks(
+        runner: &mut Runner,
         label: &str,
         entries: &[Entry],
         stall: Stall,
@@ -104,8 +104,8 @@ mod blocking {
     ) -> Result<Vec<String>, Stop> {
         let mut redrawn = Vec::new();
         for entry in entries {
-            let outcome = probe(&lab.plan, entry, stall, trials)?;
-            lab.record(
+            let outcome = probe(&runner.plan, entry, stall, trials)?;
+            runner.record(
                 BLOCKED,
                 entry.name,
                 &at(label, 2),
@@ -121,13 +121,13 @@ mod blocking {
 
 #[cfg(not(target_os = "linux"))]
 mod blocking {
-    use super::{Lab, Stop};
+    use super::{Runner, Stop};
 
-    pub fn freeze(_: &mut Lab) -> Result<(), Stop> {
+    pub fn freeze(_: &mut Runner) -> Result<(), Stop> {
         Err(Stop::Skipped("it needs Linux's signals and per-thread clocks".into()))
     }
 
-    pub fn inversion(_: &mut Lab) -> Result<(), Stop> {
+    pub fn inversion(_: &mut Runner) -> Result<(), Stop> {
         Err(Stop::Skipped("it needs Linux's real-time scheduling policies".into()))
     }
 }
@@ -151,9 +151,9 @@ impl Drop for Version {
     }
 }
 
-fn stalled_reader(lab: &mut Lab) -> Result<(), Stop> {
+fn stalled_reader(runner: &mut Runner) -> Result<(), Stop> {
     const ALIVE: Quantity = Quantity("versions alive", "count", Better::Lower);
-    let writes = lab.plan.pick(100_000, 1_000_000, 1_000_000);
+    let writes = runner.plan.pick(100_000, 1_000_000, 1_000_000);
     let setting = at(format!("after {} writes", grouped(writes)), 2);
     let mut outcomes = versioned_cells!(versions_alive(writes), Version);
     outcomes.extend(
@@ -161,7 +161,7 @@ fn stalled_reader(lab: &mut Lab) -> Result<(), Stop> {
     );
     for outcome in outcomes {
         let (name, alive) = outcome?;
-        lab.record(ALIVE, name, &setting, stats::exact(alive as f64));
+        runner.record(ALIVE, name, &setting, stats::exact(alive as f64));
     }
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! Cost and memory as capacity, depth and the number of live threads grow tenfold and more.
 
-use super::idlers::with_idlers;
-use super::lab::{COST, Lab, Quantity, at};
+use super::idle_threads::with_idle_threads;
+use super::runner::{COST, Quantity, Runner, at};
 use super::{Axis, Spec};
 use crate::contenders::Name;
 use crate::contenders::pools::{CAPACITY, Item, Pool};
@@ -26,7 +26,7 @@ pub const SPECS: &[Spec] = &[
             push or one pop. Memory is what the full buffer has asked of the allocator.",
         subject: Some("Buffer"),
         axis: Axis::Scale("slots"),
-        run: |lab| sizes(lab, buffers!(filled(), u64), Order::OldestFirst),
+        run: |runner| sizes(runner, buffers!(filled(), u64), Order::OldestFirst),
     },
     Spec {
         name: "growth-depth",
@@ -35,7 +35,7 @@ pub const SPECS: &[Spec] = &[
             or one pop. Memory is what the stack has asked of the allocator at that depth.",
         subject: Some("Stack"),
         axis: Axis::Scale("values"),
-        run: |lab| sizes(lab, stacks!(filled(), u64), Order::NewestFirst),
+        run: |runner| sizes(runner, stacks!(filled(), u64), Order::NewestFirst),
     },
     Spec {
         name: "growth-threads",
@@ -44,13 +44,13 @@ pub const SPECS: &[Spec] = &[
             pushes and pops, or reads. Memory is what the sleepers' operations allocated.",
         subject: None,
         axis: Axis::Scale("idle threads"),
-        run: |lab| {
-            let roster = || {
+        run: |runner| {
+            let contenders = || {
                 let mut entries = vec![adds::<ShardedCounter>(), reads::<Rcu<Pair>>()];
                 entries.extend(each!(pairs(1): Stack<u64>, Treiber<u64>, Buffer<u64>));
                 entries
             };
-            among_idlers(lab, &roster, 1)
+            among_idle_threads(runner, &contenders, 1)
         },
     },
     Spec {
@@ -61,7 +61,7 @@ pub const SPECS: &[Spec] = &[
         subject: Some("Rcu"),
         axis: Axis::Scale("idle readers"),
         // The workload reads once before its first operation.
-        run: |lab| among_idlers(lab, &|| versioned_cells!(stores(1), Pair), 0),
+        run: |runner| among_idle_threads(runner, &|| versioned_cells!(stores(1), Pair), 0),
     },
 ];
 
@@ -91,39 +91,39 @@ fn filled<P: Pool>() -> Filled {
     Filled { name: P::NAME, entry: fill_and_empty::<P>, bytes }
 }
 
-fn sizes(lab: &mut Lab, pools: Vec<Filled>, order: Order) -> Result<(), Stop> {
+fn sizes(runner: &mut Runner, pools: Vec<Filled>, order: Order) -> Result<(), Stop> {
     // All memory is counted before a race can leave garbage behind.
     let count = |size| (size, Vec::from_iter(pools.iter().map(|pool| (pool.bytes)(size))));
     for (size, bytes) in [CAPACITY, 10 * CAPACITY].map(count) {
         let setting = at(grouped(size as u64), 1);
-        let roster = || pools.iter().map(|pool| (pool.entry)(size, order)).collect();
-        lab.race(&setting, &roster, &[COST])?;
+        let contenders = || pools.iter().map(|pool| (pool.entry)(size, order)).collect();
+        runner.race(&setting, &contenders, &[COST])?;
         for (pool, bytes) in pools.iter().zip(bytes) {
-            lab.record(MEMORY, pool.name, &setting, kibibytes(bytes));
+            runner.record(MEMORY, pool.name, &setting, kibibytes(bytes));
         }
     }
     Ok(())
 }
 
 /// Races one thread while ever more others, having done `operations` on each instance, sleep.
-fn among_idlers(
-    lab: &mut Lab,
-    roster: &dyn Fn() -> Vec<Entry>,
+fn among_idle_threads(
+    runner: &mut Runner,
+    contenders: &dyn Fn() -> Vec<Entry>,
     operations: usize,
 ) -> Result<(), Stop> {
-    let field = lab.field(roster);
-    let bytes = Mutex::new(vec![0; field.0.len()]);
-    let visit = |idler: usize| {
-        for (instances, sum) in field.0.iter().zip(&mut *bytes.lock().unwrap()) {
-            *sum += allocator::watch(|| instances[0].step(idler, operations)).1;
-            instances[1..].iter().for_each(|entry| entry.step(idler, operations));
+    let group = runner.group(contenders);
+    let bytes = Mutex::new(vec![0; group.0.len()]);
+    let touch = |idle_thread: usize| {
+        for (instances, sum) in group.0.iter().zip(&mut *bytes.lock().unwrap()) {
+            *sum += allocator::watch(|| instances[0].step(idle_thread, operations)).1;
+            instances[1..].iter().for_each(|entry| entry.step(idle_thread, operations));
         }
     };
-    with_idlers(&[1, 10, 100, 1_000], &visit, &mut |idlers| {
-        let setting = at(grouped(idlers as u64), 1);
-        lab.race_field(&setting, &field, &[COST])?;
-        for (instances, &bytes) in field.0.iter().zip(&*bytes.lock().unwrap()) {
-            lab.record(MEMORY, instances[0].name, &setting, kibibytes(bytes));
+    with_idle_threads(&[1, 10, 100, 1_000], &touch, &mut |idle_threads| {
+        let setting = at(grouped(idle_threads as u64), 1);
+        runner.race_group(&setting, &group, &[COST])?;
+        for (instances, &bytes) in group.0.iter().zip(&*bytes.lock().unwrap()) {
+            runner.record(MEMORY, instances[0].name, &setting, kibibytes(bytes));
         }
         Ok(())
     })

@@ -1,12 +1,12 @@
 //! How long single operations take, out to the tail.
 
-use super::lab::{Lab, Quantity, at};
+use super::runner::{Quantity, Runner, at};
 use super::waiting::every_lock;
 use super::{Axis, Spec};
 use crate::harness::entry::Entry;
 use crate::harness::race::Watch;
 use crate::harness::{Stop, stats};
-use crate::plan::CROWD;
+use crate::plan::OVERSUBSCRIPTION;
 use crate::results::Better;
 use crate::workloads::cells::{Pair, stores};
 use crate::workloads::counts::adds;
@@ -26,7 +26,7 @@ pub const SPECS: &[Spec] = &[
         method: "Every thread adds one to a shared counter.",
         subject: Some("Counter"),
         axis: AXIS,
-        run: |lab| contended(lab, |_| counters!(adds())),
+        run: |runner| contended(runner, |_| counters!(adds())),
     },
     Spec {
         name: "latency-stack",
@@ -34,7 +34,7 @@ pub const SPECS: &[Spec] = &[
         method: "Every thread pushes and then pops a u64.",
         subject: Some("Stack"),
         axis: AXIS,
-        run: |lab| contended(lab, |threads| stacks!(pairs(threads), u64)),
+        run: |runner| contended(runner, |threads| stacks!(pairs(threads), u64)),
     },
     Spec {
         name: "latency-buffer",
@@ -42,7 +42,7 @@ pub const SPECS: &[Spec] = &[
         method: "Every thread pushes and then pops a u64.",
         subject: Some("Buffer"),
         axis: AXIS,
-        run: |lab| contended(lab, |threads| buffers!(pairs(threads), u64)),
+        run: |runner| contended(runner, |threads| buffers!(pairs(threads), u64)),
     },
     Spec {
         name: "latency-queue",
@@ -50,7 +50,7 @@ pub const SPECS: &[Spec] = &[
         method: "Every thread pushes and then pops a u64.",
         subject: Some("Queue"),
         axis: AXIS,
-        run: |lab| contended(lab, |threads| queues!(pairs(threads), u64)),
+        run: |runner| contended(runner, |threads| queues!(pairs(threads), u64)),
     },
     Spec {
         name: "latency-rcu",
@@ -58,7 +58,7 @@ pub const SPECS: &[Spec] = &[
         method: "Every thread reads a 16-byte value, and replaces it once in 20 operations.",
         subject: Some("Rcu"),
         axis: AXIS,
-        run: |lab| contended(lab, |_| cells!(stores(20), Pair)),
+        run: |runner| contended(runner, |_| cells!(stores(20), Pair)),
     },
     Spec {
         name: "latency-locks",
@@ -66,7 +66,7 @@ pub const SPECS: &[Spec] = &[
         method: "Every thread locks, adds one and unlocks.",
         subject: Some("Mutex"),
         axis: AXIS,
-        run: |lab| contended(lab, every_lock),
+        run: |runner| contended(runner, every_lock),
     },
     Spec {
         name: "latency-crowded",
@@ -75,16 +75,16 @@ pub const SPECS: &[Spec] = &[
             for a CPU.",
         subject: Some("Mutex"),
         axis: AXIS,
-        run: |lab| {
-            let threads = CROWD * lab.plan.cpus.len();
-            percentiles(lab, threads, &|| every_lock(threads))
+        run: |runner| {
+            let threads = OVERSUBSCRIPTION * runner.plan.cpus.len();
+            percentiles(runner, threads, &|| every_lock(threads))
         },
     },
 ];
 
-fn contended(lab: &mut Lab, entries: impl Fn(usize) -> Vec<Entry>) -> Result<(), Stop> {
-    let threads = lab.contended()?;
-    percentiles(lab, threads, &|| entries(threads))
+fn contended(runner: &mut Runner, entries: impl Fn(usize) -> Vec<Entry>) -> Result<(), Stop> {
+    let threads = runner.contended()?;
+    percentiles(runner, threads, &|| entries(threads))
 }
 
 /// The shortest time that the clock can show, in nanoseconds.
@@ -96,14 +96,19 @@ fn clock_step() -> f64 {
     (0..1000).filter_map(step).min().unwrap_or(0) as f64
 }
 
-fn percentiles(lab: &mut Lab, threads: usize, roster: &dyn Fn() -> Vec<Entry>) -> Result<(), Stop> {
+fn percentiles(
+    runner: &mut Runner,
+    threads: usize,
+    contenders: &dyn Fn() -> Vec<Entry>,
+) -> Result<(), Stop> {
     let step = clock_step();
-    lab.notes
+    runner
+        .notes
         .push(format!("Each time includes a reading of the clock, which takes about {step} ns."));
-    let played = lab.play(threads, &lab.field(roster), Watch::Latency)?;
+    let measured = runner.run(threads, &runner.group(contenders), Watch::Latency)?;
     for (label, quantile) in QUANTILES {
-        for (name, rounds) in &played {
-            lab.record(
+        for (name, rounds) in &measured {
+            runner.record(
                 LATENCY,
                 *name,
                 &at(label, threads).during(rounds),

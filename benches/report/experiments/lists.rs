@@ -1,6 +1,6 @@
 //! The example's list on `hazard`, beside the same list on other reclaimers and under locks.
 
-use super::lab::{Lab, THROUGHPUT, at};
+use super::runner::{Runner, THROUGHPUT, at};
 use super::{Axis, Spec};
 use crate::harness::Stop;
 use crate::workloads::lists::set_operations;
@@ -14,7 +14,7 @@ const SHORT: Spec = Spec {
         for a call. The locks guard a plain linked list.",
     subject: Some("hazard"),
     axis: Axis::Cases("mix"),
-    run: |lab| by_mix(lab, 8),
+    run: |runner| by_mix(runner, 8),
 };
 
 pub const SPECS: &[Spec] = &[
@@ -22,20 +22,24 @@ pub const SPECS: &[Spec] = &[
     Spec {
         name: "list-long",
         title: "Sorted list of 128 keys",
-        run: |lab| by_mix(lab, 128),
+        run: |runner| by_mix(runner, 128),
         ..SHORT
     },
 ];
 
 /// Alone, and if there are two CPUs or more, on the most threads that have one each.
-fn by_mix(lab: &mut Lab, length: u64) -> Result<(), Stop> {
-    let contended = (!lab.plan.is_crowded(2)).then(|| lab.plan.contended());
+fn by_mix(runner: &mut Runner, length: u64) -> Result<(), Stop> {
+    let contended = (!runner.plan.is_oversubscribed(2)).then(|| runner.plan.contended());
     for threads in [1].into_iter().chain(contended) {
         for percent_writes in [2, 50] {
             let plural = if threads == 1 { "" } else { "s" };
             let setting =
                 at(format!("{percent_writes}% writes, {threads} thread{plural}"), threads);
-            lab.race(&setting, &|| lists!(set_operations(length, percent_writes)), &[THROUGHPUT])?;
+            runner.race(
+                &setting,
+                &|| lists!(set_operations(length, percent_writes)),
+                &[THROUGHPUT],
+            )?;
         }
     }
     Ok(())

@@ -1,7 +1,7 @@
 //! `Map` beside locked maps and other crates' maps, all with one hasher.
 
-use super::idlers::with_idlers;
-use super::lab::{COST, FAIRNESS, Field, Lab, Quantity, THROUGHPUT, at};
+use super::idle_threads::with_idle_threads;
+use super::runner::{COST, FAIRNESS, Group, Quantity, Runner, THROUGHPUT, at};
 use super::{Axis, Spec, THREADS};
 use crate::contenders::Name;
 use crate::contenders::maps::Dash;
@@ -31,22 +31,22 @@ const MIXES: &str = "Every thread picks a key that is present, and looks it up o
 const fn mix(
     name: &'static str,
     title: &'static str,
-    run: fn(&mut Lab) -> Result<(), Stop>,
+    run: fn(&mut Runner) -> Result<(), Stop>,
 ) -> Spec {
     Spec { name, title, method: MIXES, subject: Some("Map"), axis: Axis::Cases("mix"), run }
 }
 
 pub const SPECS: &[Spec] = &[
-    mix("map-strings-small", "Map of 1,000 Strings to Arcs", |lab| strings(lab, SMALL)),
-    mix("map-strings-medium", "Map of 100,000 Strings to Arcs", |lab| strings(lab, MEDIUM)),
+    mix("map-strings-small", "Map of 1,000 Strings to Arcs", |runner| strings(runner, SMALL)),
+    mix("map-strings-medium", "Map of 100,000 Strings to Arcs", |runner| strings(runner, MEDIUM)),
     Spec { axis: THREADS, ..mix("map-threads", "Map of 1,000 keys, 2% writes", by_threads) },
-    mix("map-small", "Map of 1,000 keys", |lab| numbers(lab, SMALL)),
-    mix("map-medium", "Map of 100,000 keys", |lab| numbers(lab, MEDIUM)),
-    mix("map-large", "Map of 2,000,000 keys", |lab| numbers(lab, LARGE)),
-    mix("map-skewed", "Map of 100,000 keys, skewed", |lab| {
-        lab.needs_two_cpus()?;
+    mix("map-small", "Map of 1,000 keys", |runner| numbers(runner, SMALL)),
+    mix("map-medium", "Map of 100,000 keys", |runner| numbers(runner, MEDIUM)),
+    mix("map-large", "Map of 2,000,000 keys", |runner| numbers(runner, LARGE)),
+    mix("map-skewed", "Map of 100,000 keys, skewed", |runner| {
+        runner.needs_two_cpus()?;
         let skewed = [0, 2, 80].map(|percent_writes| Mix { percent_writes, is_skewed: true });
-        by_mix(lab, &shared_maps!(mixes(), u64), MEDIUM, skewed, &[2])
+        by_mix(runner, &shared_maps!(mixes(), u64), MEDIUM, skewed, &[2])
     }),
     Spec {
         name: "map-bustle",
@@ -67,12 +67,12 @@ pub const SPECS: &[Spec] = &[
             thread's oldest. The locks guard a HashMap.",
         subject: Some("Map"),
         axis: THREADS,
-        run: |lab| {
-            // A collapsed queue lock would take seconds to let a crowd remove its keys.
-            let cpus = lab.plan.cpus.len();
-            lab.plan.threads.iter_mut().for_each(|threads| *threads = cpus.min(*threads));
-            lab.plan.threads.dedup();
-            lab.by_threads(|_| maps!(churn(SMALL), u64))
+        run: |runner| {
+            // A collapsed queue lock would take seconds to let oversubscribed threads remove their keys.
+            let cpus = runner.plan.cpus.len();
+            runner.plan.threads.iter_mut().for_each(|threads| *threads = cpus.min(*threads));
+            runner.plan.threads.dedup();
+            runner.by_threads(|_| maps!(churn(SMALL), u64))
         },
     },
     Spec {
@@ -82,9 +82,9 @@ pub const SPECS: &[Spec] = &[
             that the map has never had, or the same one again and again.",
         subject: Some("Map"),
         axis: Axis::Cases("keys"),
-        run: |lab| {
+        run: |runner| {
             [("fresh keys", 1), ("one key", 0)].into_iter().try_for_each(|(label, step)| {
-                lab.race(
+                runner.race(
                     &at(label, 1),
                     &|| shared_maps!(insert_and_remove(SMALL, step), u64),
                     &[COST],
@@ -99,7 +99,7 @@ pub const SPECS: &[Spec] = &[
             is pinned, and a lock round a HashMap is held, for a whole pass.",
         subject: Some("Map"),
         axis: Axis::Cases("size"),
-        run: |lab| per_entry(lab, |keys, passes| maps!(iteration(keys, passes), u64)),
+        run: |runner| per_entry(runner, |keys, passes| maps!(iteration(keys, passes), u64)),
     },
     Spec {
         name: "map-retain",
@@ -108,8 +108,8 @@ pub const SPECS: &[Spec] = &[
             closure that reads each value and keeps it. dashmap's iter is shown beside its retain.",
         subject: Some("Map"),
         axis: Axis::Cases("size"),
-        run: |lab| {
-            per_entry(lab, |keys, passes| {
+        run: |runner| {
+            per_entry(runner, |keys, passes| {
                 let mut all = maps_and_spin_locks!(retention(keys, passes), u64);
                 let (name, trial) = iteration::<Dash<u64>>(keys, passes);
                 all.push((Name { label: "dashmap iter", ..name }, trial));
@@ -124,9 +124,9 @@ pub const SPECS: &[Spec] = &[
             timed. A map that keeps its table, and has nothing to drop, need not visit its entries.",
         subject: Some("Map"),
         axis: Axis::Cases("size"),
-        run: |lab| {
+        run: |runner| {
             // Filling takes far longer than clearing.
-            per_entry(lab, |keys, maps| maps_and_spin_locks!(clearing(keys, maps.min(20)), u64))
+            per_entry(runner, |keys, maps| maps_and_spin_locks!(clearing(keys, maps.min(20)), u64))
         },
     },
     Spec {
@@ -168,62 +168,62 @@ pub const SPECS: &[Spec] = &[
     },
 ];
 
-type Roster = [Recipe<fn(u64) -> Mixer>];
+type Contenders = [Recipe<fn(u64) -> Mixer>];
 
 /// The filled instances of each contender that is wanted.
-fn build(lab: &mut Lab, roster: &Roster, keys: u64) -> Vec<Vec<Mixer>> {
+fn build(runner: &mut Runner, contenders: &Contenders, keys: u64) -> Vec<Vec<Mixer>> {
     // In a short round, a larger map would still be coming back into the cache.
-    lab.plan.patient = keys > SMALL;
+    runner.plan.long_rounds = keys > SMALL;
     let instances = match keys {
-        ..=SMALL => lab.plan.instances(),
+        ..=SMALL => runner.plan.instances(),
         LARGE.. => 1,
-        _ => lab.plan.pick(1, 2, 4),
+        _ => runner.plan.pick(1, 2, 4),
     };
-    let wanted = roster.iter().filter(|recipe| lab.plan.wants(recipe.name.label));
+    let wanted = contenders.iter().filter(|recipe| runner.plan.wants(recipe.name.label));
     wanted.map(|recipe| (0..instances).map(|_| (recipe.run)(keys)).collect()).collect()
 }
 
-fn field(maps: &[Vec<Mixer>], mix: Mix) -> Field {
-    Field(maps.iter().map(|instances| instances.iter().map(|map| map(mix)).collect()).collect())
+fn group(maps: &[Vec<Mixer>], mix: Mix) -> Group {
+    Group(maps.iter().map(|instances| instances.iter().map(|map| map(mix)).collect()).collect())
 }
 
-fn by_threads(lab: &mut Lab) -> Result<(), Stop> {
-    let maps = build(lab, &maps!(mixes(), u64), SMALL);
-    let field = field(&maps, Mix::uniform(2));
-    let mut counts = lab.plan.threads.clone().into_iter();
-    counts.try_for_each(|n| lab.race_field(&at(n, n), &field, &[THROUGHPUT, FAIRNESS]))
+fn by_threads(runner: &mut Runner) -> Result<(), Stop> {
+    let maps = build(runner, &maps!(mixes(), u64), SMALL);
+    let group = group(&maps, Mix::uniform(2));
+    let mut counts = runner.plan.threads.clone().into_iter();
+    counts.try_for_each(|n| runner.race_group(&at(n, n), &group, &[THROUGHPUT, FAIRNESS]))
 }
 
-fn strings(lab: &mut Lab, keys: u64) -> Result<(), Stop> {
-    let roster = if keys > SMALL && lab.plan.length == Length::Quick {
+fn strings(runner: &mut Runner, keys: u64) -> Result<(), Stop> {
+    let contenders = if keys > SMALL && runner.plan.length == Length::Quick {
         shared_maps!(mixes(), String, Arc<u64>)
     } else {
         maps!(mixes(), String, Arc<u64>)
     };
-    by_mix(lab, &roster, keys, [0, 2, 50].map(Mix::uniform), &[1, 2])
+    by_mix(runner, &contenders, keys, [0, 2, 50].map(Mix::uniform), &[1, 2])
 }
 
-fn numbers(lab: &mut Lab, keys: u64) -> Result<(), Stop> {
+fn numbers(runner: &mut Runner, keys: u64) -> Result<(), Stop> {
     // A run has no time for the locks' long rounds as well.
-    let roster = if keys > SMALL { shared_maps!(mixes(), u64) } else { maps!(mixes(), u64) };
-    by_mix(lab, &roster, keys, [0, 2, 80].map(Mix::uniform), &[1, 2])
+    let contenders = if keys > SMALL { shared_maps!(mixes(), u64) } else { maps!(mixes(), u64) };
+    by_mix(runner, &contenders, keys, [0, 2, 80].map(Mix::uniform), &[1, 2])
 }
 
 /// Races each mix at those of the thread `counts` that have a CPU for each thread.
 fn by_mix(
-    lab: &mut Lab,
-    roster: &Roster,
+    runner: &mut Runner,
+    contenders: &Contenders,
     keys: u64,
     mixes: [Mix; 3],
     counts: &[usize],
 ) -> Result<(), Stop> {
-    let maps = build(lab, roster, keys);
-    let cpus = lab.plan.cpus.len();
+    let maps = build(runner, contenders, keys);
+    let cpus = runner.plan.cpus.len();
     for &threads in counts.iter().filter(|&&threads| threads <= cpus) {
         for mix in mixes {
             let plural = if threads == 1 { "" } else { "s" };
             let label = format!("{}% writes, {threads} thread{plural}", mix.percent_writes);
-            lab.race_field(&at(label, threads), &field(&maps, mix), &[THROUGHPUT])?;
+            runner.race_group(&at(label, threads), &group(&maps, mix), &[THROUGHPUT])?;
         }
     }
     // The process is about to end, and freeing millions of entries takes seconds.
@@ -235,92 +235,96 @@ fn size(keys: u64) -> String {
     format!("{} keys", grouped(keys))
 }
 
-fn jobs(lab: &mut Lab) -> Result<(), Stop> {
-    lab.needs_two_cpus()?;
+fn jobs(runner: &mut Runner) -> Result<(), Stop> {
+    runner.needs_two_cpus()?;
     // A job takes about as long as a long round. Each has a new map, so one instance is enough.
-    lab.plan.patient = true;
-    let capacity = lab.plan.pick(1 << 15, 1 << 18, 1 << 18);
+    runner.plan.long_rounds = true;
+    let capacity = runner.plan.pick(1 << 15, 1 << 18, 1 << 18);
     bustle::MIXES.into_iter().try_for_each(|mix| {
         let entries = maps_and_spin_locks!(job(mix, capacity), u64).into_iter();
-        let wanted = entries.filter(|entry| lab.plan.wants(entry.name.label));
-        let field = Field(wanted.map(|entry| vec![entry]).collect());
+        let wanted = entries.filter(|entry| runner.plan.wants(entry.name.label));
+        let group = Group(wanted.map(|entry| vec![entry]).collect());
         let label = format!("{}, room for {}", mix.name, grouped(capacity));
-        lab.race_field(&at(label, bustle::THREADS), &field, &[THROUGHPUT])
+        runner.race_group(&at(label, bustle::THREADS), &group, &[THROUGHPUT])
     })
 }
 
 /// `contenders` is given a number of keys, and how many passes would meet 100,000 entries.
-fn per_entry(lab: &mut Lab, contenders: fn(u64, u64) -> Vec<Trial>) -> Result<(), Stop> {
+fn per_entry(runner: &mut Runner, contenders: fn(u64, u64) -> Vec<Trial>) -> Result<(), Stop> {
     const TIME: Quantity = Quantity("time", "ns an entry", Better::Lower);
-    os::pin(lab.plan.cpus[0]);
-    let trials = lab.plan.pick(1, 9, 25);
+    os::pin(runner.plan.cpus[0]);
+    let trials = runner.plan.pick(1, 9, 25);
     [SMALL, MEDIUM].into_iter().try_for_each(|keys| {
-        lab.trials(TIME, &at(size(keys), 1), trials, contenders(keys, MEDIUM / keys))
+        runner.trials(TIME, &at(size(keys), 1), trials, contenders(keys, MEDIUM / keys))
     })
 }
 
-fn fills(lab: &mut Lab) -> Result<(), Stop> {
+fn fills(runner: &mut Runner) -> Result<(), Stop> {
     const SLOWEST: Quantity = Quantity("slowest insert", "µs", Better::Lower);
-    let (keys, fills) = lab.plan.pick((MEDIUM, 3), (LARGE, 3), (LARGE, 9));
-    let mut roster = maps!(growth(), u64);
-    roster.retain(|recipe| lab.plan.wants(recipe.name.label));
-    os::pin(lab.plan.cpus[0]);
-    let mut timed = vec![Vec::new(); roster.len()];
+    let (keys, fills) = runner.plan.pick((MEDIUM, 3), (LARGE, 3), (LARGE, 9));
+    let mut contenders = maps!(growth(), u64);
+    contenders.retain(|recipe| runner.plan.wants(recipe.name.label));
+    os::pin(runner.plan.cpus[0]);
+    let mut timed = vec![Vec::new(); contenders.len()];
     for _ in 0..fills {
-        for (recipe, timed) in roster.iter().zip(&mut timed) {
+        for (recipe, timed) in contenders.iter().zip(&mut timed) {
             timed.push((recipe.run)(keys).map_err(|what| Stop::wrong(recipe.name, &what))?);
         }
     }
-    for (recipe, fills) in roster.iter().zip(timed) {
+    for (recipe, fills) in contenders.iter().zip(timed) {
         let over_fills = |of: &dyn Fn(&[f64]) -> f64| {
             stats::of_trials(&Vec::from_iter(fills.iter().map(|batches| of(batches))))
         };
         let setting = at(size(keys), 1);
         let speed = over_fills(&|batches| keys as f64 / batches.iter().sum::<f64>() / 1e6);
-        lab.record(THROUGHPUT, recipe.name, &setting, speed);
+        runner.record(THROUGHPUT, recipe.name, &setting, speed);
 
         let raw = over_fills(&|batches| batches.iter().copied().fold(0.0, f64::max) * 1e6);
         let typical = |batch| middle(fills.iter().map(|batches: &Vec<f64>| batches[batch]));
         let value = (0..fills[0].len()).filter_map(typical).fold(0.0, f64::max) * 1e6;
         let slowest = Figure { value, low: raw.low.min(value), high: raw.high.max(value), ..raw };
-        lab.record(SLOWEST, recipe.name, &setting, slowest);
+        runner.record(SLOWEST, recipe.name, &setting, slowest);
     }
     Ok(())
 }
 
-fn memory(lab: &mut Lab) -> Result<(), Stop> {
+fn memory(runner: &mut Runner) -> Result<(), Stop> {
     const MEMORY: Quantity = Quantity("memory", "bytes an entry", Better::Lower);
-    let sizes = &[SMALL, MEDIUM, LARGE / 2][..lab.plan.pick(2, 3, 3)];
-    let mut roster = shared_maps!(footprint(), u64);
-    roster.retain(|recipe| lab.plan.wants(recipe.name.label));
-    for Recipe { name, run } in roster {
+    let sizes = &[SMALL, MEDIUM, LARGE / 2][..runner.plan.pick(2, 3, 3)];
+    let mut contenders = shared_maps!(footprint(), u64);
+    contenders.retain(|recipe| runner.plan.wants(recipe.name.label));
+    for Recipe { name, run } in contenders {
         let labels = sizes.iter().map(|&keys| size(keys)).chain(["emptied".into()]);
         for (label, bytes) in labels.zip(run(sizes).map_err(|what| Stop::wrong(name, &what))?) {
-            lab.record(MEMORY, name, &at(label, 1), stats::exact(bytes));
+            runner.record(MEMORY, name, &at(label, 1), stats::exact(bytes));
         }
     }
     Ok(())
 }
 
-fn length_after_burst(lab: &mut Lab) -> Result<(), Stop> {
-    let field = lab.field(&|| shared_maps!(lengths(SMALL), u64));
-    lab.race_field(&at("before", 1), &field, &[COST])?;
-    with_idlers(&[1_000], &|idler| field.visit(idler), &mut |_| Ok(()))?;
-    lab.race_field(&at("after 1,000 threads", 1), &field, &[COST])
+fn length_after_burst(runner: &mut Runner) -> Result<(), Stop> {
+    let group = runner.group(&|| shared_maps!(lengths(SMALL), u64));
+    runner.race_group(&at("before", 1), &group, &[COST])?;
+    with_idle_threads(&[1_000], &|idle_thread| group.touch(idle_thread), &mut |_| Ok(()))?;
+    runner.race_group(&at("after 1,000 threads", 1), &group, &[COST])
 }
 
-fn idle_users(lab: &mut Lab) -> Result<(), Stop> {
-    let fields = [
-        ("u64", lab.field(&|| shared_maps!(churn(SMALL), u64))),
-        ("String", lab.field(&|| shared_maps!(churn(SMALL), String))),
+fn idle_users(runner: &mut Runner) -> Result<(), Stop> {
+    let groups = [
+        ("u64", runner.group(&|| shared_maps!(churn(SMALL), u64))),
+        ("String", runner.group(&|| shared_maps!(churn(SMALL), String))),
     ];
-    let entries = || fields.iter().flat_map(|(_, field)| &field.0).flatten();
-    with_idlers(
+    let entries = || groups.iter().flat_map(|(_, group)| &group.0).flatten();
+    with_idle_threads(
         &[0, 100],
-        &|idler| entries().for_each(|entry| entry.step(idler, 1)),
-        &mut |idlers| {
-            fields.iter().try_for_each(|(key, field)| {
-                lab.race_field(&at(format!("{key} keys, {idlers} idle users"), 1), field, &[COST])
+        &|idle_thread| entries().for_each(|entry| entry.step(idle_thread, 1)),
+        &mut |idle_threads| {
+            groups.iter().try_for_each(|(key, group)| {
+                runner.race_group(
+                    &at(format!("{key} keys, {idle_threads} idle users"), 1),
+                    group,
+                    &[COST],
+                )
             })
         },
     )

@@ -7,12 +7,12 @@ mod channels;
 mod dash;
 mod faults;
 mod growth;
-mod idlers;
-mod lab;
+mod idle_threads;
 mod latency;
 mod lists;
 mod maps;
 mod queues;
+mod runner;
 mod streams;
 mod structures;
 mod sweeps;
@@ -22,7 +22,7 @@ mod watches;
 use crate::harness::Stop;
 use crate::plan::Plan;
 use crate::results::Experiment;
-use lab::Lab;
+use runner::Runner;
 
 pub struct Spec {
     pub name: &'static str,
@@ -30,7 +30,7 @@ pub struct Spec {
     method: &'static str,
     subject: Option<&'static str>,
     axis: Axis,
-    run: fn(&mut Lab) -> Result<(), Stop>,
+    run: fn(&mut Runner) -> Result<(), Stop>,
 }
 
 /// What an experiment's settings vary.
@@ -68,8 +68,8 @@ pub fn all() -> impl Iterator<Item = &'static Spec> {
 
 impl Spec {
     pub fn measure(&self, plan: &Plan) -> Result<Experiment, String> {
-        let mut lab = Lab::new(plan);
-        let skipped = match (self.run)(&mut lab) {
+        let mut runner = Runner::new(plan);
+        let skipped = match (self.run)(&mut runner) {
             Ok(()) => None,
             Err(Stop::Skipped(reason)) => Some(reason),
             Err(Stop::Failed(cause)) => return Err(cause),
@@ -85,8 +85,8 @@ impl Spec {
             subject: self.subject.map(String::from),
             axis: axis.into(),
             ordered: matches!(self.axis, Axis::Scale(_)),
-            notes: lab.notes,
-            metrics: if skipped.is_some() { Vec::new() } else { lab.metrics },
+            notes: runner.notes,
+            metrics: if skipped.is_some() { Vec::new() } else { runner.metrics },
             skipped,
         })
     }

@@ -13,7 +13,7 @@ pub const SPECS: &[Spec] = &[
             a VecDeque.",
         subject: Some("Queue"),
         axis: THREADS,
-        run: |lab| lab.by_threads(|threads| queues!(pairs(threads), u64)),
+        run: |runner| runner.by_threads(|threads| queues!(pairs(threads), u64)),
     },
     Spec {
         name: "queue-stream",
@@ -23,7 +23,7 @@ pub const SPECS: &[Spec] = &[
             not count. The locks guard a VecDeque.",
         subject: Some("Queue"),
         axis: SIDES,
-        run: |lab| lab.by_sides(|| queues!(stream(Wait::BackOff), u64)),
+        run: |runner| runner.by_sides(|| queues!(stream(Wait::BackOff), u64)),
     },
     Spec {
         name: "unbounded",
@@ -33,8 +33,8 @@ pub const SPECS: &[Spec] = &[
             a mutex.",
         subject: Some("unbounded"),
         axis: SIDES,
-        run: |lab| {
-            lab.by_sides(|| each!(messages(): OurUnbounded, CrossbeamUnbounded, StdUnbounded))
+        run: |runner| {
+            runner.by_sides(|| each!(messages(): OurUnbounded, CrossbeamUnbounded, StdUnbounded))
         },
     },
 ];

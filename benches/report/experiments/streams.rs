@@ -1,10 +1,10 @@
 //! Streams in the styles that change who wins: how threads wait, and what the buffer has been through.
 
-use super::lab::{Lab, THROUGHPUT, at};
+use super::runner::{Runner, THROUGHPUT, at};
 use super::{Axis, Spec};
 use crate::contenders::pools::Item;
 use crate::harness::Stop;
-use crate::plan::CROWD;
+use crate::plan::OVERSUBSCRIPTION;
 use crate::results::distinct;
 use crate::workloads::pools::{Wait, aged_stream, stream};
 use crossbeam_queue::ArrayQueue;
@@ -13,7 +13,7 @@ use unlatched::Buffer;
 const fn spec(
     name: &'static str,
     title: &'static str,
-    run: fn(&mut Lab) -> Result<(), Stop>,
+    run: fn(&mut Runner) -> Result<(), Stop>,
 ) -> Spec {
     let method = "Half the threads push and half pop, on one buffer of 1,024 slots. When it is full \
         or empty, a polling thread tries again at once, after a yield if it shares its CPU; one that \
@@ -28,19 +28,19 @@ pub const SPECS: &[Spec] = &[
     spec("buffer-styles-boxed", "Styles of stream, boxed values", styles::<Box<u64>>),
 ];
 
-fn styles<T: Item>(lab: &mut Lab) -> Result<(), Stop> {
-    let crowd = CROWD * lab.plan.cpus.len();
-    // The fewest threads and the crowd, or the nearest to them that the plan has.
-    let paired = lab.plan.paired();
-    let most = paired.iter().rfind(|&&threads| threads <= crowd).unwrap_or(&paired[0]);
+fn styles<T: Item>(runner: &mut Runner) -> Result<(), Stop> {
+    let oversubscribed = OVERSUBSCRIPTION * runner.plan.cpus.len();
+    // The fewest threads and four a CPU, or the nearest to them that the plan has.
+    let paired = runner.plan.paired();
+    let most = paired.iter().rfind(|&&threads| threads <= oversubscribed).unwrap_or(&paired[0]);
     for threads in distinct([paired[0], *most]) {
-        let polling = if lab.plan.is_crowded(threads) { Wait::Yield } else { Wait::Spin };
+        let polling = if runner.plan.is_oversubscribed(threads) { Wait::Yield } else { Wait::Spin };
         for (style, wait) in [("polling", polling), ("backing off", Wait::BackOff)] {
             let setting = |age| at(format!("{0}+{0}, {style}, {age}", threads / 2), threads);
             let fresh = || each!(stream(wait): Buffer<T>, ArrayQueue<T>);
-            lab.race(&setting("fresh"), &fresh, &[THROUGHPUT])?;
+            runner.race(&setting("fresh"), &fresh, &[THROUGHPUT])?;
             let aged = || each!(aged_stream(wait): Buffer<T>, ArrayQueue<T>);
-            lab.race(&setting("aged"), &aged, &[THROUGHPUT])?;
+            runner.race(&setting("aged"), &aged, &[THROUGHPUT])?;
         }
     }
     Ok(())

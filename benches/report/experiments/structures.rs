@@ -1,6 +1,6 @@
 //! Throughput of each structure beside its locked equivalents and other crates.
 
-use super::lab::{COST, FAIRNESS, THROUGHPUT, at};
+use super::runner::{COST, FAIRNESS, THROUGHPUT, at};
 use super::{Axis, SIDES, Spec, THREADS};
 use crate::contenders::cells::PlainLoad;
 use crate::output::number::grouped;
@@ -22,7 +22,7 @@ pub const SPECS: &[Spec] = &[
             load and a CAS that retries at once.",
         subject: Some("Atomic"),
         axis: THREADS,
-        run: |lab| lab.by_threads(|_| words!(increments())),
+        run: |runner| runner.by_threads(|_| words!(increments())),
     },
     Spec {
         name: "atomic-wide",
@@ -31,7 +31,7 @@ pub const SPECS: &[Spec] = &[
             pointer, and with it its tag.",
         subject: Some("WideAtomic"),
         axis: THREADS,
-        run: |lab| lab.by_threads(|_| double_words!(increments())),
+        run: |runner| runner.by_threads(|_| double_words!(increments())),
     },
     Spec {
         name: "counter",
@@ -40,7 +40,7 @@ pub const SPECS: &[Spec] = &[
             the previous count.",
         subject: Some("Counter"),
         axis: THREADS,
-        run: |lab| lab.by_threads(|_| counters!(adds())),
+        run: |runner| runner.by_threads(|_| counters!(adds())),
     },
     Spec {
         name: "stack",
@@ -49,7 +49,7 @@ pub const SPECS: &[Spec] = &[
             a Vec; \"crossbeam-epoch\" is the textbook Treiber stack on that crate.",
         subject: Some("Stack"),
         axis: THREADS,
-        run: |lab| lab.by_threads(|threads| stacks!(pairs(threads), u64)),
+        run: |runner| runner.by_threads(|threads| stacks!(pairs(threads), u64)),
     },
     Spec {
         name: "buffer-pairs-8",
@@ -57,7 +57,7 @@ pub const SPECS: &[Spec] = &[
         method: PAIRS,
         subject: Some("Buffer"),
         axis: THREADS,
-        run: |lab| lab.by_threads(|threads| buffers!(pairs(threads), u64)),
+        run: |runner| runner.by_threads(|threads| buffers!(pairs(threads), u64)),
     },
     Spec {
         name: "buffer-pairs-64",
@@ -65,7 +65,7 @@ pub const SPECS: &[Spec] = &[
         method: PAIRS,
         subject: Some("Buffer"),
         axis: THREADS,
-        run: |lab| lab.by_threads(|threads| buffers!(pairs(threads), [u64; 8])),
+        run: |runner| runner.by_threads(|threads| buffers!(pairs(threads), [u64; 8])),
     },
     Spec {
         name: "buffer-stream-8",
@@ -73,7 +73,7 @@ pub const SPECS: &[Spec] = &[
         method: STREAM,
         subject: Some("Buffer"),
         axis: SIDES,
-        run: |lab| lab.by_sides(|| buffers!(stream(Wait::BackOff), u64)),
+        run: |runner| runner.by_sides(|| buffers!(stream(Wait::BackOff), u64)),
     },
     Spec {
         name: "buffer-stream-64",
@@ -81,7 +81,7 @@ pub const SPECS: &[Spec] = &[
         method: STREAM,
         subject: Some("Buffer"),
         axis: SIDES,
-        run: |lab| lab.by_sides(|| buffers!(stream(Wait::BackOff), [u64; 8])),
+        run: |runner| runner.by_sides(|| buffers!(stream(Wait::BackOff), [u64; 8])),
     },
     Spec {
         name: "buffer-round-trip",
@@ -90,10 +90,10 @@ pub const SPECS: &[Spec] = &[
             operation is there and back.",
         subject: Some("Buffer"),
         axis: Axis::Cases("value size"),
-        run: |lab| {
-            lab.needs_two_cpus()?;
-            lab.race(&at("8-byte values", 2), &|| buffers!(round_trip(), u64), &[COST])?;
-            lab.race(&at("64-byte values", 2), &|| buffers!(round_trip(), [u64; 8]), &[COST])
+        run: |runner| {
+            runner.needs_two_cpus()?;
+            runner.race(&at("8-byte values", 2), &|| buffers!(round_trip(), u64), &[COST])?;
+            runner.race(&at("64-byte values", 2), &|| buffers!(round_trip(), [u64; 8]), &[COST])
         },
     },
     Spec {
@@ -104,8 +104,8 @@ pub const SPECS: &[Spec] = &[
             follows a pointer with no protection.",
         subject: Some("Rcu"),
         axis: THREADS,
-        run: |lab| {
-            lab.by_threads(|_| {
+        run: |runner| {
+            runner.by_threads(|_| {
                 let mut entries = cells!(reads(), Pair);
                 entries.push(reads::<PlainLoad<Pair>>());
                 entries
@@ -119,7 +119,7 @@ pub const SPECS: &[Spec] = &[
             allocate a version and free the old one.",
         subject: Some("Rcu"),
         axis: THREADS,
-        run: |lab| lab.by_threads(|_| cells!(stores(1), Pair)),
+        run: |runner| runner.by_threads(|_| cells!(stores(1), Pair)),
     },
     Spec {
         name: "rcu-mix",
@@ -127,11 +127,11 @@ pub const SPECS: &[Spec] = &[
         method: "Two threads read a 16-byte value, and each replaces it once in so many operations.",
         subject: Some("Rcu"),
         axis: Axis::Scale("operations per write"),
-        run: |lab| {
-            lab.needs_two_cpus()?;
+        run: |runner| {
+            runner.needs_two_cpus()?;
             [2, 10, 100, 1_000, 10_000, 100_000].into_iter().try_for_each(|period| {
                 let setting = at(grouped(period.into()), 2);
-                lab.race(&setting, &|| cells!(stores(period), Pair), &[THROUGHPUT, FAIRNESS])
+                runner.race(&setting, &|| cells!(stores(period), Pair), &[THROUGHPUT, FAIRNESS])
             })
         },
     },

@@ -1,6 +1,6 @@
 //! Sweeps along which optimism and locking change places.
 
-use super::lab::{Lab, RETRIES, THROUGHPUT, at};
+use super::runner::{RETRIES, Runner, THROUGHPUT, at};
 use super::{Axis, Spec};
 use crate::contenders::cells::OneCas;
 use crate::harness::Stop;
@@ -20,7 +20,9 @@ pub const SPECS: &[Spec] = &[
             and updates it, retrying if another update came first.",
         subject: Some("Rcu"),
         axis: Axis::Scale("operations per write"),
-        run: |lab| sweep(lab, &[1, 3, 10, 100, 1_000], |period| cells!(updates(period), Pair)),
+        run: |runner| {
+            sweep(runner, &[1, 3, 10, 100, 1_000], |period| cells!(updates(period), Pair))
+        },
     },
     Spec {
         name: "sweep-section",
@@ -30,7 +32,7 @@ pub const SPECS: &[Spec] = &[
             multiply, a shift and an xor: about five cycles.",
         subject: Some("Counter"),
         axis: Axis::Scale("steps in the section"),
-        run: |lab| sweep(lab, STEPS, |steps| counts(steps, 64)),
+        run: |runner| sweep(runner, STEPS, |steps| counts(steps, 64)),
     },
     Spec {
         name: "sweep-private",
@@ -39,7 +41,7 @@ pub const SPECS: &[Spec] = &[
             steps of about five cycles.",
         subject: Some("Counter"),
         axis: Axis::Scale("private steps"),
-        run: |lab| sweep(lab, STEPS, |steps| counts(0, steps)),
+        run: |runner| sweep(runner, STEPS, |steps| counts(0, steps)),
     },
 ];
 
@@ -47,9 +49,13 @@ fn counts(inside: u32, between: u32) -> Vec<Entry> {
     beside_locks!(spaced(inside, between), u64: Counter, OneCas)
 }
 
-fn sweep(lab: &mut Lab, values: &[u32], entries: impl Fn(u32) -> Vec<Entry>) -> Result<(), Stop> {
-    let threads = lab.contended()?;
+fn sweep(
+    runner: &mut Runner,
+    values: &[u32],
+    entries: impl Fn(u32) -> Vec<Entry>,
+) -> Result<(), Stop> {
+    let threads = runner.contended()?;
     values.iter().try_for_each(|&value| {
-        lab.race(&at(grouped(value.into()), threads), &|| entries(value), &[THROUGHPUT, RETRIES])
+        runner.race(&at(grouped(value.into()), threads), &|| entries(value), &[THROUGHPUT, RETRIES])
     })
 }

@@ -1,6 +1,6 @@
 //! Throughput of the locks, and of what sleeps.
 
-use super::lab::{COST, Lab, PROCESSOR_TIME, Quantity, at};
+use super::runner::{COST, PROCESSOR_TIME, Quantity, Runner, at};
 use super::{Axis, SIDES, Spec, THREADS};
 use crate::contenders::tasks::{AsyncChannel, TokioChannel};
 use crate::contenders::waiting::{CrossbeamChannel, OurChannel, StdChannel};
@@ -30,7 +30,7 @@ pub const SPECS: &[Spec] = &[
             CyclicLock has 2, 8, 64 or 512, the fewest that are enough.",
         subject: Some("Mutex"),
         axis: THREADS,
-        run: |lab| lab.by_threads(every_lock),
+        run: |runner| runner.by_threads(every_lock),
     },
     Spec {
         name: "channel",
@@ -40,7 +40,7 @@ pub const SPECS: &[Spec] = &[
             crate's mutex, with two condition variables.",
         subject: Some("channel"),
         axis: SIDES,
-        run: |lab| lab.by_sides(|| channels!(messages())),
+        run: |runner| runner.by_sides(|| channels!(messages())),
     },
     Spec {
         name: "semaphore",
@@ -49,7 +49,7 @@ pub const SPECS: &[Spec] = &[
             back. A \"Condvar\" row is a count under that crate's mutex and condition variable.",
         subject: Some("Semaphore"),
         axis: THREADS,
-        run: |lab| lab.by_threads(|_| semaphores!(permits())),
+        run: |runner| runner.by_threads(|_| semaphores!(permits())),
     },
     Spec {
         name: "semaphore-owned",
@@ -59,9 +59,9 @@ pub const SPECS: &[Spec] = &[
             for each CPU. tokio's semaphore serves its waiters strictly in order.",
         subject: Some("Semaphore"),
         axis: Axis::Cases("tasks"),
-        run: |lab| {
+        run: |runner| {
             [("1 task", 1), ("8 tasks", 8)].into_iter().try_for_each(|(setting, tasks)| {
-                lab.on_workers(setting, |workers| {
+                runner.on_workers(setting, |workers| {
                     each!(owned_permits(workers, tasks): Semaphore, tokio::sync::Semaphore)
                 })
             })
@@ -74,7 +74,7 @@ pub const SPECS: &[Spec] = &[
             turn of each. Every condition variable is used with its own crate's mutex.",
         subject: Some("Condvar"),
         axis: THREADS,
-        run: |lab| lab.race(&at(2, 2), &|| monitors!(turns()), &[COST]),
+        run: |runner| runner.race(&at(2, 2), &|| monitors!(turns()), &[COST]),
     },
     Spec {
         name: "wait-one-core",
@@ -105,11 +105,11 @@ pub const SPECS: &[Spec] = &[
     },
 ];
 
-fn one_core(lab: &mut Lab) -> Result<(), Stop> {
-    lab.plan.cpus.truncate(1);
-    let cpu = lab.plan.cpus[0];
-    let roster = || each!(echoes(): OurChannel, CrossbeamChannel, StdChannel);
-    lab.race(&at("alone", 2), &roster, &[COST])?;
+fn one_core(runner: &mut Runner) -> Result<(), Stop> {
+    runner.plan.cpus.truncate(1);
+    let cpu = runner.plan.cpus[0];
+    let contenders = || each!(echoes(): OurChannel, CrossbeamChannel, StdChannel);
+    runner.race(&at("alone", 2), &contenders, &[COST])?;
     // Relaxed: it guards no data.
     let is_over = AtomicBool::new(false);
     std::thread::scope(|scope| {
@@ -117,26 +117,26 @@ fn one_core(lab: &mut Lab) -> Result<(), Stop> {
             os::pin(cpu);
             while !std::hint::black_box(&is_over).load(Relaxed) {}
         });
-        let outcome = lab.race(&at("beside a busy thread", 2), &roster, &[COST]);
+        let outcome = runner.race(&at("beside a busy thread", 2), &contenders, &[COST]);
         is_over.store(true, Relaxed);
         outcome
     })
 }
 
-fn idle_receiver(lab: &mut Lab) -> Result<(), Stop> {
+fn idle_receiver(runner: &mut Runner) -> Result<(), Stop> {
     if os::Usage::of_this_thread().is_none() {
         return Err(Stop::Skipped("it needs Linux's per-thread clocks".into()));
     }
-    lab.plan.patient = true;
+    runner.plan.long_rounds = true;
     let pause = Duration::from_micros(500);
-    let roster = || each!(rare_messages(pause): OurChannel, CrossbeamChannel, StdChannel);
-    lab.race(&at("1+1", 2), &roster, &[PROCESSOR_TIME])
+    let contenders = || each!(rare_messages(pause): OurChannel, CrossbeamChannel, StdChannel);
+    runner.race(&at("1+1", 2), &contenders, &[PROCESSOR_TIME])
 }
 
-fn tasks(lab: &mut Lab) -> Result<(), Stop> {
+fn tasks(runner: &mut Runner) -> Result<(), Stop> {
     const SHARE: Quantity = Quantity("fairness", "last task, % of an even share", Better::Higher);
     let senders = each!(sender_shares(): OurChannel, TokioChannel, AsyncChannel);
-    lab.trials(SHARE, &at("a full channel", 1), 1, senders)?;
+    runner.trials(SHARE, &at("a full channel", 1), 1, senders)?;
     let holders = each!(permit_shares(): Semaphore, tokio::sync::Semaphore);
-    lab.trials(SHARE, &at("one permit", 1), 1, holders)
+    runner.trials(SHARE, &at("one permit", 1), 1, holders)
 }

@@ -1,6 +1,6 @@
 //! Reads and sends of a `watch`, and waiting for its change.
 
-use super::lab::{Lab, THROUGHPUT, at};
+use super::runner::{Runner, THROUGHPUT, at};
 use super::{Axis, Spec, THREADS};
 use crate::contenders::watches::{OurWatch, TokioWatch};
 use crate::harness::Stop;
@@ -26,7 +26,7 @@ pub const SPECS: &[Spec] = &[
             could wake nobody.",
         subject: Some("watch"),
         axis: THREADS,
-        run: |lab| lab.by_threads(|_| watches!(stores(1), Pair)),
+        run: |runner| runner.by_threads(|_| watches!(stores(1), Pair)),
     },
     Spec {
         name: "watch-round-trip",
@@ -35,8 +35,8 @@ pub const SPECS: &[Spec] = &[
             through two watches, each waiting for a change. An operation is there and back.",
         subject: Some("watch"),
         axis: Axis::Cases("workers"),
-        run: |lab| {
-            lab.on_workers(
+        run: |runner| {
+            runner.on_workers(
                 "a worker for each CPU",
                 |workers| each!(watched_echoes(workers): OurWatch<Pair>, TokioWatch<Pair>),
             )
@@ -44,12 +44,12 @@ pub const SPECS: &[Spec] = &[
     },
 ];
 
-fn read(lab: &mut Lab) -> Result<(), Stop> {
-    lab.needs_two_cpus()?;
-    lab.race(&at("two readers", 2), &|| watches!(reads(), Pair), &[THROUGHPUT])?;
+fn read(runner: &mut Runner) -> Result<(), Stop> {
+    runner.needs_two_cpus()?;
+    runner.race(&at("two readers", 2), &|| watches!(reads(), Pair), &[THROUGHPUT])?;
     for (setting, micros) in [("beside a send every 10 µs", 10), ("beside constant sends", 0)] {
-        let roster = || watches!(reads_beside_stores(Duration::from_micros(micros)), Pair);
-        lab.race(&at(setting, 2), &roster, &[THROUGHPUT])?;
+        let contenders = || watches!(reads_beside_stores(Duration::from_micros(micros)), Pair);
+        runner.race(&at(setting, 2), &contenders, &[THROUGHPUT])?;
     }
     Ok(())
 }

@@ -15,55 +15,55 @@ use std::time::{Duration, Instant};
 const GAP: f64 = 1.5;
 
 const BATCHES: usize = 5;
-const RETURNS: u32 = 16;
-/// Ends a rally between two threads that hardly ever run at the same time.
-const PATIENCE: Duration = Duration::from_millis(20);
+const ROUND_TRIPS: u32 = 16;
+/// Ends a ping-pong between two threads that hardly ever run at the same time.
+const TIME_LIMIT: Duration = Duration::from_millis(20);
 /// Loads before a yield. Until the two have met, one may be waiting for a thread that shares the
 /// other's CPU. After that, a yield would hand a busy neighbour a time slice for each return.
 const MEETING_SPINS: u32 = 100_000;
-const RALLY_SPINS: u32 = 3_000_000;
+const EXCHANGE_SPINS: u32 = 3_000_000;
 const OVER: u64 = u64::MAX;
 
 /// A count that two threads raise in turn. It guards no data, so it is Relaxed.
 #[derive(Default)]
-pub struct Rally(CachePadded<AtomicU64>);
+pub struct PingPong(CachePadded<AtomicU64>);
 
-impl Rally {
+impl PingPong {
     /// One thread's side. Returns the nanoseconds for a hand-over in the least disturbed batch.
     pub fn serve(&self) -> f64 {
         self.0.store(1, Relaxed);
-        let mut ball = self.wait_past(1, MEETING_SPINS);
+        let mut count = self.wait_past(1, MEETING_SPINS);
         let met = Instant::now();
         let mut best = Duration::MAX;
         for _ in 0..BATCHES {
             let began = Instant::now();
-            for _ in 0..RETURNS {
-                self.0.store(ball + 1, Relaxed);
-                ball = self.wait_past(ball + 1, RALLY_SPINS);
+            for _ in 0..ROUND_TRIPS {
+                self.0.store(count + 1, Relaxed);
+                count = self.wait_past(count + 1, EXCHANGE_SPINS);
             }
             best = best.min(began.elapsed());
-            if met.elapsed() > PATIENCE {
+            if met.elapsed() > TIME_LIMIT {
                 break;
             }
         }
         self.0.store(OVER, Relaxed);
-        best.as_nanos() as f64 / f64::from(2 * RETURNS)
+        best.as_nanos() as f64 / f64::from(2 * ROUND_TRIPS)
     }
 
     /// The other thread's side.
     pub fn answer(&self) {
-        let mut ball = self.wait_past(0, MEETING_SPINS);
-        while ball != OVER {
-            self.0.store(ball + 1, Relaxed);
-            ball = self.wait_past(ball + 1, RALLY_SPINS);
+        let mut count = self.wait_past(0, MEETING_SPINS);
+        while count != OVER {
+            self.0.store(count + 1, Relaxed);
+            count = self.wait_past(count + 1, EXCHANGE_SPINS);
         }
     }
 
     fn wait_past(&self, seen: u64, spins: u32) -> u64 {
         loop {
             // No spin hint: one can last as long as the hand-over.
-            if let Some(ball) = (0..spins).map(|_| self.0.load(Relaxed)).find(|&b| b != seen) {
-                return ball;
+            if let Some(count) = (0..spins).map(|_| self.0.load(Relaxed)).find(|&b| b != seen) {
+                return count;
             }
             std::thread::yield_now();
         }
@@ -72,12 +72,12 @@ impl Rally {
 
 /// Gives each round its distance, sets aside those during which it changed, and returns the one
 /// that was met most.
-pub fn mark(played: &mut [Vec<Round>]) -> Option<Distance> {
-    let readings = || played.iter().flatten().filter_map(|round| round.hand_over).flatten();
+pub fn mark(measured: &mut [Vec<Round>]) -> Option<Distance> {
+    let readings = || measured.iter().flatten().filter_map(|round| round.hand_over).flatten();
     let typical = |distance| middle(readings().filter(|&ns| Distance::of(ns) == distance));
     let is_split = typical(Near).zip(typical(Far)).is_some_and(|(near, far)| far > GAP * near);
     let commonest = Distance::of(middle(readings())?);
-    for round in played.iter_mut().flatten() {
+    for round in measured.iter_mut().flatten() {
         let Some(readings) = round.hand_over else { continue };
         let [before, after] = if is_split { readings.map(Distance::of) } else { [commonest; 2] };
         round.distance = Some(before);
@@ -87,10 +87,10 @@ pub fn mark(played: &mut [Vec<Round>]) -> Option<Distance> {
 }
 
 /// Each contender's rounds at each distance, the commoner distance first. At the rarer one, a
-/// contender has none unless two were undisturbed or it played nowhere else.
-pub fn split(mut played: Vec<Vec<Round>>) -> [Vec<Vec<Round>>; 2] {
-    let commonest = mark(&mut played);
-    let sorted = played.into_iter().map(|rounds| {
+/// contender has none unless two were undisturbed or it ran nowhere else.
+pub fn split(mut measured: Vec<Vec<Round>>) -> [Vec<Vec<Round>>; 2] {
+    let commonest = mark(&mut measured);
+    let sorted = measured.into_iter().map(|rounds| {
         let (usual, mut rare): (Vec<_>, Vec<_>) =
             rounds.into_iter().partition(|round| round.distance == commonest);
         if !usual.is_empty() && rare.iter().filter(|round| !round.disturbed).count() < 2 {

@@ -1,9 +1,9 @@
 //! Runs workloads and times them.
 
 pub mod allocator;
+pub mod bencher;
 pub mod distance;
 pub mod entry;
-pub mod lap;
 pub mod os;
 #[cfg(target_os = "linux")]
 pub mod probe;

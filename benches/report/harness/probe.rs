@@ -1,14 +1,14 @@
 //! Asks whether one stalled thread blocks another.
 //!
-//! A *worker* runs a workload flat out. In each trial a *referee* stalls it, has a *prober* do a
+//! A *worker* runs a workload flat out. In each trial a *coordinator* stalls it, has a *prober* do a
 //! burst of the same operations, and watches. The verdict goes by the prober's own CPU time and
 //! sleep, never by the wall clock, so a busy machine cannot make a contender look blocked.
 //!
 //! Under real-time policies anything that spins could itself invert, so the three talk only
 //! through atomics and sleep. The atomics guard no data and are Relaxed, but for `turn`.
 
+use super::bencher::{Bencher, Gate, Mode, STRIDE, Timing};
 use super::entry::Entry;
-use super::lap::{Gate, Lap, Pace, STRIDE, Timing};
 use super::stall::{Frozen, Raised};
 use super::{Stop, allocator, os};
 use crate::contenders::pools::CAPACITY;
@@ -109,10 +109,10 @@ pub fn probe(plan: &Plan, entry: &Entry, stall: Stall, trials: usize) -> Result<
     let outcome = thread::scope(|scope| {
         scope.spawn(|| probe.work(workers_cpu));
         scope.spawn(|| probe.answer(cpu));
-        let outcome = scope.spawn(|| probe.referee(cpu, stall, trials)).join();
+        let outcome = scope.spawn(|| probe.coordinator(cpu, stall, trials)).join();
         probe.gate.close();
         probe.ask(DISMISSED);
-        outcome.expect("the referee does not panic")
+        outcome.expect("the coordinator does not panic")
     })?;
     entry.check().map(|()| outcome)
 }
@@ -122,7 +122,9 @@ impl Probe<'_> {
         // First use sets up per-thread state, under locks that are not the contender's.
         self.entry.step(0, 16);
         self.worker.get_or_init(|| OsThread::pinned_to(cpu));
-        allocator::watch(|| self.entry.work(&mut Lap::new(0, &self.gate, Pace::Stride(STRIDE))));
+        allocator::watch(|| {
+            self.entry.work(&mut Bencher::new(0, &self.gate, Mode::Stride(STRIDE)))
+        });
     }
 
     fn answer(&self, cpu: usize) {
@@ -136,7 +138,7 @@ impl Probe<'_> {
                         self.progress.fetch_add(1, Relaxed);
                         left.next().is_some() && !self.cut_short.load(Relaxed)
                     };
-                    self.entry.work(&mut Lap::new(1, &self.gate, Pace::Step(&mut step)));
+                    self.entry.work(&mut Bencher::new(1, &self.gate, Mode::Step(&mut step)));
                     self.turn.store(IDLE, Relaxed);
                 }
                 DISMISSED => return,
@@ -151,12 +153,12 @@ impl Probe<'_> {
         self.prober.wait().thread.unpark();
     }
 
-    fn referee(&self, cpu: usize, stall: Stall, trials: usize) -> Result<Outcome, Stop> {
+    fn coordinator(&self, cpu: usize, stall: Stall, trials: usize) -> Result<Outcome, Stop> {
         let me = OsThread::pinned_to(cpu);
         let (worker, prober) = (self.worker.wait().handle, self.prober.wait().handle);
         let raise = |thread, priority| match stall {
             Stall::Freeze => Ok(None),
-            // SAFETY: the worker and the prober end only after the referee.
+            // SAFETY: the worker and the prober end only after the coordinator.
             Stall::Priority(policy) => unsafe { Raised::new(thread, policy, priority) }.map(Some),
         };
         let _above_both = raise(me.handle, 3)?;
@@ -186,12 +188,12 @@ impl Probe<'_> {
         Ok(outcome)
     }
 
-    /// Watches until the burst ends, or one operation has spun or slept beyond all patience.
+    /// Watches until the burst ends, or one operation has spun or slept for too long.
     fn is_blocked(&self) -> bool {
-        // A block lasts until the worker is let go, so patience costs only time. It is spent on
+        // A block lasts until the worker is let go, so a long limit costs only time. It is spent on
         // those that might be innocent: a system call of theirs can take 20 ms.
         let is_lock = self.entry.name.approach.is_lock();
-        let patience = Duration::from_millis(if is_lock { 2 } else { 30 });
+        let limit = Duration::from_millis(if is_lock { 2 } else { 30 });
         let prober = self.prober.wait();
         let (mut seen, mut since, mut slept) = (None, Duration::ZERO, Duration::ZERO);
         loop {
@@ -207,7 +209,7 @@ impl Probe<'_> {
                 (since, slept) = (running, Duration::ZERO);
             }
             slept = if prober.is_asleep() { slept + POLL } else { Duration::ZERO };
-            if slept.max(running - since) >= patience {
+            if slept.max(running - since) >= limit {
                 return true;
             }
         }

@@ -1,9 +1,9 @@
 //! Interleaved rounds of several entries on one team of pinned threads.
 
 use super::Stop;
-use super::distance::{self, Rally};
-use super::entry::{Entry, Tally};
-use super::lap::{Gate, Lap, Pace, STRIDE, Timing};
+use super::bencher::{Bencher, Gate, Mode, STRIDE, Timing};
+use super::distance::{self, PingPong};
+use super::entry::{Entry, Totals};
 use super::os::{self, Usage};
 use crate::contenders::Approach;
 use crate::plan::{Length, Plan};
@@ -25,9 +25,9 @@ const LONG: Timing =
 /// Warms an instance's lines and sets up its per-thread state. A long round has its lead-in.
 const WARM_UP: Timing = Timing { lead_in: Duration::ZERO, window: Duration::from_micros(500) };
 
-/// The referee ends a phase only if the workers have not, as when all wait for a collapsed lock.
+/// The coordinator ends a phase only if the workers have not, as when all wait for a collapsed lock.
 /// It sleeps through a short round.
-const REFEREE_NAP: Duration = Duration::from_millis(5);
+const COORDINATOR_SLEEP: Duration = Duration::from_millis(5);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Watch {
@@ -38,9 +38,9 @@ pub enum Watch {
 
 #[derive(Default)]
 pub struct Round {
-    /// Which of its contender's instances played it.
+    /// Which of its contender's instances ran it.
     pub instance: usize,
-    /// The contenders' rounds of one turn were played one after another. An extra round has none.
+    /// The contenders' rounds of one turn ran one after another. An extra round has none.
     pub turn: Option<usize>,
     pub window: Duration,
     /// Operations in the window, for each thread that counts.
@@ -83,7 +83,7 @@ pub fn long_timing(plan: &Plan) -> Timing {
     }
 }
 
-/// Returns each contender's rounds, which its instances play in turn. Every round's result is
+/// Returns each contender's rounds, which its instances run in turn. Every round's result is
 /// checked.
 pub fn race(
     plan: &Plan,
@@ -91,27 +91,27 @@ pub fn race(
     entries: &[&[Entry]],
     watch: Watch,
 ) -> Result<Vec<Vec<Round>>, Stop> {
-    let crowded = plan.is_crowded(threads);
+    let oversubscribed = plan.is_oversubscribed(threads);
     let long = plan.has_long_rounds(threads);
     let timing = if long { long_timing(plan) } else { SHORT };
     let rounds = plan.rounds(threads);
     // A contender whose rounds overrun gets fewer of them. A collapsed lock can take seconds to
-    // let a large crowd go, so only one long round is certain.
+    // let many waiters go, so only one long round is certain.
     let certain = if long { 1 } else { rounds.div_ceil(3) };
     let allowance = (timing.lead_in + timing.window) * rounds as u32 * 3 / 2;
     thread::scope(|scope| {
         let team = Team::start(scope, plan, threads)?;
         if !long {
             for entry in entries.iter().copied().flatten() {
-                team.play(Job { entry, watch, crowded }, WARM_UP)?;
+                team.run(Job { entry, watch, oversubscribed }, WARM_UP)?;
             }
         }
-        let play = |index: usize, turn, played: &mut Vec<Round>| {
-            let instance = played.len() % entries[index].len();
-            let job = Job { entry: &entries[index][instance], watch, crowded };
-            team.play(job, timing).map(|round| played.push(Round { instance, turn, ..round }))
+        let run = |index: usize, turn, measured: &mut Vec<Round>| {
+            let instance = measured.len() % entries[index].len();
+            let job = Job { entry: &entries[index][instance], watch, oversubscribed };
+            team.run(job, timing).map(|round| measured.push(Round { instance, turn, ..round }))
         };
-        let mut played: Vec<Vec<Round>> = entries.iter().map(|_| Vec::new()).collect();
+        let mut measured: Vec<Vec<Round>> = entries.iter().map(|_| Vec::new()).collect();
         let mut spent = vec![Duration::ZERO; entries.len()];
         let mut order: Vec<usize> = (0..entries.len()).collect();
         for round in 0..rounds {
@@ -119,25 +119,25 @@ pub fn race(
             for &index in &order {
                 if round < certain || spent[index] < allowance {
                     let began = Instant::now();
-                    play(index, Some(round), &mut played[index])?;
+                    run(index, Some(round), &mut measured[index])?;
                     spent[index] += began.elapsed();
                 }
             }
         }
         // Make up for rounds set aside or at the rarer distance, for at most half as long again.
-        let usual = distance::mark(&mut played);
-        let quiet = |played: &[Round]| {
-            played.iter().filter(|round| !round.disturbed && round.distance == usual).count()
+        let usual = distance::mark(&mut measured);
+        let quiet = |measured: &[Round]| {
+            measured.iter().filter(|round| !round.disturbed && round.distance == usual).count()
         };
         let deadline = Instant::now() + allowance * entries.len() as u32 / 3;
         while Instant::now() < deadline
-            && let Some(index) = (0..entries.len()).min_by_key(|&index| quiet(&played[index]))
-            && quiet(&played[index]) < certain
+            && let Some(index) = (0..entries.len()).min_by_key(|&index| quiet(&measured[index]))
+            && quiet(&measured[index]) < certain
         {
-            play(index, None, &mut played[index])?;
-            distance::mark(&mut played);
+            run(index, None, &mut measured[index])?;
+            distance::mark(&mut measured);
         }
-        Ok(played)
+        Ok(measured)
     })
 }
 
@@ -145,12 +145,12 @@ pub fn race(
 struct Job<'a> {
     entry: &'a Entry,
     watch: Watch,
-    crowded: bool,
+    oversubscribed: bool,
 }
 
 /// One thread's part of a `Round`.
-struct Share {
-    tally: Tally,
+struct ThreadResult {
+    totals: Totals,
     counted: Option<u64>,
     job_time: Option<Duration>,
     off_core: bool,
@@ -160,39 +160,39 @@ struct Share {
 }
 
 /// What the threads of one round meet at.
-struct Court {
+struct Barriers {
     gate: Gate,
-    before: Rally,
-    after: Rally,
+    before: PingPong,
+    after: PingPong,
 }
 
 /// Its threads end when it is dropped.
 struct Team<'a> {
-    workers: Vec<Sender<(Job<'a>, Arc<Court>)>>,
-    shares: Receiver<Share>,
+    workers: Vec<Sender<(Job<'a>, Arc<Barriers>)>>,
+    results: Receiver<ThreadResult>,
 }
 
 impl<'a> Team<'a> {
     fn start(scope: &'a Scope<'a, '_>, plan: &Plan, threads: usize) -> Result<Self, Stop> {
-        let (finished, shares) = mpsc::channel();
+        let (finished, results) = mpsc::channel();
         let mut workers = Vec::new();
         let last = threads.min(plan.cpus.len()) - 1;
         for (index, &cpu) in plan.cpus.iter().cycle().take(threads).enumerate() {
-            let (worker, jobs) = mpsc::channel::<(Job, Arc<Court>)>();
+            let (worker, jobs) = mpsc::channel::<(Job, Arc<Barriers>)>();
             let finished = finished.clone();
             let serve = move || {
                 os::pin(cpu);
-                let sound = |rally: &Rally| {
+                let measure_distance = |ping_pong: &PingPong| {
                     if index == last && last > 0 {
-                        rally.answer();
+                        ping_pong.answer();
                     }
-                    (index == 0 && last > 0).then(|| rally.serve())
+                    (index == 0 && last > 0).then(|| ping_pong.serve())
                 };
-                jobs.iter().try_for_each(|(job, court)| {
-                    let before = sound(&court.before);
-                    let share = job.work(index, &court.gate);
-                    let hand_over = before.zip(sound(&court.after)).map(Into::into);
-                    finished.send(Share { hand_over, ..share }).ok()
+                jobs.iter().try_for_each(|(job, barriers)| {
+                    let before = measure_distance(&barriers.before);
+                    let result = job.work(index, &barriers.gate);
+                    let hand_over = before.zip(measure_distance(&barriers.after)).map(Into::into);
+                    finished.send(ThreadResult { hand_over, ..result }).ok()
                 })
             };
             thread::Builder::new().spawn_scoped(scope, serve).map_err(|error| {
@@ -200,64 +200,65 @@ impl<'a> Team<'a> {
             })?;
             workers.push(worker);
         }
-        Ok(Self { workers, shares })
+        Ok(Self { workers, results })
     }
 
-    fn play(&self, job: Job<'a>, timing: Timing) -> Result<Round, Stop> {
+    fn run(&self, job: Job<'a>, timing: Timing) -> Result<Round, Stop> {
         let gate = Gate::new(self.workers.len(), timing);
-        let court = Arc::new(Court { gate, before: Rally::default(), after: Rally::default() });
-        let gate = &court.gate;
+        let barriers =
+            Arc::new(Barriers { gate, before: PingPong::default(), after: PingPong::default() });
+        let gate = &barriers.gate;
         for worker in &self.workers {
-            worker.send((job, Arc::clone(&court))).expect("the worker is alive");
+            worker.send((job, Arc::clone(&barriers))).expect("the worker is alive");
         }
-        let mut shares = Vec::new();
-        while shares.len() < self.workers.len() {
-            let nap = gate.advance(Instant::now()).max(REFEREE_NAP);
-            shares.extend(self.shares.recv_timeout(nap));
+        let mut results = Vec::new();
+        while results.len() < self.workers.len() {
+            let nap = gate.advance(Instant::now()).max(COORDINATOR_SLEEP);
+            results.extend(self.results.recv_timeout(nap));
         }
         job.entry.check()?;
-        let sum = |part: fn(&Tally) -> u64| shares.iter().map(|s| part(&s.tally)).sum::<u64>();
+        let sum = |part: fn(&Totals) -> u64| results.iter().map(|s| part(&s.totals)).sum::<u64>();
         let operations = sum(|t| t.operations).max(1) as f64;
-        let running: Duration = shares.iter().filter_map(|s| s.counted.and(Some(s.running))).sum();
-        let job_time = shares.iter().filter_map(|share| share.job_time).max();
+        let running: Duration = results.iter().filter_map(|s| s.counted.and(Some(s.running))).sum();
+        let job_time = results.iter().filter_map(|result| result.job_time).max();
         Ok(Round {
             instance: 0,
             turn: None,
             window: job_time.unwrap_or_else(|| gate.window()),
-            counts: shares.iter().filter_map(|share| share.counted).collect(),
+            counts: results.iter().filter_map(|result| result.counted).collect(),
             retries_per_operation: sum(|t| t.retries) as f64 / operations,
             processor_time: running.as_nanos() as f64 / operations,
-            hand_over: shares.iter().find_map(|share| share.hand_over),
+            hand_over: results.iter().find_map(|result| result.hand_over),
             distance: None,
-            disturbed: !job.crowded && shares.iter().any(|share| share.off_core),
-            latencies: shares.into_iter().filter_map(|s| s.latencies).reduce(|a, b| a + b),
+            disturbed: !job.oversubscribed && results.iter().any(|result| result.off_core),
+            latencies: results.into_iter().filter_map(|s| s.latencies).reduce(|a, b| a + b),
         })
     }
 }
 
 impl Job<'_> {
-    fn work(self, thread: usize, gate: &Gate) -> Share {
+    fn work(self, thread: usize, gate: &Gate) -> ThreadResult {
         let mut latencies = (self.watch == Watch::Latency).then(histogram);
         let opened = gate.arrive();
         let before = Usage::of_this_thread();
-        let (tally, counted, job_time) = {
+        let (totals, counted, job_time) = {
             let mut stopwatch = latencies.as_mut().map(|latencies| stopwatch(gate, latencies));
             let spins = self.entry.name.approach == Approach::SpinLock;
-            let pace = match &mut stopwatch {
-                Some(stopwatch) => Pace::Step(stopwatch),
+            let mode = match &mut stopwatch {
+                Some(stopwatch) => Mode::Step(stopwatch),
                 // A queue lock among preempted threads takes milliseconds for each operation.
-                None if self.crowded && spins => Pace::Stride(1),
-                None => Pace::Stride(STRIDE),
+                None if self.oversubscribed && spins => Mode::Stride(1),
+                None => Mode::Stride(STRIDE),
             };
-            let mut lap = Lap::new(thread, gate, pace);
-            (self.entry.work(&mut lap), lap.counted, lap.job_time)
+            let mut bencher = Bencher::new(thread, gate, mode);
+            (self.entry.work(&mut bencher), bencher.counted, bencher.job_time)
         };
         let elapsed = opened.elapsed();
         let usage = before.zip(Usage::of_this_thread());
         let off_core = usage.is_some_and(|(before, after)| after.was_off_core(before, elapsed));
         let running =
             usage.map_or(Duration::ZERO, |(before, after)| after.running - before.running);
-        Share { tally, counted, job_time, off_core, running, hand_over: None, latencies }
+        ThreadResult { totals, counted, job_time, off_core, running, hand_over: None, latencies }
     }
 }
 

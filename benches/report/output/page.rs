@@ -4,7 +4,7 @@
 use super::number::date;
 use super::table::{Cell, Table};
 use super::{chart, slug};
-use crate::analysis::duel::Verdict;
+use crate::analysis::comparison::Verdict;
 use crate::analysis::findings::{self, Finding};
 use crate::analysis::noise::{self, Noise};
 use crate::analysis::summary::{Rivals, Summary};
@@ -80,7 +80,7 @@ pub fn render(results: &Results, baseline: Option<&Results>) -> String {
         let about = "Each is a ratio of ours over theirs, taken side by side: near and far, or \
             under \"ratio\" where no distance applies. The floor is the worst to release with, \
             and the target is what the library aims at. The worse distance decides.";
-        let intro = say("p", format!("{} {about}", targets::tally(&lines)));
+        let intro = say("p", format!("{} {about}", targets::describe(&lines)));
         let scores = tag("div class=\"targets\"", [table(&Table::of_targets(&lines))]);
         sections.push(("Speed targets", join([intro, scores])));
     }
@@ -176,15 +176,15 @@ fn captioned_chart(Finding { experiment, text: words, evidence }: &Finding) -> H
 }
 
 fn changes(results: &Results, before: &Results) -> Html {
-    let comparison = baseline::compare(results, before);
+    let diff = baseline::compare(results, before);
     let origin =
         format!("The baseline is commit {}, of {}.", before.run.commit, date(before.run.started));
     join([
-        say("p", format!("{origin} {}", comparison.tally())),
-        join(comparison.warnings.iter().map(|warning| say("p class=\"warning\"", warning))),
+        say("p", format!("{origin} {}", diff.describe())),
+        join(diff.warnings.iter().map(|warning| say("p class=\"warning\"", warning))),
         join(
-            (!comparison.changes.is_empty())
-                .then(|| tag("div class=\"changes\"", [table(&Table::of_changes(&comparison))])),
+            (!diff.changes.is_empty())
+                .then(|| tag("div class=\"changes\"", [table(&Table::of_changes(&diff))])),
         ),
     ])
 }

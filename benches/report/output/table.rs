@@ -1,8 +1,8 @@
 //! The tables that the terminal and the page both show.
 
 use super::number::figure;
-use crate::analysis::baseline::Comparison;
-use crate::analysis::duel::Verdict;
+use crate::analysis::baseline::Diff;
+use crate::analysis::comparison::Verdict;
 use crate::analysis::findings::Loss;
 use crate::analysis::summary::Summary;
 use crate::analysis::targets::{Line, Score, Status};
@@ -177,18 +177,18 @@ impl Table {
         Self { header: header(titles), labels: 4, rows: rows.collect() }
     }
 
-    pub fn of_changes(comparison: &Comparison) -> Self {
-        let rows = comparison.changes.iter().map(|change| {
-            let duel = change.duel;
-            let way = if duel.verdict == Verdict::Ahead { "better" } else { "worse" };
+    pub fn of_changes(diff: &Diff) -> Self {
+        let rows = diff.changes.iter().map(|change| {
+            let comparison = change.comparison;
+            let way = if comparison.verdict == Verdict::Ahead { "better" } else { "worse" };
             vec![
                 linked(&change.experiment.name, change.experiment),
-                plain(&duel.row.contender),
-                plain(change.experiment.describe_place(duel.row.place())),
+                plain(&comparison.row.contender),
+                plain(change.experiment.describe_place(comparison.row.place())),
                 plain(&change.metric.unit),
-                plain(figure(duel.rival.figure.value)),
-                plain(figure(duel.row.figure.value)),
-                toned(format!("{} {way}", duel.margin()), duel.verdict),
+                plain(figure(comparison.rival.figure.value)),
+                plain(figure(comparison.row.figure.value)),
+                toned(format!("{} {way}", comparison.margin()), comparison.verdict),
             ]
         });
         let titles = ["experiment", "contender", "at", "unit", "before", "now", "change"];

@@ -24,13 +24,13 @@ pub fn summary(results: &Results, baseline: Option<&Results>) -> String {
     }
     let scores = targets::lines(results);
     if !scores.is_empty() {
-        section(&mut lines, targets::tally(&scores), &Table::of_targets(&scores));
+        section(&mut lines, targets::describe(&scores), &Table::of_targets(&scores));
     }
     if let Some(before) = baseline {
-        let comparison = baseline::compare(results, before);
-        let title = format!("Since the baseline: {}", comparison.tally());
-        section(&mut lines, title, &Table::of_changes(&comparison));
-        lines.extend(comparison.warnings);
+        let diff = baseline::compare(results, before);
+        let title = format!("Since the baseline: {}", diff.describe());
+        section(&mut lines, title, &Table::of_changes(&diff));
+        lines.extend(diff.warnings);
     }
     let noise = Noise::of(results);
     lines.push(String::new());

@@ -5,10 +5,10 @@
 //! next, removes the oldest, and looks up or updates any, present or not. So it knows every answer.
 
 use super::maps::below;
-use super::pools::Ledger;
+use super::pools::Checksum;
 use crate::contenders::maps::HashTable;
-use crate::harness::entry::{Entry, Tally, expect};
-use crate::harness::lap::{Gate, Lap, Timing};
+use crate::harness::bencher::{Bencher, Gate, Timing};
+use crate::harness::entry::{Entry, Totals, expect};
 use crossbeam_utils::CachePadded;
 use std::iter::repeat_n;
 use std::ops::Range;
@@ -61,7 +61,7 @@ struct Worker<'a, T> {
     /// The indices of the keys that are in the map.
     present: Range<u64>,
     random: fastrand::Rng,
-    ledger: Ledger,
+    checksum: Checksum,
 }
 
 impl<T: HashTable> Worker<'_, T> {
@@ -90,22 +90,22 @@ impl<T: HashTable> Worker<'_, T> {
             Operation::Insert => {
                 let index = self.present.end;
                 self.present.end += 1;
-                self.ledger.sent(index);
+                self.checksum.sent(index);
                 self.table.put(self.key(index), index).is_none()
             }
             Operation::Remove => {
                 let oldest = self.present.next();
                 let removed = self.table.take(self.key(oldest.unwrap_or(self.present.end)));
-                self.ledger.received(removed.unwrap_or(0));
+                self.checksum.received(removed.unwrap_or(0));
                 removed.map(|value| value % UPDATE) == oldest
             }
             Operation::Update => {
                 let (index, is_present) = self.pick();
-                self.ledger.sent(UPDATE * u64::from(is_present));
+                self.checksum.sent(UPDATE * u64::from(is_present));
                 self.table.add_to(self.key(index), UPDATE) == is_present
             }
         };
-        self.ledger.require(is_right);
+        self.checksum.require(is_right);
     }
 }
 
@@ -118,10 +118,11 @@ pub fn job<T: HashTable>(mix: Mix, capacity: u64) -> Entry {
     let fresh = move || {
         (CachePadded::new(T::with_room(capacity as usize)), Gate::new(THREADS, Timing::ENDLESS))
     };
-    let work = move |round: &RwLock<(CachePadded<T>, Gate)>, lap: &mut Lap| {
+    let work = move |round: &RwLock<(CachePadded<T>, Gate)>, bencher: &mut Bencher| {
         let (table, filled) = &*round.read().unwrap();
-        let (thread, random, ledger) = (lap.thread as u64, fastrand::Rng::new(), Ledger::default());
-        let mut worker = Worker { table: &**table, thread, keys, present: 0..0, random, ledger };
+        let (thread, random, checksum) =
+            (bencher.thread as u64, fastrand::Rng::new(), Checksum::default());
+        let mut worker = Worker { table: &**table, thread, keys, present: 0..0, random, checksum };
         // glibc merges the last contender's freed entries at the next large request. Make it now.
         drop(std::hint::black_box(Vec::<u8>::with_capacity(4096)));
         (0..prefill).for_each(|_| worker.perform(Operation::Insert));
@@ -130,10 +131,10 @@ pub fn job<T: HashTable>(mix: Mix, capacity: u64) -> Entry {
             cycle.iter().for_each(|&operation| worker.perform(operation));
         }
         let operations = cycles * cycle.len() as u64;
-        lap.finish_job(operations, began.elapsed());
-        worker.ledger.close(operations)
+        bencher.finish_job(operations, began.elapsed());
+        worker.checksum.close(operations)
     };
-    let check = move |round: &RwLock<(CachePadded<T>, Gate)>, total: &mut Tally| {
+    let check = move |round: &RwLock<(CachePadded<T>, Gate)>, total: &mut Totals| {
         let (table, _) = std::mem::replace(&mut *round.write().unwrap(), fresh());
         expect("the sum of the values", table.sum(), std::mem::take(&mut total.checksum))
     };

@@ -2,8 +2,8 @@
 
 use crate::contenders::cells::{Readable, Storable, Updatable};
 use crate::contenders::{Approach, Name};
-use crate::harness::entry::{Entry, Tally, expect};
-use crate::harness::lap::Lap;
+use crate::harness::bencher::Bencher;
+use crate::harness::entry::{Entry, Totals, expect};
 use std::hint::black_box;
 use std::sync::Mutex;
 use std::sync::atomic::AtomicPtr;
@@ -33,7 +33,7 @@ fn discrepancy(sum: u64, reads: u64) -> u64 {
     sum.wrapping_sub(reads.wrapping_mul(SEAL))
 }
 
-fn check_reads(total: &Tally) -> Result<(), String> {
+fn check_reads(total: &Totals) -> Result<(), String> {
     expect("the error in the sum of the values read", total.checksum, 0)
 }
 
@@ -42,10 +42,10 @@ pub fn reads<C: Readable<Value = Pair>>() -> Entry {
     if !C::NAME.approach.is_lock() {
         (0..WARM_UP_READS).for_each(|_| read(&cell, &mut 0));
     }
-    let work = |cell: &C, lap: &mut Lap| {
+    let work = |cell: &C, bencher: &mut Bencher| {
         let mut sum = 0;
-        let operations = lap.repeat(|| read(cell, &mut sum));
-        Tally { operations, checksum: discrepancy(sum, operations), ..Tally::default() }
+        let operations = bencher.repeat(|| read(cell, &mut sum));
+        Totals { operations, checksum: discrepancy(sum, operations), ..Totals::default() }
     };
     Entry::new(C::NAME, cell, work, |_, total| check_reads(total))
 }
@@ -54,15 +54,15 @@ pub fn reads<C: Readable<Value = Pair>>() -> Entry {
 #[inline(always)]
 fn mix<C: Readable<Value = Pair>>(
     cell: &C,
-    lap: &mut Lap,
+    bencher: &mut Bencher,
     period: u32,
     mut write: impl FnMut(),
-) -> (Tally, u64) {
-    // A random start gives a lap that is shorter than the period its share of writes.
+) -> (Totals, u64) {
+    // A random start gives a round that is shorter than the period its share of writes.
     let mut until_write = fastrand::u32(1..=period);
     let (mut sum, mut writes) = (0, 0);
     read(cell, &mut sum);
-    let operations = lap.repeat(|| {
+    let operations = bencher.repeat(|| {
         until_write -= 1;
         if until_write == 0 {
             until_write = period;
@@ -73,22 +73,22 @@ fn mix<C: Readable<Value = Pair>>(
         }
     });
     let checksum = discrepancy(sum, 1 + operations - writes);
-    (Tally { operations, checksum, ..Tally::default() }, writes)
+    (Totals { operations, checksum, ..Totals::default() }, writes)
 }
 
 /// One operation in `period` stores a new value. The one that stays must be some thread's last.
 pub fn stores<C: Storable<Value = Pair>>(period: u32) -> Entry {
     type State<C> = (C, Mutex<Vec<Pair>>);
-    let work = move |(cell, lasts): &State<C>, lap: &mut Lap| {
+    let work = move |(cell, lasts): &State<C>, bencher: &mut Bencher| {
         let mut number = fastrand::u64(..u64::MAX / 2);
-        let (tally, writes) = mix(cell, lap, period, || {
+        let (totals, writes) = mix(cell, bencher, period, || {
             number += 1;
             cell.set(sealed(number));
         });
         lasts.lock().unwrap().extend((writes > 0).then(|| sealed(number)));
-        tally
+        totals
     };
-    let check = |(cell, lasts): &State<C>, total: &mut Tally| {
+    let check = |(cell, lasts): &State<C>, total: &mut Totals| {
         let lasts = std::mem::take(&mut *lasts.lock().unwrap());
         if !lasts.is_empty() && !cell.view(|pair| lasts.contains(pair)) {
             return Err("the final value is no thread's last store".into());
@@ -100,18 +100,18 @@ pub fn stores<C: Storable<Value = Pair>>(period: u32) -> Entry {
 
 /// The first thread stores, and spins for `pause` after each. An operation is a read by another.
 pub fn reads_beside_stores<C: Storable<Value = Pair>>(pause: Duration) -> Entry {
-    let work = move |cell: &C, lap: &mut Lap| {
-        if lap.thread > 0 {
+    let work = move |cell: &C, bencher: &mut Bencher| {
+        if bencher.thread > 0 {
             let mut sum = 0;
-            let operations = lap.repeat(|| read(cell, &mut sum));
-            return Tally {
+            let operations = bencher.repeat(|| read(cell, &mut sum));
+            return Totals {
                 operations,
                 checksum: discrepancy(sum, operations),
-                ..Tally::default()
+                ..Totals::default()
             };
         }
         let mut number = cell.view(|pair| pair[0]);
-        lap.repeat(|| {
+        bencher.repeat(|| {
             number += 1;
             cell.set(sealed(number));
             if !pause.is_zero() {
@@ -119,8 +119,8 @@ pub fn reads_beside_stores<C: Storable<Value = Pair>>(pause: Duration) -> Entry 
                 while stored.elapsed() < pause {}
             }
         });
-        lap.counted = None;
-        Tally { faults: cell.view(|pair| *pair != sealed(number)).into(), ..Tally::default() }
+        bencher.counted = None;
+        Totals { faults: cell.view(|pair| *pair != sealed(number)).into(), ..Totals::default() }
     };
     Entry::new(C::NAME, C::holding(sealed(0)), work, |_, total| check_reads(total))
 }
@@ -128,11 +128,11 @@ pub fn reads_beside_stores<C: Storable<Value = Pair>>(pause: Duration) -> Entry 
 /// The least that a store must do: allocate, swap a pointer and free. It shares nothing, so only
 /// the machine and the allocator move its cost.
 pub fn bare_swaps() -> Entry {
-    let work = |(): &(), lap: &mut Lap| {
+    let work = |(): &(), bencher: &mut Bencher| {
         let boxed = |number| Box::into_raw(Box::new(sealed(number)));
         let cell = AtomicPtr::new(boxed(0));
         let (mut number, mut sum) = (0, 0u64);
-        let operations = lap.repeat(|| {
+        let operations = bencher.repeat(|| {
             number += 1;
             // SeqCst for its cost alone, as in a real store: no other thread sees the cell.
             let old = black_box(&cell).swap(boxed(number), SeqCst);
@@ -142,7 +142,7 @@ pub fn bare_swaps() -> Entry {
         });
         // SAFETY: the cell holds only boxes, and ends here.
         drop(unsafe { Box::from_raw(cell.into_inner()) });
-        Tally { operations, checksum: discrepancy(sum, operations), ..Tally::default() }
+        Totals { operations, checksum: discrepancy(sum, operations), ..Totals::default() }
     };
     Entry::new(Name::peer("bare swap", Approach::Hardware), (), work, |_, total| check_reads(total))
 }
@@ -150,18 +150,18 @@ pub fn bare_swaps() -> Entry {
 /// One operation in `period` reads, copies and updates the value. No update may be lost.
 pub fn updates<C: Updatable<Value = Pair>>(period: u32) -> Entry {
     type State<C> = (C, Mutex<u64>);
-    let work = move |(cell, all_writes): &State<C>, lap: &mut Lap| {
+    let work = move |(cell, all_writes): &State<C>, bencher: &mut Bencher| {
         let mut calls = 0;
-        let (tally, writes) = mix(cell, lap, period, || {
+        let (totals, writes) = mix(cell, bencher, period, || {
             cell.modify(|old| {
                 calls += 1;
                 sealed(old[0] + 1)
             });
         });
         *all_writes.lock().unwrap() += writes;
-        Tally { retries: calls - writes, ..tally }
+        Totals { retries: calls - writes, ..totals }
     };
-    let check = |(cell, all_writes): &State<C>, total: &mut Tally| {
+    let check = |(cell, all_writes): &State<C>, total: &mut Totals| {
         expect("the count of updates", cell.view(|pair| pair[0]), *all_writes.lock().unwrap())?;
         check_reads(total)
     };

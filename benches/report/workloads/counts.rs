@@ -4,33 +4,33 @@ use super::cells::{Pair, sealed};
 use crate::contenders::cells::Updatable;
 use crate::contenders::counters::Count;
 use crate::contenders::seated::Seated;
-use crate::harness::entry::{Entry, Tally, expect};
-use crate::harness::lap::Lap;
+use crate::harness::bencher::Bencher;
+use crate::harness::entry::{Entry, Totals, expect};
 use crossbeam_utils::CachePadded;
 use std::hint::black_box;
 use std::sync::Mutex;
 
-pub fn counted(operations: u64) -> Tally {
-    Tally { operations, ..Tally::default() }
+pub fn counted(operations: u64) -> Totals {
+    Totals { operations, ..Totals::default() }
 }
 
 pub fn adds<C: Count>() -> Entry {
     Entry::new(
         C::NAME,
         C::zero(),
-        |counter, lap| counted(lap.repeat(|| counter.increment())),
+        |counter, bencher| counted(bencher.repeat(|| counter.increment())),
         |counter, total| expect("the count", counter.total(), total.operations),
     )
 }
 
-/// Each thread holds its own seat for the whole lap.
+/// Each thread holds its own seat for the whole round.
 pub fn seated_adds<R: Seated>() -> Entry {
     Entry::new(
         R::NAME,
         Vec::from_iter(R::seats().into_iter().map(Mutex::new)),
-        |seats, lap| {
-            let seat = &mut *seats[lap.thread].lock().unwrap();
-            counted(lap.repeat(|| *seat.lock() += 1))
+        |seats, bencher| {
+            let seat = &mut *seats[bencher.thread].lock().unwrap();
+            counted(bencher.repeat(|| *seat.lock() += 1))
         },
         |seats, total| expect("the count", *seats[0].lock().unwrap().lock(), total.operations),
     )
@@ -81,12 +81,12 @@ impl Number for Pair {
 fn updating<C: Updatable<Value: Number>>(
     update: impl Fn(&C, &mut u64) + Copy + Send + Sync + 'static,
 ) -> Entry {
-    let work = move |cell: &C, lap: &mut Lap| {
+    let work = move |cell: &C, bencher: &mut Bencher| {
         let mut calls = 0;
-        let operations = lap.repeat(|| update(cell, &mut calls));
-        Tally { retries: calls - operations, ..counted(operations) }
+        let operations = bencher.repeat(|| update(cell, &mut calls));
+        Totals { retries: calls - operations, ..counted(operations) }
     };
-    let check = |cell: &C, total: &mut Tally| {
+    let check = |cell: &C, total: &mut Totals| {
         let is_right = cell.view(|value| *value == C::Value::of(total.operations));
         is_right.then_some(()).ok_or_else(|| "an update was lost or torn".into())
     };
@@ -150,14 +150,14 @@ fn array<C: Count, E: Send + Sync + 'static>(
     open: impl Fn(&E) -> &C + Copy + Send + Sync + 'static,
 ) -> Entry {
     let new = || Box::new(CachePadded::new([(); ELEMENTS].map(|()| wrap(C::zero()))));
-    let work = move |arrays: &[Box<CachePadded<[E; ELEMENTS]>>; 2], lap: &mut Lap| {
+    let work = move |arrays: &[Box<CachePadded<[E; ELEMENTS]>>; 2], bencher: &mut Bencher| {
         let (array, mut index, step) = match walk {
-            Walk::OwnArray => (&arrays[lap.thread], 0, 1),
+            Walk::OwnArray => (&arrays[bencher.thread], 0, 1),
             Walk::SameArray => (&arrays[0], 0, 1),
-            Walk::Alternate => (&arrays[0], lap.thread, 2),
+            Walk::Alternate => (&arrays[0], bencher.thread, 2),
         };
         let array: &[E; ELEMENTS] = array;
-        counted(lap.repeat(|| {
+        counted(bencher.repeat(|| {
             open(&array[index % ELEMENTS]).increment();
             index += step;
         }))

@@ -1,12 +1,12 @@
 //! Workloads for maps. A key's value is its own number, so every answer can be checked on the spot.
 
-use super::pools::{Ledger, first_number};
+use super::pools::{Checksum, first_number};
 use crate::contenders::Name;
 use crate::contenders::guarded::Guarded;
 use crate::contenders::maps::{HashTable, Table};
 use crate::harness::allocator;
+use crate::harness::bencher::{Bencher, Gate, Timing};
 use crate::harness::entry::{Entry, Trial, expect};
-use crate::harness::lap::{Gate, Lap, Timing};
 use crossbeam_utils::CachePadded;
 use std::hint::black_box;
 use std::ops::Range;
@@ -79,17 +79,18 @@ pub fn mixes<T: Table>() -> Recipe<fn(u64) -> Mixer> {
 fn mixed<T: Table>(table: Arc<CachePadded<T>>, keys: u64, mix: Mix) -> Entry {
     // Halving a uniform key a uniform number of times makes each power of two about as likely.
     let halvings = if mix.is_skewed { keys.ilog2().into() } else { 1 };
-    let work = move |table: &Arc<CachePadded<T>>, lap: &mut Lap| {
-        let (table, mut ledger, mut random) = (&***table, Ledger::default(), fastrand::Rng::new());
-        ledger.require(table.find(0) == Some(0));
-        let operations = lap.repeat(|| {
+    let work = move |table: &Arc<CachePadded<T>>, bencher: &mut Bencher| {
+        let (table, mut checksum, mut random) =
+            (&***table, Checksum::default(), fastrand::Rng::new());
+        checksum.require(table.find(0) == Some(0));
+        let operations = bencher.repeat(|| {
             let bits = random.u64(..);
             let key = below(keys, bits) >> below(halvings, bits >> 16 & 0xffff_0000);
             let is_write = below(100, bits >> 32) < mix.percent_writes;
             let found = if is_write { table.put(key, key) } else { table.find(key) };
-            ledger.require(found == Some(key));
+            checksum.require(found == Some(key));
         });
-        ledger.close(operations)
+        checksum.close(operations)
     };
     Entry::new(T::NAME, table, work, move |table, _| check_length(&***table, keys))
 }
@@ -101,11 +102,11 @@ pub fn lookups<T: Table>(keys: u64) -> Entry {
 
 /// An operation adds one to the value of a key that is present.
 pub fn additions<T: HashTable>(keys: u64) -> Entry {
-    let work = move |table: &T, lap: &mut Lap| {
-        let (mut ledger, mut random) = (Ledger::default(), fastrand::Rng::new());
+    let work = move |table: &T, bencher: &mut Bencher| {
+        let (mut checksum, mut random) = (Checksum::default(), fastrand::Rng::new());
         let operations =
-            lap.repeat(|| ledger.require(table.add_to(below(keys, random.u64(..)), 1)));
-        ledger.close(operations)
+            bencher.repeat(|| checksum.require(table.add_to(below(keys, random.u64(..)), 1)));
+        checksum.close(operations)
     };
     Entry::new(T::NAME, filled::<T>(keys), work, move |table, total| {
         expect("the sum of the values", table.sum(), (0..keys).sum::<u64>() + total.operations)
@@ -154,45 +155,45 @@ const KEPT: u64 = 16;
 
 /// An operation inserts a key that the map has never had, and removes the thread's oldest.
 pub fn churn<T: Table>(keys: u64) -> Entry {
-    let work = |table: &T, lap: &mut Lap| {
-        let mut ledger = Ledger::default();
-        let mut oldest = first_number(lap.thread + 1) + fastrand::u64(..1 << 39);
-        ledger.require(fill(table, oldest..oldest + KEPT) == 0);
-        let operations = lap.repeat(|| {
+    let work = |table: &T, bencher: &mut Bencher| {
+        let mut checksum = Checksum::default();
+        let mut oldest = first_number(bencher.thread + 1) + fastrand::u64(..1 << 39);
+        checksum.require(fill(table, oldest..oldest + KEPT) == 0);
+        let operations = bencher.repeat(|| {
             let newest = oldest + KEPT;
-            ledger.require(table.put(newest, newest).is_none());
-            ledger.require(table.take(oldest) == Some(oldest));
+            checksum.require(table.put(newest, newest).is_none());
+            checksum.require(table.take(oldest) == Some(oldest));
             oldest += 1;
         });
-        (oldest..oldest + KEPT).for_each(|key| ledger.require(table.take(key) == Some(key)));
-        ledger.close(operations)
+        (oldest..oldest + KEPT).for_each(|key| checksum.require(table.take(key) == Some(key)));
+        checksum.close(operations)
     };
     Entry::new(T::NAME, filled::<T>(keys), work, move |table, _| check_length(table, keys))
 }
 
 /// For one thread. An operation inserts a key and removes it, and the next key is `step` greater.
 pub fn insert_and_remove<T: Table>(keys: u64, step: u64) -> Entry {
-    let work = move |table: &T, lap: &mut Lap| {
-        let mut ledger = Ledger::default();
+    let work = move |table: &T, bencher: &mut Bencher| {
+        let mut checksum = Checksum::default();
         let mut key = keys + step * fastrand::u64(..1 << 39);
-        let operations = lap.repeat(|| {
-            ledger.require(table.put(key, key).is_none());
-            ledger.require(table.take(key) == Some(key));
+        let operations = bencher.repeat(|| {
+            checksum.require(table.put(key, key).is_none());
+            checksum.require(table.take(key) == Some(key));
             key += step;
         });
-        ledger.close(operations)
+        checksum.close(operations)
     };
     Entry::new(T::NAME, filled::<T>(keys), work, move |table, _| check_length(table, keys))
 }
 
 /// For one thread at a time, which first inserts and removes a key. An operation asks for the length.
 pub fn lengths<T: Table>(keys: u64) -> Entry {
-    let work = move |table: &T, lap: &mut Lap| {
-        let (mut ledger, key) = (Ledger::default(), keys + lap.thread as u64);
-        ledger.require(table.put(key, key).is_none());
-        ledger.require(table.take(key) == Some(key));
-        let operations = lap.repeat(|| ledger.require(table.count() as u64 == keys));
-        ledger.close(operations)
+    let work = move |table: &T, bencher: &mut Bencher| {
+        let (mut checksum, key) = (Checksum::default(), keys + bencher.thread as u64);
+        checksum.require(table.put(key, key).is_none());
+        checksum.require(table.take(key) == Some(key));
+        let operations = bencher.repeat(|| checksum.require(table.count() as u64 == keys));
+        checksum.close(operations)
     };
     Entry::new(T::NAME, filled::<T>(keys), work, move |table, _| check_length(table, keys))
 }

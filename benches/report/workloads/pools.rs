@@ -1,21 +1,21 @@
 //! Workloads for stacks and buffers. What comes out must add up to what went in.
 
 use crate::contenders::pools::{CAPACITY, Item, Pool};
-use crate::harness::entry::{Entry, Tally, expect};
-use crate::harness::lap::Lap;
+use crate::harness::bencher::Bencher;
+use crate::harness::entry::{Entry, Totals, expect};
 use crossbeam_utils::{Backoff, CachePadded};
 use std::hint::spin_loop;
 use std::sync::Barrier;
 use std::thread;
 
-/// One thread's books: the sum of what it put in, less what it took out.
+/// One thread's checksum: the sum of what it put in, less what it took out.
 #[derive(Default)]
-pub struct Ledger {
+pub struct Checksum {
     balance: u64,
     faults: u64,
 }
 
-impl Ledger {
+impl Checksum {
     #[inline(always)]
     pub fn sent(&mut self, number: u64) {
         self.balance = self.balance.wrapping_add(number);
@@ -47,22 +47,22 @@ impl Ledger {
         Some(number)
     }
 
-    pub fn close(self, operations: u64) -> Tally {
-        Tally { operations, checksum: self.balance, faults: self.faults, retries: 0 }
+    pub fn close(self, operations: u64) -> Totals {
+        Totals { operations, checksum: self.balance, faults: self.faults, retries: 0 }
     }
 }
 
-pub fn check_balance(total: &Tally) -> Result<(), String> {
+pub fn check_balance(total: &Totals) -> Result<(), String> {
     expect("the sum sent less the sum received", total.checksum, 0)
 }
 
 /// Takes out what the round left behind.
-fn drain<P: Pool>(pools: &[&P], total: &mut Tally) -> Result<(), String> {
-    let mut ledger = Ledger { balance: total.checksum, faults: 0 };
+fn drain<P: Pool>(pools: &[&P], total: &mut Totals) -> Result<(), String> {
+    let mut checksum = Checksum { balance: total.checksum, faults: 0 };
     for pool in pools {
-        while ledger.take(*pool).is_some() {}
+        while checksum.take(*pool).is_some() {}
     }
-    total.checksum = ledger.balance;
+    total.checksum = checksum.balance;
     check_balance(total)
 }
 
@@ -90,15 +90,15 @@ impl Arrivals {
 
 /// An operation is a push and then a pop, so the pool is never full and the pop never fails.
 pub fn pairs<P: Pool>(threads: usize) -> Entry {
-    let work = |pool: &P, lap: &mut Lap| {
-        let (mut ledger, mut number) = (Ledger::default(), first_number(lap.thread));
-        let operations = lap.repeat(|| {
+    let work = |pool: &P, bencher: &mut Bencher| {
+        let (mut checksum, mut number) = (Checksum::default(), first_number(bencher.thread));
+        let operations = bencher.repeat(|| {
             number += 1;
-            if !ledger.put(pool, number) || ledger.take(pool).is_none() {
-                ledger.require(false);
+            if !checksum.put(pool, number) || checksum.take(pool).is_none() {
+                checksum.require(false);
             }
         });
-        ledger.close(operations)
+        checksum.close(operations)
     };
     Entry::new(P::NAME, P::bounded(CAPACITY.max(threads)), work, |_, total| check_balance(total))
 }
@@ -115,23 +115,23 @@ pub enum Wait {
 }
 
 /// Threads that age a pool, and how many times they take it round between them.
-const ELDERS: usize = 8;
-const LAPS: usize = 100;
+const AGING_THREADS: usize = 8;
+const CYCLES: usize = 100;
 
 /// Has several threads push and pop in runs of random length, which leaves the pool empty.
 fn age<P: Pool>(pool: &P) {
-    const LONGEST: usize = CAPACITY / ELDERS;
-    let start = Barrier::new(ELDERS);
-    let elder = || {
+    const LONGEST: usize = CAPACITY / AGING_THREADS;
+    let start = Barrier::new(AGING_THREADS);
+    let churn = || {
         start.wait();
-        for _ in 0..2 * LAPS {
+        for _ in 0..2 * CYCLES {
             let run = fastrand::usize(1..LONGEST);
             let pushed = (0..run).filter(|_| pool.put(Item::pack(0)).is_ok()).count();
             thread::yield_now();
             (0..pushed).for_each(|_| drop(pool.take()));
         }
     };
-    thread::scope(|scope| (0..ELDERS).for_each(|_| drop(scope.spawn(elder))));
+    thread::scope(|scope| (0..AGING_THREADS).for_each(|_| drop(scope.spawn(churn))));
 }
 
 /// A `stream` through a pool that other threads have used before.
@@ -148,9 +148,9 @@ pub fn stream<P: Pool>(wait: Wait) -> Entry {
 }
 
 fn stream_through<P: Pool>(pool: P, wait: Wait) -> Entry {
-    let work = move |pool: &P, lap: &mut Lap| {
-        let producers = lap.threads() / 2;
-        let (mut ledger, backoff) = (Ledger::default(), Backoff::new());
+    let work = move |pool: &P, bencher: &mut Bencher| {
+        let producers = bencher.threads() / 2;
+        let (mut checksum, backoff) = (Checksum::default(), Backoff::new());
         let settle = |succeeded: bool| {
             match wait {
                 _ if succeeded => backoff.reset(),
@@ -160,13 +160,13 @@ fn stream_through<P: Pool>(pool: P, wait: Wait) -> Entry {
             }
             succeeded
         };
-        if lap.thread < producers {
-            let (mut number, mut refused) = (first_number(lap.thread), None);
-            lap.attempt(|| {
+        if bencher.thread < producers {
+            let (mut number, mut refused) = (first_number(bencher.thread), None);
+            bencher.attempt(|| {
                 let outcome = pool.put(refused.take().unwrap_or_else(|| Item::pack(number)));
                 let had_room = outcome.is_ok();
                 if had_room {
-                    ledger.sent(number);
+                    checksum.sent(number);
                     number += 1;
                 } else if std::mem::needs_drop::<P::Item>() {
                     // Making a new box for each try would be a back-off of its own.
@@ -174,38 +174,39 @@ fn stream_through<P: Pool>(pool: P, wait: Wait) -> Entry {
                 }
                 settle(had_room)
             });
-            lap.counted = None;
-            return ledger.close(0);
+            bencher.counted = None;
+            return checksum.close(0);
         }
         let mut arrivals = Arrivals::new(producers);
-        let operations = lap.attempt(|| {
-            let number = ledger.take(pool);
-            settle(number.inspect(|&n| ledger.require(arrivals.is_in_order(n))).is_some())
+        let operations = bencher.attempt(|| {
+            let number = checksum.take(pool);
+            settle(number.inspect(|&n| checksum.require(arrivals.is_in_order(n))).is_some())
         });
-        ledger.close(operations)
+        checksum.close(operations)
     };
     Entry::new(P::NAME, pool, work, |pool, total| drain(&[pool], total))
 }
 
 /// Two threads poll for a number, and each answers with the next through a second pool.
 pub fn round_trip<P: Pool>() -> Entry {
-    let work = |pools: &[CachePadded<P>; 2], lap: &mut Lap| {
-        let (inbox, outbox) = (&*pools[lap.thread], &*pools[1 - lap.thread]);
-        let (mut ledger, mut expected) = (Ledger::default(), 1 + u64::from(lap.thread == 0));
-        if lap.thread == 0 {
-            ledger.put(outbox, 1);
+    let work = |pools: &[CachePadded<P>; 2], bencher: &mut Bencher| {
+        let (inbox, outbox) = (&*pools[bencher.thread], &*pools[1 - bencher.thread]);
+        let (mut checksum, mut expected) =
+            (Checksum::default(), 1 + u64::from(bencher.thread == 0));
+        if bencher.thread == 0 {
+            checksum.put(outbox, 1);
         }
-        let operations = lap.attempt(|| {
-            let Some(number) = ledger.take(inbox) else {
+        let operations = bencher.attempt(|| {
+            let Some(number) = checksum.take(inbox) else {
                 spin_loop();
                 return false;
             };
-            let had_room = ledger.put(outbox, number + 1);
-            ledger.require(had_room && number == expected);
+            let had_room = checksum.put(outbox, number + 1);
+            checksum.require(had_room && number == expected);
             expected += 2;
             true
         });
-        ledger.close(operations)
+        checksum.close(operations)
     };
     let pools = [(); 2].map(|()| CachePadded::new(P::bounded(CAPACITY)));
     Entry::new(P::NAME, pools, work, |[a, b], total| drain::<P>(&[a, b], total))
@@ -221,22 +222,22 @@ pub enum Order {
 /// An operation is one push or one pop.
 pub fn fill_and_empty<P: Pool>(depth: usize, order: Order) -> Entry {
     let top = depth as u64;
-    let work = move |pool: &P, lap: &mut Lap| {
-        let (mut ledger, mut step) = (Ledger::default(), 0);
-        let operations = lap.repeat(|| {
+    let work = move |pool: &P, bencher: &mut Bencher| {
+        let (mut checksum, mut step) = (Checksum::default(), 0);
+        let operations = bencher.repeat(|| {
             step += 1;
             let is_right = if step <= top {
-                ledger.put(pool, step)
+                checksum.put(pool, step)
             } else {
                 let due = if order == Order::OldestFirst { step - top } else { 2 * top + 1 - step };
-                ledger.take(pool) == Some(due)
+                checksum.take(pool) == Some(due)
             };
-            ledger.require(is_right);
+            checksum.require(is_right);
             if step == 2 * top {
                 step = 0;
             }
         });
-        ledger.close(operations)
+        checksum.close(operations)
     };
     Entry::new(P::NAME, P::bounded(depth), work, |pool, total| drain(&[pool], total))
 }

@@ -1,12 +1,12 @@
 //! Workloads in which a thread may sleep. Each ends with no thread left waiting.
 
 use super::counts::counted;
-use super::pools::{Arrivals, Ledger, check_balance, first_number};
+use super::pools::{Arrivals, Checksum, check_balance, first_number};
 use crate::contenders::locks::Lock;
 use crate::contenders::pools::CAPACITY;
 use crate::contenders::waiting::{Channel, Monitor, Permits, Selectable};
-use crate::harness::entry::{Entry, Tally, expect};
-use crate::harness::lap::{Lap, STRIDE};
+use crate::harness::bencher::{Bencher, STRIDE};
+use crate::harness::entry::{Entry, Totals, expect};
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
@@ -16,10 +16,14 @@ pub const END: u64 = 0;
 
 /// Returns false for an `END`.
 #[inline(always)]
-fn receive(recv: &mut impl FnMut() -> u64, ledger: &mut Ledger, arrivals: &mut Arrivals) -> bool {
+fn receive(
+    recv: &mut impl FnMut() -> u64,
+    checksum: &mut Checksum,
+    arrivals: &mut Arrivals,
+) -> bool {
     let number = recv();
-    ledger.received(number);
-    ledger.require(number == END || arrivals.is_in_order(number));
+    checksum.received(number);
+    checksum.require(number == END || arrivals.is_in_order(number));
     number != END
 }
 
@@ -39,29 +43,29 @@ pub fn rare_messages<C: Channel>(pause: Duration) -> Entry {
 }
 
 fn paced_messages<C: Channel>(capacity: usize, pause: impl Fn() + Send + Sync + 'static) -> Entry {
-    let work = move |channel: &C, lap: &mut Lap| {
-        let producers = lap.threads() / 2;
-        let mut ledger = Ledger::default();
-        if lap.thread < producers {
-            let mut number = first_number(lap.thread);
-            lap.repeat(|| {
+    let work = move |channel: &C, bencher: &mut Bencher| {
+        let producers = bencher.threads() / 2;
+        let mut checksum = Checksum::default();
+        if bencher.thread < producers {
+            let mut number = first_number(bencher.thread);
+            bencher.repeat(|| {
                 pause();
                 number += 1;
                 channel.send(number);
-                ledger.sent(number);
+                checksum.sent(number);
             });
             channel.send(END);
-            lap.counted = None;
-            return ledger.close(0);
+            bencher.counted = None;
+            return checksum.close(0);
         }
         let mut recv = channel.listener(producers == 1);
         let (mut arrivals, mut ended) = (Arrivals::new(producers), false);
-        let operations = lap.attempt(|| {
-            ended = ended || !receive(&mut recv, &mut ledger, &mut arrivals);
+        let operations = bencher.attempt(|| {
+            ended = ended || !receive(&mut recv, &mut checksum, &mut arrivals);
             !ended
         });
-        while !ended && receive(&mut recv, &mut ledger, &mut arrivals) {}
-        ledger.close(operations)
+        while !ended && receive(&mut recv, &mut checksum, &mut arrivals) {}
+        checksum.close(operations)
     };
     Entry::new(C::NAME, C::bounded(capacity), work, |_, total| check_balance(total))
 }
@@ -69,33 +73,33 @@ fn paced_messages<C: Channel>(capacity: usize, pause: impl Fn() + Send + Sync + 
 /// The last thread selects over three channels, which one or three others keep busy. An operation
 /// is one value received.
 pub fn selections<C: Selectable>() -> Entry {
-    let work = |channels: &[C; 3], lap: &mut Lap| {
-        let (senders, mut ledger) = (lap.threads() - 1, Ledger::default());
-        if lap.thread < senders {
-            let own = (lap.thread..channels.len()).step_by(senders);
+    let work = |channels: &[C; 3], bencher: &mut Bencher| {
+        let (senders, mut checksum) = (bencher.threads() - 1, Checksum::default());
+        if bencher.thread < senders {
+            let own = (bencher.thread..channels.len()).step_by(senders);
             let (mut turns, mut serial) = (own.clone().cycle(), 0);
-            lap.repeat(|| {
+            bencher.repeat(|| {
                 let index = turns.next().expect("each sender has a channel");
                 serial += 1;
                 channels[index].send(first_number(index) + serial);
-                ledger.sent(first_number(index) + serial);
+                checksum.sent(first_number(index) + serial);
             });
             own.for_each(|index| channels[index].send(END));
-            lap.counted = None;
-            return ledger.close(0);
+            bencher.counted = None;
+            return checksum.close(0);
         }
         let (mut arrivals, mut open) = (Arrivals::new(channels.len()), channels.len());
         let mut recv = || C::select(channels);
         // Returns false once every channel has given its `END`.
         let mut select = || {
-            if open > 0 && !receive(&mut recv, &mut ledger, &mut arrivals) {
+            if open > 0 && !receive(&mut recv, &mut checksum, &mut arrivals) {
                 open -= 1;
             }
             open > 0
         };
-        let operations = lap.attempt(&mut select);
+        let operations = bencher.attempt(&mut select);
         while select() {}
-        ledger.close(operations)
+        checksum.close(operations)
     };
     let channels = [(); 3].map(|()| C::bounded(CAPACITY));
     Entry::new(C::NAME, channels, work, |_, total| check_balance(total))
@@ -109,26 +113,26 @@ pub fn fan_out<C: Channel>(length: Duration) -> Entry {
     /// Marks the last value of a job.
     const LAST: u64 = 1 << 62;
     let (report_end, ends) = crossbeam_channel::bounded(1);
-    let work = move |channel: &C, lap: &mut Lap| {
-        let (mut ledger, mut previous) = (Ledger::default(), END);
-        if lap.thread > 0 {
+    let work = move |channel: &C, bencher: &mut Bencher| {
+        let (mut checksum, mut previous) = (Checksum::default(), END);
+        if bencher.thread > 0 {
             for number in std::iter::repeat_with(|| channel.recv()).take_while(|&n| n != END) {
                 if number & LAST != 0 {
                     report_end.send(Instant::now()).expect("the entry holds both ends");
                 }
                 let number = number & !LAST;
-                ledger.received(number);
-                ledger.require(number > previous);
+                checksum.received(number);
+                checksum.require(number > previous);
                 previous = number;
             }
-            return ledger.close(0);
+            return checksum.close(0);
         }
         let mut job = |length| {
             let (began, first) = (Instant::now(), previous);
             let mut send = |mark| {
                 previous += 1;
                 channel.send(previous | mark);
-                ledger.sent(previous);
+                checksum.sent(previous);
             };
             while began.elapsed() < length {
                 (0..STRIDE).for_each(|_| send(0));
@@ -139,43 +143,43 @@ pub fn fan_out<C: Channel>(length: Duration) -> Entry {
         // The lead-in, in which the other threads leave the starting barrier.
         job(length / 5);
         let (operations, time) = job(length);
-        lap.finish_job(operations, time);
-        (1..lap.threads()).for_each(|_| channel.send(END));
-        ledger.close(operations)
+        bencher.finish_job(operations, time);
+        (1..bencher.threads()).for_each(|_| channel.send(END));
+        checksum.close(operations)
     };
     Entry::new(C::NAME, C::bounded(CAPACITY), work, |_, total| check_balance(total))
 }
 
 /// One thread sends a number and waits, and the other sends it back. An operation is both.
 pub fn echoes<C: Channel>() -> Entry {
-    let work = |[there, back]: &[C; 2], lap: &mut Lap| {
-        if lap.thread == 1 {
+    let work = |[there, back]: &[C; 2], bencher: &mut Bencher| {
+        if bencher.thread == 1 {
             let numbers = std::iter::repeat_with(there.listener(true));
             numbers.take_while(|&number| number != END).for_each(|number| back.send(number));
-            return Tally::default();
+            return Totals::default();
         }
-        let (mut ledger, mut recv, mut number) = (Ledger::default(), back.listener(true), END);
-        let operations = lap.repeat(|| {
+        let (mut checksum, mut recv, mut number) = (Checksum::default(), back.listener(true), END);
+        let operations = bencher.repeat(|| {
             number += 1;
             there.send(number);
-            ledger.require(recv() == number);
+            checksum.require(recv() == number);
         });
         there.send(END);
-        ledger.close(operations)
+        checksum.close(operations)
     };
     Entry::new(C::NAME, [C::bounded(1), C::bounded(1)], work, |_, total| check_balance(total))
 }
 
 /// An operation makes a channel of one slot, sends and receives a value, and drops the channel.
 pub fn one_shots<C: Channel>() -> Entry {
-    let work = |(): &(), lap: &mut Lap| {
-        let mut ledger = Ledger::default();
-        let operations = lap.repeat(|| {
+    let work = |(): &(), bencher: &mut Bencher| {
+        let mut checksum = Checksum::default();
+        let operations = bencher.repeat(|| {
             let channel = C::bounded(1);
             channel.send(7);
-            ledger.require(channel.recv() == 7);
+            checksum.require(channel.recv() == 7);
         });
-        ledger.close(operations)
+        checksum.close(operations)
     };
     Entry::new(C::NAME, (), work, |_, total| check_balance(total))
 }
@@ -185,10 +189,10 @@ pub fn permits<S: Permits>() -> Entry {
     Entry::new(
         S::NAME,
         (S::with_permits(1), AtomicU64::new(0)),
-        |(semaphore, count), lap| {
+        |(semaphore, count), bencher| {
             // Two steps, and Relaxed, so that only the permit keeps a count from being lost.
             let add = || count.store(count.load(Relaxed) + 1, Relaxed);
-            counted(lap.repeat(|| semaphore.holding_one(add)))
+            counted(bencher.repeat(|| semaphore.holding_one(add)))
         },
         |(_, count), total| expect("the count", count.load(Relaxed), total.operations),
     )
@@ -204,9 +208,9 @@ struct Turns {
 /// Two threads take turns, each waking the other. An operation is one turn.
 pub fn turns<M: Monitor>() -> Entry {
     type State<M> = (<M as Lock>::Of<Turns>, <M as Monitor>::Condvar);
-    let work = |(lock, condvar): &State<M>, lap: &mut Lap| {
-        let me = lap.thread as u64;
-        let operations = lap.attempt(|| {
+    let work = |(lock, condvar): &State<M>, bencher: &mut Bencher| {
+        let me = bencher.thread as u64;
+        let operations = bencher.attempt(|| {
             let blocked = |turns: &mut Turns| !turns.over && turns.taken % 2 != me;
             let took = M::after(lock, condvar, blocked, |turns| {
                 turns.taken += u64::from(!turns.over);
@@ -219,9 +223,9 @@ pub fn turns<M: Monitor>() -> Entry {
         M::wake_one(condvar);
         // Thread 0 adds its turns and thread 1 subtracts them.
         let checksum = if me == 0 { operations } else { operations.wrapping_neg() };
-        Tally { checksum, ..counted(operations) }
+        Totals { checksum, ..counted(operations) }
     };
-    let check = |(lock, _): &State<M>, total: &mut Tally| {
+    let check = |(lock, _): &State<M>, total: &mut Totals| {
         M::with(lock, |turns: &mut Turns| turns.over = false);
         let taken = M::with(lock, |turns: &mut Turns| turns.taken);
         expect("the first thread's lead", total.checksum, taken % 2)?;

@@ -1,12 +1,12 @@
 //! Workloads of tasks on tokio's multi-thread runtime. Each gives millions of operations a second.
 
 use super::cells::{Pair, sealed};
-use super::pools::{Ledger, check_balance, first_number};
+use super::pools::{Checksum, check_balance, first_number};
 use super::waiting::END;
 use crate::contenders::tasks::{TaskChannel, TaskPermit};
 use crate::contenders::watches::Watched;
-use crate::harness::entry::{Tally, Trial, expect};
-use crate::harness::lap::Timing;
+use crate::harness::bencher::Timing;
+use crate::harness::entry::{Totals, Trial, expect};
 use crate::harness::os;
 use crossbeam_utils::CachePadded;
 use std::sync::Arc;
@@ -43,13 +43,13 @@ impl Phase {
 }
 
 impl Workers {
-    /// Plays one round on a new runtime. The clock starts once every task has. Returns the
+    /// Runs one round on a new runtime. The clock starts once every task has. Returns the
     /// throughput and the tasks' total.
-    fn play<F: Future<Output = Tally> + Send + 'static>(
+    fn run<F: Future<Output = Totals> + Send + 'static>(
         &self,
         tasks: usize,
         task: impl Fn(usize, Arc<Phase>) -> F,
-    ) -> Result<(f64, Tally), String> {
+    ) -> Result<(f64, Totals), String> {
         let (cpus, started) = (self.cpus.clone(), AtomicUsize::new(0));
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .worker_threads(cpus.len())
@@ -73,7 +73,7 @@ impl Workers {
         phase.is_counted.store(false, Relaxed);
         let window = began.elapsed();
         phase.is_over.store(true, Relaxed);
-        let mut total = Tally::default();
+        let mut total = Totals::default();
         for handle in handles {
             total.add(runtime.block_on(handle).expect("the task does not panic"));
         }
@@ -85,11 +85,11 @@ impl Workers {
 /// So many tasks send and as many receive. An operation is one value received.
 pub fn task_messages<C: TaskChannel>(workers: &Workers, slots: usize, senders: usize) -> Trial {
     let task = async move |channel: Arc<C>, index: usize, phase: Arc<Phase>| {
-        let (mut ledger, mut operations) = (Ledger::default(), 0);
+        let (mut checksum, mut operations) = (Checksum::default(), 0);
         if index.is_multiple_of(2) {
             for number in first_number(index).. {
                 channel.give(number).await;
-                ledger.sent(number);
+                checksum.sent(number);
                 if phase.is_over() {
                     break;
                 }
@@ -99,17 +99,17 @@ pub fn task_messages<C: TaskChannel>(workers: &Workers, slots: usize, senders: u
             while let number = channel.get().await
                 && number != END
             {
-                ledger.received(number);
+                checksum.received(number);
                 operations += phase.weight();
             }
         }
-        ledger.close(operations)
+        checksum.close(operations)
     };
     let workers = workers.clone();
     let trial = move || {
         let channel = Arc::new(C::with_slots(slots));
         let (throughput, total) =
-            workers.play(2 * senders, |index, phase| task(Arc::clone(&channel), index, phase))?;
+            workers.run(2 * senders, |index, phase| task(Arc::clone(&channel), index, phase))?;
         check_balance(&total).map(|()| throughput)
     };
     (C::NAME, Box::new(trial))
@@ -118,15 +118,15 @@ pub fn task_messages<C: TaskChannel>(workers: &Workers, slots: usize, senders: u
 /// Every task takes the one permit as an owned one, counts and gives it back.
 pub fn owned_permits<S: TaskPermit>(workers: &Workers, tasks: usize) -> Trial {
     let task = async |semaphore: Arc<S>, count: Arc<CachePadded<AtomicU64>>, phase: Arc<Phase>| {
-        let mut tally = Tally::default();
+        let mut totals = Totals::default();
         loop {
             // Two steps, and Relaxed, so that only the permit keeps a count from being lost.
             let add = || count.store(count.load(Relaxed) + 1, Relaxed);
             Arc::clone(&semaphore).owning_one(add).await;
-            tally.checksum += 1;
-            tally.operations += phase.weight();
+            totals.checksum += 1;
+            totals.operations += phase.weight();
             if phase.is_over() {
-                return tally;
+                return totals;
             }
         }
     };
@@ -134,7 +134,7 @@ pub fn owned_permits<S: TaskPermit>(workers: &Workers, tasks: usize) -> Trial {
     let trial = move || {
         let (semaphore, count) = (Arc::new(S::of_one()), Arc::default());
         let (throughput, total) = workers
-            .play(tasks, |_, phase| task(Arc::clone(&semaphore), Arc::clone(&count), phase))?;
+            .run(tasks, |_, phase| task(Arc::clone(&semaphore), Arc::clone(&count), phase))?;
         expect("the count", count.load(Relaxed), total.checksum).map(|()| throughput)
     };
     (S::NAME, Box::new(trial))
@@ -145,25 +145,25 @@ pub fn owned_permits<S: TaskPermit>(workers: &Workers, tasks: usize) -> Trial {
 pub fn watched_echoes<W: Watched<Value = Pair>>(workers: &Workers) -> Trial {
     let task =
         async |cells: Arc<[W; 2]>, mut inbox: W::Receiver, index: usize, phase: Arc<Phase>| {
-            let (outbox, mut ledger, mut operations) = (&cells[index], Ledger::default(), 0);
+            let (outbox, mut checksum, mut operations) = (&cells[index], Checksum::default(), 0);
             if index == 1 {
                 while let pair = W::next(&mut inbox).await
                     && pair[0] != END
                 {
                     outbox.set(pair);
                 }
-                return Tally::default();
+                return Totals::default();
             }
             for number in END + 1.. {
                 outbox.set(sealed(number));
-                ledger.require(W::next(&mut inbox).await == sealed(number));
+                checksum.require(W::next(&mut inbox).await == sealed(number));
                 operations += phase.weight();
                 if phase.is_over() {
                     break;
                 }
             }
             outbox.set(sealed(END));
-            ledger.close(operations)
+            checksum.close(operations)
         };
     let workers = workers.clone();
     let trial = move || {
@@ -171,7 +171,7 @@ pub fn watched_echoes<W: Watched<Value = Pair>>(workers: &Workers) -> Trial {
         let task = |index: usize, phase| {
             task(Arc::clone(&cells), cells[1 - index].subscribe(), index, phase)
         };
-        workers.play(2, task).map(|(throughput, _)| throughput)
+        workers.run(2, task).map(|(throughput, _)| throughput)
     };
     (W::NAME, Box::new(trial))
 }

@@ -91,19 +91,19 @@ impl Gate {
     }
 }
 
-/// How a lap paces its operations.
-pub enum Pace<'a> {
+/// How a bencher runs its operations.
+pub enum Mode<'a> {
     /// Flat out, looking at the phase once in so many operations.
     Stride(u64),
-    /// One at a time, with a call before each that may end the lap by returning false.
+    /// One at a time, with a call before each that may end the loop by returning false.
     Step(&'a mut dyn FnMut() -> bool),
 }
 
-/// One thread's part in one round.
-pub struct Lap<'a> {
+/// Runs one thread's timed loop in one round.
+pub struct Bencher<'a> {
     pub thread: usize,
     gate: &'a Gate,
-    pace: Pace<'a>,
+    mode: Mode<'a>,
     chunk: u64,
     chunk_began: Instant,
     before_window: Option<u64>,
@@ -119,11 +119,11 @@ struct Chunk {
     phase: u8,
 }
 
-impl<'a> Lap<'a> {
-    pub fn new(thread: usize, gate: &'a Gate, pace: Pace<'a>) -> Self {
+impl<'a> Bencher<'a> {
+    pub fn new(thread: usize, gate: &'a Gate, mode: Mode<'a>) -> Self {
         let chunk_began = Instant::now();
         let (before_window, counted, job_time) = (None, None, None);
-        Self { thread, gate, pace, chunk: 1, chunk_began, before_window, counted, job_time }
+        Self { thread, gate, mode, chunk: 1, chunk_began, before_window, counted, job_time }
     }
 
     /// For a workload that times a fixed job itself, instead of calling `repeat`. The round then
@@ -169,9 +169,9 @@ impl<'a> Lap<'a> {
     #[cold]
     #[inline(never)]
     fn next_chunk(&mut self, done: u64) -> Option<Chunk> {
-        let (stride, go_on) = match &mut self.pace {
-            Pace::Step(before) => (1, before()),
-            Pace::Stride(stride) => {
+        let (stride, go_on) = match &mut self.mode {
+            Mode::Step(before) => (1, before()),
+            Mode::Stride(stride) => {
                 let now = Instant::now();
                 self.gate.advance(now);
                 match now - std::mem::replace(&mut self.chunk_began, now) {

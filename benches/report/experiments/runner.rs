@@ -36,31 +36,31 @@ pub fn at(label: impl ToString, threads: usize) -> Setting {
 }
 
 impl Setting {
-    /// At the distance that these rounds were played at.
+    /// At the distance that these rounds ran at.
     pub fn during(self, rounds: &[Round]) -> Self {
         Self { distance: rounds[0].distance, ..self }
     }
 }
 
 /// The contenders of a race, each with its instances.
-pub struct Field(pub Vec<Vec<Entry>>);
+pub struct Group(pub Vec<Vec<Entry>>);
 
-impl Field {
+impl Group {
     /// On every instance, does only what the workload does before its first operation: a read of a
     /// cell, for example. That makes the calling thread a user of each.
-    pub fn visit(&self, thread: usize) {
+    pub fn touch(&self, thread: usize) {
         self.0.iter().flatten().for_each(|entry| entry.step(thread, 0));
     }
 }
 
-pub struct Lab {
+pub struct Runner {
     /// This experiment's own copy.
     pub plan: Plan,
     pub metrics: Vec<Metric>,
     pub notes: Vec<String>,
 }
 
-impl Lab {
+impl Runner {
     pub fn new(plan: &Plan) -> Self {
         Self { plan: plan.clone(), metrics: Vec::new(), notes: Vec::new() }
     }
@@ -99,51 +99,51 @@ impl Lab {
         });
     }
 
-    /// Makes the roster once for each instance, and keeps the contenders that the plan wants.
-    pub fn field(&self, roster: &dyn Fn() -> Vec<Entry>) -> Field {
-        let (mut field, mut gaps) = (Vec::<Vec<Entry>>::new(), Vec::new());
+    /// Makes the contenders once for each instance, and keeps those that the plan wants.
+    pub fn group(&self, contenders: &dyn Fn() -> Vec<Entry>) -> Group {
+        let (mut group, mut gaps) = (Vec::<Vec<Entry>>::new(), Vec::new());
         for _ in 0..self.plan.instances() {
             // Shifts what follows, so that instances do not lie a regular step apart.
             gaps.push(std::hint::black_box(Vec::<u8>::with_capacity(fastrand::usize(1..8192))));
-            let entries = roster();
-            field.resize_with(entries.len(), Vec::new);
-            field.iter_mut().zip(entries).for_each(|(instances, entry)| instances.push(entry));
+            let entries = contenders();
+            group.resize_with(entries.len(), Vec::new);
+            group.iter_mut().zip(entries).for_each(|(instances, entry)| instances.push(entry));
         }
-        field.retain(|instances| self.plan.wants(instances[0].name.label));
-        Field(field)
+        group.retain(|instances| self.plan.wants(instances[0].name.label));
+        Group(group)
     }
 
-    /// Races a field, and returns each contender's rounds at each distance.
-    pub fn play(
+    /// Races a group, and returns each contender's rounds at each distance.
+    pub fn run(
         &mut self,
         threads: usize,
-        field: &Field,
+        group: &Group,
         watch: Watch,
     ) -> Result<Vec<(Name, Vec<Round>)>, Stop> {
-        let mut entries: Vec<_> = field.0.iter().map(Vec::as_slice).collect();
+        let mut entries: Vec<_> = group.0.iter().map(Vec::as_slice).collect();
         if threads > MOST_SPINNERS * self.plan.cpus.len() {
             entries.retain(|instances| instances[0].name.approach != Approach::SpinLock);
             self.notes.push(format!(
                 "Spin locks are left out at {threads} threads, where one round could take minutes."
             ));
         }
-        let played = distance::split(race(&self.plan, threads, &entries, watch)?);
+        let measured = distance::split(race(&self.plan, threads, &entries, watch)?);
         let names = || entries.iter().map(|instances| instances[0].name);
-        let named = played.into_iter().flat_map(|at_one_distance| names().zip(at_one_distance));
+        let named = measured.into_iter().flat_map(|at_one_distance| names().zip(at_one_distance));
         Ok(named.filter(|(_, rounds)| !rounds.is_empty()).collect())
     }
 
     /// Records a race, with those of the quantities that mean something for each contender.
-    pub fn race_field(
+    pub fn race_group(
         &mut self,
         setting: &Setting,
-        field: &Field,
+        group: &Group,
         quantities: &[Quantity],
     ) -> Result<(), Stop> {
-        let played = self.play(setting.threads, field, Watch::Throughput)?;
-        for &(name, ref rounds) in &played {
+        let measured = self.run(setting.threads, group, Watch::Throughput)?;
+        for &(name, ref rounds) in &measured {
             let setting = at(&setting.label, setting.threads).during(rounds);
-            let rivals = played.iter().filter(|(rival, theirs)| {
+            let rivals = measured.iter().filter(|(rival, theirs)| {
                 name.ours && rival.label != name.label && theirs[0].distance == setting.distance
             });
             for &quantity in quantities {
@@ -172,10 +172,10 @@ impl Lab {
     pub fn race(
         &mut self,
         setting: &Setting,
-        roster: &dyn Fn() -> Vec<Entry>,
+        contenders: &dyn Fn() -> Vec<Entry>,
         quantities: &[Quantity],
     ) -> Result<(), Stop> {
-        self.race_field(setting, &self.field(roster), quantities)
+        self.race_group(setting, &self.group(contenders), quantities)
     }
 
     /// Records what is not a loop: the contenders take turns at so many whole trials.
@@ -203,29 +203,29 @@ impl Lab {
     pub fn on_workers(
         &mut self,
         label: impl ToString,
-        roster: impl FnOnce(&Workers) -> Vec<Trial>,
+        contenders: impl FnOnce(&Workers) -> Vec<Trial>,
     ) -> Result<(), Stop> {
         let workers = Workers { cpus: self.plan.cpus.clone(), timing: long_timing(&self.plan) };
         let setting = at(label, workers.cpus.len());
-        self.trials(THROUGHPUT, &setting, self.plan.pick(1, 7, 21), roster(&workers))
+        self.trials(THROUGHPUT, &setting, self.plan.pick(1, 7, 21), contenders(&workers))
     }
 
     /// Throughput and fairness at each thread count.
-    pub fn by_threads(&mut self, roster: impl Fn(usize) -> Vec<Entry>) -> Result<(), Stop> {
+    pub fn by_threads(&mut self, contenders: impl Fn(usize) -> Vec<Entry>) -> Result<(), Stop> {
         let mut counts = self.plan.threads.clone().into_iter();
-        counts.try_for_each(|n| self.race(&at(n, n), &|| roster(n), &[THROUGHPUT, FAIRNESS]))
+        counts.try_for_each(|n| self.race(&at(n, n), &|| contenders(n), &[THROUGHPUT, FAIRNESS]))
     }
 
     /// Throughput with half of each thread count producing and half consuming.
-    pub fn by_sides(&mut self, roster: impl Fn() -> Vec<Entry>) -> Result<(), Stop> {
+    pub fn by_sides(&mut self, contenders: impl Fn() -> Vec<Entry>) -> Result<(), Stop> {
         self.plan.paired().into_iter().try_for_each(|n| {
-            self.race(&at(format!("{0}+{0}", n / 2), n), &roster, &[THROUGHPUT, FAIRNESS])
+            self.race(&at(format!("{0}+{0}", n / 2), n), &contenders, &[THROUGHPUT, FAIRNESS])
         })
     }
 
     /// Skips an experiment that is about threads running at the same time, if they cannot.
     pub fn needs_two_cpus(&self) -> Result<(), Stop> {
-        if self.plan.is_crowded(2) {
+        if self.plan.is_oversubscribed(2) {
             return Err(Stop::Skipped("it needs two CPUs, and this run has one".into()));
         }
         Ok(())

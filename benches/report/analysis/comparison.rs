@@ -15,7 +15,7 @@ pub enum Verdict {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Duel<'a> {
+pub struct Comparison<'a> {
     pub row: &'a Row,
     pub rival: &'a Row,
     /// How many times better `row` is. Below one, it is worse.
@@ -23,7 +23,7 @@ pub struct Duel<'a> {
     pub verdict: Verdict,
 }
 
-impl<'a> Duel<'a> {
+impl<'a> Comparison<'a> {
     /// A difference is beyond the noise if the spreads do not overlap and it is over a tenth.
     pub fn new(better: Better, row: &'a Row, rival: &'a Row) -> Self {
         let (ours, theirs) = (row.figure, rival.figure);
