@@ -49,10 +49,10 @@ fn the_summaries_set_the_subject_against_the_best_lock_and_the_best_other_crate(
         verdicts(locks),
         ["TtasLock: 3× slower", "parking_lot: 2× faster", "parking_lot: about the same"]
     );
-    // Our own contenders and the bare instruction are faster, and are passed over.
+    // Our own contenders, the bare instruction and data under a lock are passed over.
     assert_eq!(
         verdicts(crates),
-        ["fetch_add: 1.20× slower", "fetch_add: 2× slower", "parking_lot: about the same"]
+        ["fetch_add: 1.20× slower", "fetch_add: 2× slower", "fetch_add: 10× faster"]
     );
     assert_eq!(
         Vec::from_iter(locks.extremes().into_iter().map(|finding| finding.text)),
@@ -63,6 +63,13 @@ fn the_summaries_set_the_subject_against_the_best_lock_and_the_best_other_crate(
     );
     assert!(locks.against_spin_locks().unwrap().ends_with("TtasLock in 2 of 3 cases."));
     assert_eq!(crates.against_spin_locks(), None);
+}
+
+#[test]
+fn a_structure_with_locks_inside_counts_as_another_crate() {
+    let lines = [("Map", [20.0; 3]), ("dashmap", [10.0; 3]), ("parking_lot", [40.0; 3])];
+    let results = by_threads("map-threads", &lines);
+    assert_eq!(verdicts(&Summary::all(&results)[1]), ["dashmap: 2× faster"; 3]);
 }
 
 #[test]

@@ -26,7 +26,7 @@ pub fn folder(name: &str) -> PathBuf {
 pub fn row(contender: &str, setting: &str, threads: usize, value: f64) -> Row {
     let (approach, ours) = match contender {
         "TtasLock" => (SpinLock, true),
-        "parking_lot" => (SleepingLock, false),
+        "parking_lot" | "dashmap" => (SleepingLock, false),
         "one CAS" => (Hardware, false),
         other => (Optimistic, other.starts_with(char::is_uppercase)),
     };

@@ -10,7 +10,8 @@ use crate::results::{Experiment, Metric, Place, Results, Row, distinct};
 pub enum Rivals {
     /// Every contender that locks, ours included. Only an optimistic subject is compared with them.
     Locks,
-    /// Every contender from outside this library, std included, other than a bare instruction.
+    /// What other crates and std offer for the same job. Plain data under a lock belongs to
+    /// `Locks`, unless the subject is itself a lock.
     OtherCrates,
 }
 
@@ -29,11 +30,19 @@ impl Rivals {
         let is_optimistic = metric.row(subject, place)?.approach == Approach::Optimistic;
         let is_rival = |row: &Row| match self {
             Self::Locks => is_optimistic && row.approach.is_lock(),
-            Self::OtherCrates => !row.ours && row.approach != Approach::Hardware,
+            Self::OtherCrates if row.ours || row.approach == Approach::Hardware => false,
+            Self::OtherCrates => !is_optimistic || !is_plain_lock(row),
         };
         Comparison::against_best(metric, place, subject, is_rival)
             .filter(|_| metric.is_complete(place))
     }
+}
+
+/// Whether the row is plain data under one lock, and not a structure with locks inside, as dashmap
+/// is. A results file tells these apart only by name.
+fn is_plain_lock(row: &Row) -> bool {
+    let family = row.contender.split(' ').next();
+    row.approach.is_lock() && matches!(family, Some("std" | "parking_lot"))
 }
 
 /// The experiments that measure throughput by thread count, against one kind of rival.

@@ -143,7 +143,7 @@ fn conclusions(results: &Results) -> Html {
 fn summary(summary: &Summary, cpus: usize) -> Html {
     let rivals = match summary.rivals {
         Rivals::Locks => "the fastest contender that takes a lock",
-        Rivals::OtherCrates => "the fastest contender from another crate or std, locked or not",
+        Rivals::OtherCrates => "the fastest type that another crate or std offers for the job",
     };
     let key = format!(
         "This library's throughput against {rivals}, which is named below each verdict. Cores are \
