@@ -9,12 +9,13 @@
 //!
 //! # Who is served first
 //!
-//! Whoever is running takes a value, a slot or a permit: nothing is set aside for a waiter. Waiters are
-//! woken in order. Once the first in line has been woken in vain four times, later calls sleep or yield for
-//! a moment, so that it is served. If it does not come, they go on without it, and if it was only slow, its
-//! next moment is twice as long, up to about a second. While a woken task has not run, about one async call
-//! in 128 yields, so tasks get about equal shares. The `try_` calls, and timed ones whose time is up, defer
-//! to nobody: their answers are exact, and a loop of them can starve a waiter. Nothing defers to a stream.
+//! Whoever is running takes a value, a slot or a permit: nothing is set aside for a waiter. Waiters are woken
+//! in order. Once the first in line has been woken in vain four times, later calls sleep or yield for a
+//! moment, so that it is served. If it does not come, they go on without it, and if it was only slow, its
+//! next moment is twice as long, up to about a second. So nobody starves who runs within that of being woken.
+//! While a woken task has not run, about one async call in 128 yields, so tasks get about equal shares. The
+//! `try_` calls, and timed ones whose time is up, defer to nobody: their answers are exact, and a loop of
+//! them can starve a waiter. Nothing defers to a stream.
 //!
 //! A future that was polled and is then left alone uses up one wake-up. So a *task* that waits behind it is
 //! woken only by the next value, as in other crates. Threads and streams are woken in any case.

@@ -17,9 +17,9 @@ mod key {
     use core::ptr;
 
     use super::AtExit;
-    use crate::sys::Ordering::{Acquire, Release};
     use crate::memory::OnceBox;
     use crate::sys::AtomicUsize;
+    use crate::sys::Ordering::{Acquire, Release};
 
     static KEY: OnceBox<Option<Key>> = OnceBox::new();
 
@@ -33,46 +33,46 @@ mod key {
         }
     }
 
-        /// Calls `work` with the key, if one can be made, and keeps `finalize` from deleting it
-        /// meanwhile. Returns `None` if it is too late for that.
-        fn with_key<R>(at_exit: AtExit, work: impl FnOnce(Option<&Key>) -> R) -> Option<R> {
-            let create = || {
-                stay_loaded(at_exit as *const c_void).then_some(())?;
-                let mut key = 0;
-                // SAFETY: it writes only to `key`. The destructor's code stays loaded, or else
-                // `finalize` deletes the key before that is unmapped.
-                let error = unsafe { libc::pthread_key_create(&raw mut key, Some(at_exit)) };
-                (error == 0).then(|| Key(key))
-            };
-            // All changes to `USERS` are in one order. If this addition comes before `finalize`'s, that
-            // sees either this user or all that it did. Otherwise this one sees the flag, and does
-            // nothing. Acquire keeps the use of the key after the addition.
-            let is_in_time = USERS.fetch_add(1, Acquire) & FINALIZED == 0;
-            let result = is_in_time.then(|| work(KEY.get_or_init(create).as_ref()));
-            // Release: pairs with the Acquire in `finalize`.
-            USERS.fetch_sub(1, Release);
-            result
-        }
+    /// Calls `work` with the key, if one can be made, and keeps `finalize` from deleting it
+    /// meanwhile. Returns `None` if it is too late for that.
+    fn with_key<R>(at_exit: AtExit, work: impl FnOnce(Option<&Key>) -> R) -> Option<R> {
+        let create = || {
+            stay_loaded(at_exit as *const c_void).then_some(())?;
+            let mut key = 0;
+            // SAFETY: it writes only to `key`. The destructor's code stays loaded, or else
+            // `finalize` deletes the key before that is unmapped.
+            let error = unsafe { libc::pthread_key_create(&raw mut key, Some(at_exit)) };
+            (error == 0).then(|| Key(key))
+        };
+        // All changes to `USERS` are in one order. If this addition comes before `finalize`'s, that
+        // sees either this user or all that it did. Otherwise this one sees the flag, and does
+        // nothing. Acquire keeps the use of the key after the addition.
+        let is_in_time = USERS.fetch_add(1, Acquire) & FINALIZED == 0;
+        let result = is_in_time.then(|| work(KEY.get_or_init(create).as_ref()));
+        // Release: pairs with the Acquire in `finalize`.
+        USERS.fetch_sub(1, Release);
+        result
+    }
 
-        /// Does what the first `set` would have to allocate for.
-        pub(crate) fn prepare(at_exit: AtExit) {
-            with_key(at_exit, |_| ());
-        }
+    /// Does what the first `set` would have to allocate for.
+    pub(crate) fn prepare(at_exit: AtExit) {
+        with_key(at_exit, |_| ());
+    }
 
-        /// Has the function called with `argument` when this thread ends. Returns false if the caller
-        /// must find another way.
-        ///
-        /// Once this copy of the crate is being unloaded, or the process is exiting, the call may never
-        /// be made. It still returns true then, since any other way would run unmapped code.
-        ///
-        /// # Safety
-        ///
-        /// That call must be sound, and `argument` not null.
-        pub(crate) unsafe fn set(at_exit: AtExit, argument: *const c_void) -> bool {
-            // SAFETY: the key is live, and the caller answers for its destructor.
-            let set = |key: &Key| unsafe { libc::pthread_setspecific(key.0, argument) } == 0;
-            with_key(at_exit, |key| key.is_some_and(set)).unwrap_or(true)
-        }
+    /// Has the function called with `argument` when this thread ends. Returns false if the caller
+    /// must find another way.
+    ///
+    /// Once this copy of the crate is being unloaded, or the process is exiting, the call may never
+    /// be made. It still returns true then, since any other way would run unmapped code.
+    ///
+    /// # Safety
+    ///
+    /// That call must be sound, and `argument` not null.
+    pub(crate) unsafe fn set(at_exit: AtExit, argument: *const c_void) -> bool {
+        // SAFETY: the key is live, and the caller answers for its destructor.
+        let set = |key: &Key| unsafe { libc::pthread_setspecific(key.0, argument) } == 0;
+        with_key(at_exit, |key| key.is_some_and(set)).unwrap_or(true)
+    }
 
     /// How many threads are in `with_key`, and the flag `FINALIZED`.
     static USERS: AtomicUsize = AtomicUsize::new(0);

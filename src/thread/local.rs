@@ -8,7 +8,7 @@ use core::ptr::NonNull;
 use super::id::ThreadId;
 use crate::backoff::Random;
 use crate::sys::Ordering::Relaxed;
-use crate::sys::{AtomicU32, MODEL, global, local, cpus};
+use crate::sys::{AtomicU32, MODEL, cpus, global, local};
 
 /// A power of two.
 pub(super) const CACHE_LINES: usize = if MODEL { 1 } else { 64 };

@@ -9,10 +9,10 @@ use core::cell::Cell;
 use core::ffi::c_void;
 use core::ptr::{self, NonNull};
 
+use super::exit_key;
 use super::id::ThreadId;
 use super::local::{self, CLIENTS, CacheLine, Client};
 use super::ownership::Ownership;
-use super::exit_key;
 use crate::memory::OnceBox;
 use crate::sys::{MODEL, global, local};
 
@@ -45,7 +45,6 @@ impl Chunk {
 global! {
     static CHUNKS: OnceBox<Chunk> = OnceBox::new();
 }
-
 
 local! {
     /// Used where there is no exit key.

@@ -57,6 +57,15 @@ fn in_a_rendezvous_and_a_select() {
 }
 
 #[test]
+fn a_send_with_no_time_reaches_a_sleeping_thread_beside_a_task() {
+    let (sender, receiver) = channel(0);
+    let task = crate::futures::Task::pending(receiver.recv_async());
+    let send = || sender.send_timeout((), Duration::ZERO).unwrap();
+    sleeps_until_released(|| receiver.recv().unwrap(), send);
+    assert_eq!(task.wakes(), 0);
+}
+
+#[test]
 fn in_a_watch() {
     let (sender, mut receiver) = watch(0);
     sleeps_until_released(|| receiver.changed().unwrap(), || sender.send(1));

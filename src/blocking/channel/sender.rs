@@ -124,6 +124,10 @@ impl<T> Sender<T> {
         deadline: Deadline,
         unsent: &mut InPlace<T>,
     ) -> bool {
+        // With no time for an offer to be taken, it defers to no task, as `try_send` does not.
+        if deadline.has_passed() && to.hand_over(unsent) {
+            return true;
+        }
         if let Some(mut offer) = self.offer(to, unsent) {
             offer.wait(deadline);
             offer.withdraw(unsent);

@@ -9,6 +9,9 @@
 //! If it does run again and loses, it was only slow, and its next moment is twice as long. So in the end a
 //! moment outlasts its delay. Only one waiter is starving at a time, and an earlier one displaces a later
 //! one, so each is served in its turn.
+//!
+//! The longest moment is about a second. A waiter that misses even that one may be waiting for the very calls
+//! that defer to it. So it then gets a long run of the shortest, before they begin to double again.
 
 use std::time::Duration;
 
@@ -73,8 +76,8 @@ impl Starving {
 #[derive(Default)]
 pub(super) struct Losses {
     count: u8,
-    /// Those of its latest moment, if it has been starving.
-    doublings: Option<u8>,
+    /// How often it has begun to starve, wrapping.
+    moments: u8,
 }
 
 impl Losses {
@@ -88,8 +91,8 @@ impl Losses {
         self.count = self.count.saturating_add(1);
         let is_earliest = line.starving.as_ref().is_none_or(|other| ticket < other.ticket);
         if self.count >= LOSSES && is_earliest {
-            let doublings = self.doublings.map_or(0, |last| last + u8::from(last != DOUBLINGS));
-            self.doublings = Some(doublings);
+            let doublings = if (0..=DOUBLINGS).contains(&self.moments) { self.moments } else { 0 };
+            self.moments = self.moments.wrapping_add(1);
             if kind == Kind::Future {
                 line.in_order_for = IN_ORDER_FOR;
             }
@@ -99,5 +102,22 @@ impl Losses {
             // It came in time, and lost to a call that does not defer. The moment begins again.
             own.end = None;
         }
+    }
+}
+
+#[cfg(all(test, not(any(unlatched_loom, unlatched_shuttle))))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_waiter_that_misses_the_longest_moment_gets_short_ones_for_a_while() {
+        let (mut line, mut losses) = (Line::default(), Losses::default());
+        let lose = || {
+            losses.add(&mut line, Kind::Future, Ticket(1));
+            line.starving.take().map(|starving| starving.doublings)
+        };
+        let doublings = Vec::from_iter(std::iter::repeat_with(lose).flatten().take(258));
+        assert!(doublings[..14].iter().copied().eq(0..14));
+        assert_eq!((&doublings[14..257], doublings[257]), (&[0; 243][..], 1));
     }
 }

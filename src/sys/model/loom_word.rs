@@ -43,7 +43,14 @@ impl Word {
 
     fn with(atomic: AtomicU64, execution: Rc<Execution>) -> Self {
         let loads = RefCell::default();
-        Self { atomic, execution, latest: 0.into(), latest_is_seq_cst: false.into(), is_dropped: false, loads }
+        Self {
+            atomic,
+            execution,
+            latest: 0.into(),
+            latest_is_seq_cst: false.into(),
+            is_dropped: false,
+            loads,
+        }
     }
 
     #[track_caller]
@@ -107,7 +114,10 @@ impl Word {
     /// Called on both sides of an access, since other threads can run in it.
     fn check(&self) {
         // SAFETY: it is a reference's field. Volatile, since the compiler takes that to be alive.
-        assert!(!unsafe { (&raw const self.is_dropped).read_volatile() }, "used after it was freed");
+        assert!(
+            !unsafe { (&raw const self.is_dropped).read_volatile() },
+            "used after it was freed"
+        );
     }
 
     fn wrote(&self, value: u64, order: Ordering) {
