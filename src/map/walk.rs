@@ -394,16 +394,21 @@ mod tests {
                 assert!(core.insert(Hash(key), key, ()).is_none());
             };
             (0..KEYS).for_each(|_| add());
-            for _ in 0..10 * KEYS / evicted {
+            let (rounds, mut detours) = (10 * KEYS / evicted, Vec::new());
+            for round in 1..=rounds {
                 let victims = Walk::new(&core).skip(kept).take(evicted);
                 for key in Vec::from_iter(victims.map(|(held, _)| held.key)) {
                     assert!(core.remove(Hash(key), |&own| own == key).is_some());
                     add();
                 }
+                // Many times, since at any one the leaf may be full of tombstones, and about to be rebuilt.
+                if round % (rounds / 20) == 0 {
+                    detours.push(mean_detour(&core));
+                }
             }
             // In the order of the hashes it would be about half the keys.
-            let detour = mean_detour(&core);
-            assert!(detour < 4, "{detour} slots, keeping {kept} and evicting {evicted}");
+            let detour = detours.iter().sum::<usize>() / detours.len();
+            assert!(detour < 3, "{detour} slots, keeping {kept} and evicting {evicted}");
         }
     }
 
