@@ -33,7 +33,7 @@ const fn table_for(threads: isize) -> isize {
 #[test]
 fn a_cell_is_eight_words_and_one_allocation_a_version() {
     let _turn = alone();
-    assert!(size_of::<Rcu<[u8; 100]>>() as isize <= 8 * WORD);
+    assert!(size_of::<Rcu<[u8; 100]>>() <= 64);
     let (first, cell) = usage(|| Rcu::new([0_u64; 10]));
     assert!(first.calls == 1 && first.bytes <= 80 + 4 * WORD, "{first:?}");
     assert_eq!(usage(|| cell.store([1; 10])).0, Usage { calls: 1, bytes: 0 });

@@ -37,7 +37,7 @@ pub type ArcSwapOption<T> = ArcSwapAny<Option<Arc<T>>>;
 /// Loads settle, and writes scan the hazard records of the cell's recent users, as in an
 /// [`Rcu`](crate::Rcu). Dropping the cell is a write too, because guards can outlive it. Any method may
 /// run the destructor of an old value. Every operation is sequentially consistent. The cell is at most
-/// eight words, and keeps nothing for a thread.
+/// 64 bytes, and keeps nothing for a thread.
 pub struct ArcSwapAny<T: Pointer> {
     core: Core<T>,
 }

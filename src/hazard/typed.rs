@@ -15,7 +15,7 @@ use crate::sys::{UserAtomicPtr as AtomicPtr, fence, fence_after_rmw};
 
 /// Protects and retires the [`Node`]s of one structure. The [module](super) has a guide.
 ///
-/// It is four words, and keeps nothing for any thread. It owns the nodes that have been retired to it,
+/// It is at most 32 bytes, and keeps nothing for any thread. It owns the nodes that have been retired to it,
 /// and the structure owns those that are still linked.
 pub struct Domain<T> {
     pub(crate) raw: RawDomain,

@@ -22,7 +22,7 @@ use crate::backoff::Backoff;
 ///
 /// A write scans the hazard records of the threads that have used this cell recently. With more than
 /// 32 threads it may scan some others too, and the write that replaces a settled version scans all.
-/// The cell is at most eight words, and keeps nothing for a thread. See also the [limits](crate#limits).
+/// The cell is at most 64 bytes, and keeps nothing for a thread. See also the [limits](crate#limits).
 ///
 /// ```
 /// use unlatched::Rcu;

@@ -36,8 +36,8 @@ fn a_thread_local_destructor_may_load_and_store() {
 }
 
 #[test]
-fn a_cell_is_eight_words_and_allocates_nothing() {
-    assert!(size_of::<ArcSwap<u8>>() <= size_of::<[usize; 8]>());
+fn a_cell_is_at_most_64_bytes_and_allocates_nothing() {
+    assert!(size_of::<ArcSwap<u8>>() <= 64);
     let (arc, mut guards) = (Arc::new(0), Vec::with_capacity(1000));
     drop(ArcSwap::new(Arc::clone(&arc)).load());
     let (used, ()) = usage(|| {
