@@ -25,12 +25,12 @@
 //! | --- | --- | --- |
 //! | arc-swap | [`arc::ArcSwap`] | `use unlatched::arc as arc_swap`; lock-free |
 //! | `RwLock<T>` for data that is seldom written | [`Rcu`] | a read never waits, and a write never waits for a reader |
-//! | tokio's `watch` | [`blocking::watch`](mod@blocking::watch) | an `Rcu` that says when it has changed |
+//! | tokio's `watch` | [`blocking::watch`](mod@blocking::watch) | an `Rcu` that tells threads and tasks when it has changed; a read never waits |
 //! | dashmap, or any map whose values change in place | [`dash::DashMap`] | `use unlatched::dash as dashmap`; blocking, but a call waits for its own key alone |
 //! | papaya, or `RwLock<HashMap>` that is mostly read | [`Map`], [`Set`] | lock-free, even while they grow; values are replaced, not changed |
-//! | crossbeam's `ArrayQueue` | [`Buffer`] | bounded; lock-free for any `T`; needs only `alloc` |
+//! | crossbeam's `ArrayQueue` | [`Buffer`] | bounded, and lock-free for any `T`. For a real-time thread: after `reserve_threads` no call allocates |
 //! | crossbeam's `SegQueue` | [`Queue`] | unbounded; lock-free |
-//! | crossbeam-channel, flume, async-channel, `mpsc` | [`blocking::channel`], [`blocking::unbounded`] | for threads and tasks, with a rendezvous and `select!`. `recv` blocks: a task wants `recv_async` |
+//! | crossbeam-channel, flume, async-channel, `mpsc` | [`blocking::channel`], [`blocking::unbounded`] | bounded or not, with many receivers and `select!`. `send` and `recv` sleep: a task wants `send_async` and `recv_async` |
 //! | tokio's `Semaphore` | [`blocking::Semaphore`] | for threads and tasks; no waiter starves |
 //! | `Mutex<Vec<T>>` as a pool or a stack | [`Stack`], [`EpochStack`] | lock-free; the first is faster, and the second gives memory back |
 //! | `AtomicU64` for a quota | [`Counter`] | exact, with limits; lock-free |
