@@ -114,10 +114,8 @@ impl Word {
     /// Called on both sides of an access, since other threads can run in it.
     fn check(&self) {
         // SAFETY: it is a reference's field. Volatile, since the compiler takes that to be alive.
-        assert!(
-            !unsafe { (&raw const self.is_dropped).read_volatile() },
-            "used after it was freed"
-        );
+        let is_dropped = unsafe { (&raw const self.is_dropped).read_volatile() };
+        assert!(!is_dropped, "used after it was freed");
     }
 
     fn wrote(&self, value: u64, order: Ordering) {
