@@ -31,7 +31,7 @@
 //! | crossbeam's `ArrayQueue` | [`Buffer`] | bounded, and lock-free for any `T`. For a real-time thread: after `reserve_threads` no call allocates |
 //! | crossbeam's `SegQueue` | [`Queue`] | unbounded; lock-free |
 //! | crossbeam-channel, flume, async-channel, `mpsc` | [`blocking::channel`], [`blocking::unbounded`] | bounded or not, with many receivers and `select!`. `send` and `recv` sleep: a task wants `send_async` and `recv_async` |
-//! | tokio's `Semaphore` | [`blocking::Semaphore`] | for threads and tasks; no waiter starves |
+//! | tokio's `Semaphore` | [`blocking::Semaphore`] | for threads and tasks; a waiter that keeps losing is let in |
 //! | `Mutex<Vec<T>>` as a pool or a stack | [`Stack`], [`EpochStack`] | lock-free; the first is faster, and the second gives memory back |
 //! | `AtomicU64` for a quota | [`Counter`] | exact, with limits; lock-free |
 //! | `AtomicU64` for a statistic | [`ShardedCounter`] | threads share no cache line, and a read sums them |

@@ -16,7 +16,7 @@ use crate::sys::{AtomicUsize, Deadline, fence_after_rmw};
 
 /// A counting semaphore, for threads and tasks.
 ///
-/// A running call may go ahead of waiters, but [none of them starves](super#who-is-served-first).
+/// A running call may go ahead of waiters, but [one that keeps losing is let in](super#who-is-served-first).
 ///
 /// ```
 /// use unlatched::blocking::Semaphore;

@@ -272,7 +272,7 @@ mod tests {
         for capacity in [1, 2, 3, 1 << 10, 1 << 22] {
             let ring = Ring::new(Vec::new(), capacity);
             let turns = (1_u128 << 64) / u128::from(ring.unit);
-            assert!(turns * capacity as u128 >= 1 << 40, "capacity {capacity}");
+            assert!(turns * capacity as u128 >= 1 << 41, "capacity {capacity}");
         }
     }
 }
